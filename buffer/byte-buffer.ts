@@ -1,0 +1,283 @@
+import { ByteReader, isLatin1, readable, type TextEncoding } from './byte-reader.js';
+import { indexOfBytes, isBytes, NO_BYTES } from './bytes.js';
+import {
+  type ByteOrder,
+  bigIntegerBytes,
+  type FloatWidth,
+  floatBytes,
+  type IntegerWidth,
+  integerBytes,
+  loadUint,
+  varintBytes,
+} from './numbers.js';
+import { integer, type Options, readOptions } from './options.js';
+import { latin1Bytes, toBytes, utf8Bytes } from './text.js';
+import { TextWindow } from './text-window.js';
+
+/** Options of `ByteBuffer`. */
+export interface ByteBufferOptions {
+  /** Bytes to allocate at once. Default 0. */
+  initialCapacity?: number;
+  /** A write that would need more than this throws. Default 1 GiB. */
+  maxCapacity?: number;
+}
+
+const OPTIONS: Options<ByteBufferOptions> = { initialCapacity: integer(0), maxCapacity: integer(2 ** 30) };
+const SMALLEST_GROWTH = 64;
+
+function textBytes(text: string, encoding: TextEncoding): Uint8Array {
+  if (!isLatin1(encoding)) return utf8Bytes(text);
+  if (/[\u0100-\uffff]/.test(text)) throw new RangeError('Latin-1 has no characters past U+00FF');
+  return latin1Bytes(text);
+}
+
+/**
+ * Bytes with a reader index and a writer index. `write` methods append and grow the buffer; `set`
+ * methods replace bytes that were already written.
+ *
+ * @example
+ * const buffer = new ByteBuffer().writeUint(5, 2).writeText('hello');
+ * buffer.readText(buffer.readUint(2)); // 'hello'
+ */
+export class ByteBuffer extends ByteReader {
+  #bytes = NO_BYTES;
+  // Reading `buffer` and `byteOffset` from an array costs more than making the view they are for.
+  #memory: ArrayBufferLike = NO_BYTES.buffer;
+  #memoryOffset = 0;
+  #writerIndex = 0;
+  #maxCapacity: number;
+  #isReadOnly = false;
+  #words: DataView | undefined;
+  #window: TextWindow | undefined;
+  /** @internal In a decoder's input, the offset of index 0 in the stream. */
+  origin = 0;
+
+  constructor(options?: ByteBufferOptions) {
+    super();
+    const { initialCapacity, maxCapacity } = readOptions('ByteBuffer', OPTIONS, options);
+    this.#maxCapacity = maxCapacity;
+    if (initialCapacity > 0) this.#grow(initialCapacity, initialCapacity);
+  }
+
+  /** A shared buffer with nothing to read and no room to write. */
+  static get EMPTY(): ByteBuffer {
+    empty ??= new ByteBuffer().asReadOnly();
+    return empty;
+  }
+
+  /** A buffer on the same memory as `bytes`, all readable. Once it grows it has memory of its own. */
+  static wrap(bytes: Uint8Array): ByteBuffer {
+    if (!isBytes(bytes))
+      throw new TypeError('ByteBuffer.wrap takes a Uint8Array; ByteBuffer.copyOf takes text');
+    const buffer = new ByteBuffer();
+    buffer.#use(bytes);
+    buffer.#writerIndex = bytes.length;
+    buffer.#maxCapacity = Math.max(buffer.#maxCapacity, bytes.length);
+    return buffer;
+  }
+
+  /** A buffer with its own copy of bytes, of UTF-8 text, or of what another buffer has to read. */
+  static copyOf(source: Uint8Array | string | ByteReader): ByteBuffer {
+    const bytes =
+      source instanceof ByteReader ? readable(source) : toBytes(source, 'What ByteBuffer.copyOf copies');
+    return ByteBuffer.wrap(new Uint8Array(bytes));
+  }
+
+  /** @internal A decoder's input: read-only, and with no spare capacity, so `bytes` ends at `writerIndex`. */
+  static input(bytes: Uint8Array, origin: number): ByteBuffer {
+    const buffer = ByteBuffer.wrap(bytes);
+    buffer.#isReadOnly = true;
+    buffer.origin = origin;
+    return buffer;
+  }
+
+  /** The index after the last byte written. It can be set from the reader index up to the capacity. */
+  get writerIndex(): number {
+    return this.#writerIndex;
+  }
+
+  set writerIndex(index: number) {
+    this.#checkWritable();
+    if (!Number.isInteger(index) || index < this.readerIndex || index > this.capacity) {
+      throw new RangeError(
+        `The writer index must be from ${this.readerIndex} to ${this.capacity}, not ${index}`,
+      );
+    }
+    this.#writerIndex = index;
+  }
+
+  /** How many bytes fit before the buffer has to grow. */
+  get capacity(): number {
+    return this.#bytes.length;
+  }
+
+  /** Whether `set` and `write` methods throw. */
+  get isReadOnly(): boolean {
+    return this.#isReadOnly;
+  }
+
+  /** A buffer on the same memory with indices of its own: by default, on the readable bytes. */
+  slice(index: number = this.readerIndex, length: number = this.#writerIndex - index): ByteBuffer {
+    const slice = ByteBuffer.wrap(this.getBytes(index, length));
+    slice.#isReadOnly = this.#isReadOnly;
+    return slice;
+  }
+
+  /** A slice of the readable bytes that refuses to be changed. */
+  asReadOnly(): ByteBuffer {
+    return ByteBuffer.input(readable(this), 0);
+  }
+
+  /** Drops the bytes before the reader index, which becomes 0. Arrays read earlier stay intact. */
+  discardReadBytes(): void {
+    this.origin += this.readerIndex;
+    this.#writerIndex -= this.readerIndex;
+    this.#use(this.#bytes.subarray(this.readerIndex));
+    this.rebase();
+  }
+
+  /** Replaces the bytes at `index`. */
+  setBytes(index: number, bytes: Uint8Array): this {
+    this.#checkWritable(bytes);
+    this.checkRange(index, bytes.length);
+    this.#bytes.set(bytes, index);
+    return this;
+  }
+
+  /** Replaces an unsigned integer of 1 to 4 bytes. */
+  setUint(index: number, value: number, width: IntegerWidth, order: ByteOrder = 'big'): this {
+    return this.setBytes(index, integerBytes(value, width, false, order));
+  }
+
+  /** Replaces a two's complement integer of 1 to 4 bytes. */
+  setInt(index: number, value: number, width: IntegerWidth, order: ByteOrder = 'big'): this {
+    return this.setBytes(index, integerBytes(value, width, true, order));
+  }
+
+  /** Replaces an unsigned 64-bit integer. */
+  setBigUint(index: number, value: bigint, order: ByteOrder = 'big'): this {
+    return this.setBytes(index, bigIntegerBytes(value, false, order));
+  }
+
+  /** Replaces a signed 64-bit integer. */
+  setBigInt(index: number, value: bigint, order: ByteOrder = 'big'): this {
+    return this.setBytes(index, bigIntegerBytes(value, true, order));
+  }
+
+  /** Replaces an IEEE 754 number of 4 or 8 bytes. */
+  setFloat(index: number, value: number, width: FloatWidth, order: ByteOrder = 'big'): this {
+    return this.setBytes(index, floatBytes(value, width, order));
+  }
+
+  /** Replaces as many bytes as the varint takes. */
+  setVarint(index: number, value: number): this {
+    return this.setBytes(index, varintBytes(value));
+  }
+
+  /** Replaces as many bytes as the text takes. */
+  setText(index: number, text: string, encoding: TextEncoding = 'utf8'): this {
+    return this.setBytes(index, textBytes(text, encoding));
+  }
+
+  /** Appends a copy of the bytes. */
+  writeBytes(bytes: Uint8Array): this {
+    this.#checkWritable(bytes);
+    const end = this.#writerIndex + bytes.length;
+    if (end > this.capacity) this.#grow(end, Math.max(end, 2 * this.capacity, SMALLEST_GROWTH));
+    this.#bytes.set(bytes, this.#writerIndex);
+    this.#writerIndex = end;
+    return this;
+  }
+
+  /** Appends an unsigned integer of 1 to 4 bytes. */
+  writeUint(value: number, width: IntegerWidth, order: ByteOrder = 'big'): this {
+    return this.writeBytes(integerBytes(value, width, false, order));
+  }
+
+  /** Appends a two's complement integer of 1 to 4 bytes. */
+  writeInt(value: number, width: IntegerWidth, order: ByteOrder = 'big'): this {
+    return this.writeBytes(integerBytes(value, width, true, order));
+  }
+
+  /** Appends an unsigned 64-bit integer. */
+  writeBigUint(value: bigint, order: ByteOrder = 'big'): this {
+    return this.writeBytes(bigIntegerBytes(value, false, order));
+  }
+
+  /** Appends a signed 64-bit integer. */
+  writeBigInt(value: bigint, order: ByteOrder = 'big'): this {
+    return this.writeBytes(bigIntegerBytes(value, true, order));
+  }
+
+  /** Appends an IEEE 754 number of 4 or 8 bytes. */
+  writeFloat(value: number, width: FloatWidth, order: ByteOrder = 'big'): this {
+    return this.writeBytes(floatBytes(value, width, order));
+  }
+
+  /** Appends an unsigned base-128 varint. */
+  writeVarint(value: number): this {
+    return this.writeBytes(varintBytes(value));
+  }
+
+  /** Appends text, with no length and no terminator. */
+  writeText(text: string, encoding: TextEncoding = 'utf8'): this {
+    return this.writeBytes(textBytes(text, encoding));
+  }
+
+  /** @internal The backing array, for hot loops. */
+  get bytes(): Uint8Array {
+    return this.#bytes;
+  }
+
+  /** @internal The backing array, for loops that take four bytes a step. */
+  get words(): DataView {
+    this.#words ??= new DataView(this.#memory, this.#memoryOffset, this.#bytes.length);
+    return this.#words;
+  }
+
+  /** @internal */
+  get window(): TextWindow {
+    this.#window ??= new TextWindow(this.#bytes);
+    return this.#window;
+  }
+
+  /** @internal */
+  range(start: number, end: number): Uint8Array {
+    return new Uint8Array(this.#memory, this.#memoryOffset + start, end - start);
+  }
+
+  /** @internal */
+  find(pattern: Uint8Array, from: number): number {
+    return indexOfBytes(this.range(0, this.#writerIndex), pattern, from);
+  }
+
+  /** @internal */
+  override uintAt(index: number, width: number, little: boolean): number {
+    return loadUint(this.#bytes, index, width, little);
+  }
+
+  #use(bytes: Uint8Array): void {
+    this.#memory = bytes.buffer;
+    this.#memoryOffset = bytes.byteOffset;
+    // Hot loops then see one kind of array, never a Node Buffer.
+    this.#bytes = bytes.constructor === Uint8Array ? bytes : this.range(0, bytes.length);
+    this.#words = undefined;
+    this.#window = undefined;
+  }
+
+  #grow(needed: number, wanted: number): void {
+    if (needed > this.#maxCapacity) {
+      throw new RangeError(`The buffer needs ${needed} bytes, but its maxCapacity is ${this.#maxCapacity}`);
+    }
+    const grown = new Uint8Array(Math.min(wanted, this.#maxCapacity));
+    grown.set(this.#bytes);
+    this.#use(grown);
+  }
+
+  #checkWritable(bytes: Uint8Array = NO_BYTES): void {
+    if (this.#isReadOnly) throw new TypeError('The buffer is read-only');
+    if (!isBytes(bytes)) throw new TypeError('Expected a Uint8Array; text has methods of its own');
+  }
+}
+
+let empty: ByteBuffer | undefined;

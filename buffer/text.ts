@@ -1,0 +1,90 @@
+import { allocate, isBytes, NO_BYTES, viewOf } from './bytes.js';
+import { native } from './native.js';
+
+const decoder = /* @__PURE__ */ new TextDecoder('utf-8', { ignoreBOM: true });
+const encoder = /* @__PURE__ */ new TextEncoder();
+
+// Below this many characters a loop is cheaper than a call into native code.
+const NATIVE_WRITE_FROM = 40;
+const CHARACTERS_PER_CALL = 4096;
+
+/** One character for each byte. TextDecoder cannot do this: its "latin1" is windows-1252. */
+export function readLatin1(bytes: Uint8Array, start = 0, end: number = bytes.length): string {
+  if (native) return native.readLatin1(bytes, start, end);
+  let text = '';
+  for (let at = start; at < end; at += CHARACTERS_PER_CALL) {
+    const codes = bytes.subarray(at, Math.min(end, at + CHARACTERS_PER_CALL));
+    text += String.fromCharCode.apply(null, codes as unknown as number[]);
+  }
+  return text;
+}
+
+/** Keeps a leading BOM, and replaces invalid sequences with U+FFFD. */
+export function readUtf8(bytes: Uint8Array, start = 0, end: number = bytes.length): string {
+  return native ? native.readUtf8(bytes, start, end) : decoder.decode(bytes.subarray(start, end));
+}
+
+/** The text of `bytes`, or undefined if they are not valid UTF-8. */
+export function readStrictUtf8(bytes: Uint8Array): string | undefined {
+  const text = readUtf8(bytes);
+  if (!text.includes('\ufffd')) return text;
+  try {
+    return new TextDecoder('utf-8', { fatal: true, ignoreBOM: true }).decode(bytes);
+  } catch {
+    return undefined;
+  }
+}
+
+/** The last place at or before `end` that is not inside a UTF-8 sequence which `end` may have cut. */
+export function utf8Boundary(bytes: Uint8Array, start: number, end: number): number {
+  for (let at = end - 1; at >= start && at >= end - 3 && bytes[at] >= 0x80; at--) {
+    if (bytes[at] >= 0xc0) return at;
+  }
+  return end;
+}
+
+export function utf8Length(text: string): number {
+  if (text.length < NATIVE_WRITE_FROM) {
+    let allBits = 0;
+    for (let at = 0; at < text.length; at++) allBits |= text.charCodeAt(at);
+    if (allBits < 0x80) return text.length;
+  }
+  return native ? native.utf8Length(text) : encoder.encode(text).length;
+}
+
+/** Writes characters up to U+00FF, for which there must be room, and returns the index after them. */
+export function writeLatin1(bytes: Uint8Array, text: string, at: number): number {
+  if (native && text.length >= NATIVE_WRITE_FROM) return at + native.writeLatin1(bytes, text, at);
+  for (let index = 0; index < text.length; index++) bytes[at + index] = text.charCodeAt(index);
+  return at + text.length;
+}
+
+export function latin1Bytes(text: string): Uint8Array {
+  const bytes = allocate(text.length);
+  writeLatin1(bytes, text, 0);
+  return bytes;
+}
+
+/** Writes text that takes `length` bytes as UTF-8, and returns the index after it. */
+export function writeUtf8(bytes: Uint8Array, text: string, at: number, length: number): number {
+  // A lone surrogate takes three bytes, so equal lengths do mean ASCII.
+  if (length === text.length) return writeLatin1(bytes, text, at);
+  if (native) native.writeUtf8(bytes, text, at);
+  else encoder.encodeInto(text, bytes.subarray(at));
+  return at + length;
+}
+
+export function utf8Bytes(text: string): Uint8Array {
+  const bytes = allocate(utf8Length(text));
+  writeUtf8(bytes, text, 0, bytes.length);
+  return bytes;
+}
+
+/** Text as UTF-8, or bytes as a plain Uint8Array on the same memory. `what` names the value in errors. */
+export function toBytes(content: string | Uint8Array, what: string): Uint8Array {
+  if (typeof content === 'string') return content === '' ? NO_BYTES : utf8Bytes(content);
+  if (isBytes(content)) return content.constructor === Uint8Array ? content : viewOf(content);
+  throw new TypeError(
+    `${what} must be a string or a Uint8Array, not ${content === null ? 'null' : typeof content}`,
+  );
+}
