@@ -1,0 +1,74 @@
+import type { AnyFlow } from './flow.js';
+import type { ChannelEvent, Handler, HandlerFunction } from './handler.js';
+import type { Clock } from './timer.js';
+
+/**
+ * A connection with a pipeline on it. Iterating it yields the messages that leave the last handler,
+ * with backpressure; leaving the loop early closes it.
+ *
+ * @example
+ * await channel.send(redisCommand('PING'));
+ * for await (const reply of channel) console.log(reply);
+ */
+export interface Channel<Reads = unknown, Writes = unknown> extends AsyncIterable<Reads> {
+  /** Unique in this process. */
+  readonly id: number;
+  readonly pipeline: LivePipeline;
+  readonly clock: Clock;
+  /** As `host:port`, or a path, where the connection has addresses. */
+  readonly localAddress: string | undefined;
+  readonly remoteAddress: string | undefined;
+  /** False from the moment that closing begins. */
+  readonly isOpen: boolean;
+  /** False from when pending output passes the high water mark until it falls to the low one. */
+  readonly isWritable: boolean;
+  /** Bytes written that the connection has not taken yet. */
+  readonly pendingBytes: number;
+  /** Resolves once the channel has closed, with the error if it failed. It never rejects. */
+  readonly closed: Promise<Error | undefined>;
+
+  /** Writes through the whole pipeline, and throws if an encoder refuses. After closing it does nothing. */
+  write(message: Writes): void;
+  /** Writes, then waits until the channel is writable. Rejects if it is closed, or closes first. */
+  send(message: Writes): Promise<void>;
+  /** Resolves when the channel is writable. Rejects if it is closed, or closes first. */
+  whenWritable(): Promise<void>;
+  /** Sends an event through the whole pipeline. */
+  emitEvent(event: ChannelEvent): void;
+  /** Stops decoding and reading. */
+  pause(): void;
+  /** Undoes `pause`. */
+  resume(): void;
+  /** Ends output after what was written, and goes on reading. */
+  end(): void;
+  /** Closes after what was written, and resolves when that is done. */
+  close(): Promise<void>;
+  /** Closes at once, dropping pending output. An error goes through the pipeline first. */
+  destroy(error?: Error): void;
+}
+
+/** What can be added to a live pipeline, where types are not checked. */
+export type AnyHandler = Handler<AnyFlow> | HandlerFunction<never>;
+
+/** One line of `pipeline.describe()`. */
+export interface HandlerDescription {
+  readonly name: string;
+  /** Bytes buffered by the handler or waiting for it, in either direction. */
+  readonly heldBytes: number;
+}
+
+/** The handlers of an open channel. Where a method takes a `target`, that is a handler or its name. */
+export interface LivePipeline {
+  /** The handlers' names, from the wire to the application. */
+  readonly names: string[];
+  get(name: string): Handler<AnyFlow> | undefined;
+  addFirst(handler: AnyHandler, name?: string): this;
+  addLast(handler: AnyHandler, name?: string): this;
+  addBefore(target: string | AnyHandler, handler: AnyHandler, name?: string): this;
+  addAfter(target: string | AnyHandler, handler: AnyHandler, name?: string): this;
+  /** A decoder hands its unread bytes on once the caller has returned, so several changes act as one. */
+  remove(target: string | AnyHandler): this;
+  /** The new handler gets what the old one had not read. */
+  replace(target: string | AnyHandler, handler: AnyHandler, name?: string): this;
+  describe(): HandlerDescription[];
+}

@@ -1,0 +1,82 @@
+/** Whether input broke the grammar, passed a limit, or ended in the middle of a message. */
+export type CodecErrorKind = 'malformed' | 'too-long' | 'truncated';
+
+/** What a `CodecError` is made from. */
+export interface CodecErrorInit {
+  kind: CodecErrorKind;
+  code: string;
+  /** What was found and what was expected. */
+  message: string;
+  /** Leave it out in a decoder or aggregator, and the pipeline fills in how far decoding has come. */
+  offset?: number;
+  status?: number;
+  option?: string;
+  recoverable?: boolean;
+  cause?: unknown;
+}
+
+/**
+ * Input that a decoder refuses, or a message that an encoder refuses.
+ *
+ * @example
+ * throw new CodecError({ kind: 'malformed', code: 'order.bad-type', message: `Expected type 1, found ${type}` });
+ */
+export class CodecError extends Error {
+  override readonly name = 'CodecError';
+  readonly kind: CodecErrorKind;
+  /** A stable name for the cause, such as `'http.bare-lf'`. */
+  readonly code: string;
+  /** The place in the inbound stream, in bytes from its start. An encoder's error has none. */
+  readonly offset: number | undefined;
+  /** For HTTP, the status that answers it. */
+  readonly status: number | undefined;
+  /** The option that would have let the input through. */
+  readonly option: string | undefined;
+  /** Whether only one message was skipped, so that the stream goes on. */
+  readonly recoverable: boolean;
+
+  constructor(init: CodecErrorInit) {
+    super(init.message, init.cause === undefined ? undefined : { cause: init.cause });
+    this.kind = init.kind;
+    this.code = init.code;
+    this.offset = init.offset;
+    this.status = init.status;
+    this.option = init.option;
+    this.recoverable = init.recoverable ?? false;
+  }
+}
+
+/** Not `instanceof`: a program can load both the ESM and the CJS build. */
+export function isCodecError(error: unknown): error is CodecError {
+  return (error as Error | null | undefined)?.name === 'CodecError';
+}
+
+export function toError(thrown: unknown): Error {
+  if (typeof (thrown as Error | null | undefined)?.message === 'string') return thrown as Error;
+  const what = typeof thrown === 'object' && thrown !== null ? 'an object' : String(thrown);
+  return new Error(`Something other than an Error was thrown: ${what}`, { cause: thrown });
+}
+
+export function malformed(code: string, message: string, details?: Partial<CodecErrorInit>): CodecError {
+  return new CodecError({ kind: 'malformed', code, message, ...details });
+}
+
+/** `what` ends in a verb, as in "The head is"; `limit` has its unit, as in "16384 bytes". */
+export function tooLong(
+  code: string,
+  what: string,
+  limit: string,
+  details: Partial<CodecErrorInit> & { option: string },
+): CodecError {
+  const message = `${what} over the limit of ${limit}; raise ${details.option} to accept it`;
+  return new CodecError({ kind: 'too-long', code, message, ...details });
+}
+
+export function truncated(code: string, inside: string, details?: Partial<CodecErrorInit>): CodecError {
+  return new CodecError({ kind: 'truncated', code, message: `Input ended inside ${inside}`, ...details });
+}
+
+/** An Error with a stable `code`, for failures of a connection rather than of its bytes. */
+export function channelError(code: string, message: string, cause?: unknown): Error {
+  return Object.assign(new Error(message, cause === undefined ? undefined : { cause }), { code });
+}

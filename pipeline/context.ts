@@ -1,0 +1,272 @@
+import { isBytes } from '../buffer/bytes.js';
+import { Queue } from '../buffer/queue.js';
+import type { Chain } from './chain.js';
+import type { AnyHandler } from './channel.js';
+import { isCodecError, toError } from './codec-error.js';
+import type { Connection } from './connection.js';
+import type { AnyFlow } from './flow.js';
+import { type ChannelEvent, type Context, type Handler, isPromise } from './handler.js';
+import type { Stage } from './pipeline.js';
+import { LazyTimer, type Timer } from './timer.js';
+
+/** `leaving` is removed in name, but holds its place until its unread input has been handed on. */
+type Membership = 'member' | 'leaving' | 'gone';
+export type Arrival = { readonly message: unknown } | { readonly error: Error } | 'end';
+type PlainHook =
+  'onDemand' | 'onAdded' | 'onActive' | 'onReadComplete' | 'onWritabilityChanged' | 'onEndOutput' | 'onClose';
+
+/** One link of a pipeline: it calls its handler's hooks, and holds what arrives while it is paused. */
+export class HandlerContext implements Context {
+  readonly name: string;
+  readonly given: AnyHandler;
+  readonly handler: Handler<AnyFlow>;
+  readonly channel: Connection;
+  // The chain keeps these. Its two ends have every hook that travels toward them.
+  previous: HandlerContext = this;
+  next: HandlerContext = this;
+  reader: HandlerContext = this;
+  writer: HandlerContext = this;
+  membership: Membership = 'member';
+  canEmit = true;
+  /** Whether a later handler has paused, whatever this one has done. */
+  isHeldLater = false;
+  /** Counts messages, so that a decoder's driver can tell whether a step emitted. */
+  emitted = 0;
+  heldOutput = 0;
+  readonly #onRead: Handler['onRead'];
+  #isPaused = false;
+  /** Whether arrivals take the slow path. */
+  #isGated = false;
+  #awaitsResume = false;
+  #inbox: Queue<Arrival> | undefined;
+  #timers: LazyTimer[] | undefined;
+
+  constructor(channel: Connection, stage: Stage) {
+    this.channel = channel;
+    this.name = stage.name;
+    this.given = stage.given;
+    this.handler = stage.handler;
+    this.#onRead = stage.handler.onRead;
+  }
+
+  get pipeline(): Chain {
+    return this.channel.pipeline;
+  }
+
+  get holdsInput(): boolean {
+    return this.handler.holdsInput === true || this.#hasArrivals;
+  }
+
+  get heldBytes(): number {
+    let bytes = (this.handler.heldBytes ?? 0) + this.heldOutput;
+    for (const arrival of this.#inbox?.toArray() ?? []) {
+      if (arrival !== 'end' && 'message' in arrival && isBytes(arrival.message))
+        bytes += arrival.message.length;
+    }
+    return bytes;
+  }
+
+  /** How far the nearest decoder, at or before this place, has come. */
+  get streamOffset(): number {
+    return this.handler.streamOffset ?? (this.previous === this ? 0 : this.previous.streamOffset);
+  }
+
+  emit(message: unknown): void {
+    this.emitted++;
+    const reader = this.reader;
+    if (reader.#isGated) reader.#arrive({ message });
+    else reader.#read(message);
+  }
+
+  emitError(thrown: unknown): void {
+    const error = toError(thrown);
+    if (isCodecError(error) && error.offset === undefined) {
+      Object.assign(error, { offset: this.streamOffset });
+    }
+    this.next.#arrive({ error });
+  }
+
+  emitEvent(event: ChannelEvent): void {
+    const { next } = this;
+    if (next.membership !== 'member' || !next.handler.onEvent) {
+      if (next !== this) next.emitEvent(event);
+    } else next.guard(() => next.handler.onEvent?.(event, next));
+  }
+
+  emitEnd(): void {
+    this.next.#arrive('end');
+  }
+
+  write(message: unknown): void {
+    const writer = this.writer;
+    if (writer.membership === 'member') writer.handler.onWrite?.(message, writer);
+    else if (writer !== this) writer.write(message);
+  }
+
+  canWrite(message: unknown): boolean {
+    const writer = this.writer;
+    if (writer === this) return false;
+    return (writer.membership === 'member' && writer.handler.takes?.(message)) || writer.canWrite(message);
+  }
+
+  flush(): void {
+    this.channel.flush();
+  }
+
+  end(): void {
+    this.#request('onEndOutput');
+  }
+
+  close(): void {
+    this.#request('onClose');
+  }
+
+  pause(): void {
+    if (this.#isPaused) return;
+    this.#isPaused = true;
+    this.pipeline.updateFlow();
+  }
+
+  resume(): void {
+    if (!this.#isPaused) return;
+    this.#isPaused = false;
+    this.pipeline.wakeSoon();
+  }
+
+  holdOutput(bytes: number): void {
+    const change = (this.membership === 'gone' ? 0 : bytes) - this.heldOutput;
+    this.heldOutput += change;
+    this.channel.output.addHeld(change);
+  }
+
+  timer(onExpiry: () => void): Timer {
+    const timer = new LazyTimer(this.channel.clock, () => this.channel.run(() => this.guard(onExpiry)));
+    if (this.membership === 'gone') timer.dispose();
+    else this.#timers = [...(this.#timers ?? []), timer];
+    return timer;
+  }
+
+  /** Pauses, and has what is being delivered now arrive again, first, after `resume`. */
+  postpone(arrival: Arrival): void {
+    this.#inbox ??= new Queue();
+    this.#inbox.unshift(arrival);
+    this.pause();
+  }
+
+  /** Calls a hook that takes only the context. */
+  notify(hook: PlainHook): void {
+    if (this.handler[hook] && this.membership === 'member') this.guard(() => this.handler[hook]?.(this));
+  }
+
+  /** Runs a handler's code, and turns its exception or rejection into an error event. */
+  guard(action: () => unknown): void {
+    try {
+      this.#watch(action());
+    } catch (thrown) {
+      this.#fail(thrown);
+    }
+  }
+
+  /** Recomputes the two flags of the fast path, and returns whether earlier handlers must wait. */
+  updateFlow(isHeldLater: boolean): boolean {
+    this.#isGated =
+      this.#isHolding || this.#hasArrivals || this.membership === 'gone' || !this.channel.isOpen;
+    this.canEmit = !this.#isGated && !isHeldLater;
+    this.isHeldLater = isHeldLater;
+    if (!this.canEmit) this.#awaitsResume = true;
+    return !this.canEmit;
+  }
+
+  /** Delivers what a pause held back. */
+  wake(): void {
+    if (this.#inbox) {
+      while (this.#hasArrivals && !this.#isHolding) this.#deliver(this.#inbox.shift() as Arrival);
+      if (!this.#hasArrivals) this.#inbox = undefined;
+      this.pipeline.updateFlow();
+    }
+    if (!this.isHeldLater) this.notify('onDemand');
+    if (!this.#awaitsResume || !this.canEmit) return;
+    this.#awaitsResume = false;
+    if (this.handler.onResume) this.guard(() => this.handler.onResume?.(this));
+  }
+
+  /** Ends a pause for good. Of what it held, a closed channel lets only the errors through. */
+  release(): void {
+    this.#isPaused = false;
+    for (const arrival of this.#inbox?.takeAll() ?? []) this.#deliver(arrival);
+  }
+
+  leave(): void {
+    this.membership = 'gone';
+    this.updateFlow(true);
+    this.disposeTimers();
+    this.guard(() => this.handler.onRemoved?.(this));
+    this.holdOutput(0);
+    this.release();
+  }
+
+  disposeTimers(): void {
+    for (const timer of this.#timers ?? []) timer.dispose();
+  }
+
+  get #isHolding(): boolean {
+    return this.membership === 'leaving' || (this.#isPaused && this.membership === 'member');
+  }
+
+  get #hasArrivals(): boolean {
+    return this.#inbox !== undefined && this.#inbox.length > 0;
+  }
+
+  #read(message: unknown): void {
+    try {
+      const result = this.#onRead?.call(this.handler, message, this);
+      if (result !== undefined) this.#watch(result);
+    } catch (thrown) {
+      this.#fail(thrown);
+    }
+  }
+
+  #arrive(arrival: Arrival): void {
+    if (this.channel.isOpen && (this.#isHolding || this.#hasArrivals)) {
+      this.#inbox ??= new Queue();
+      this.#inbox.push(arrival);
+    } else this.#deliver(arrival);
+  }
+
+  #deliver(arrival: Arrival): void {
+    const handler: Handler<AnyFlow> = this.membership === 'gone' ? {} : this.handler;
+    if (arrival !== 'end' && 'error' in arrival) this.#takeError(arrival.error);
+    else if (!this.channel.isOpen) return;
+    else if (arrival === 'end') this.guard(() => (handler.onEnd ? handler.onEnd(this) : this.emitEnd()));
+    else if (handler.onRead) this.#read(arrival.message);
+    else this.emit(arrival.message);
+  }
+
+  #takeError(error: Error): void {
+    const passOn = (thrown: unknown): void => this.next.#arrive({ error: toError(thrown) });
+    if (this.membership === 'gone' || !this.handler.onError) {
+      passOn(error);
+      return;
+    }
+    try {
+      const result = this.handler.onError(error, this);
+      if (isPromise(result)) result.then(undefined, (thrown) => this.channel.run(() => passOn(thrown)));
+    } catch (thrown) {
+      passOn(thrown);
+    }
+  }
+
+  #watch(result: unknown): void {
+    if (isPromise(result)) result.then(undefined, (thrown) => this.channel.run(() => this.#fail(thrown)));
+  }
+
+  #fail(thrown: unknown): void {
+    this.#takeError(toError(thrown));
+  }
+
+  #request(hook: 'onClose' | 'onEndOutput'): void {
+    const { previous } = this;
+    if (previous.membership === 'member' && previous.handler[hook]) previous.notify(hook);
+    else if (previous !== this) previous.#request(hook);
+  }
+}

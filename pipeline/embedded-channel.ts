@@ -1,0 +1,181 @@
+import { readOptions } from '../buffer/options.js';
+import { Queue } from '../buffer/queue.js';
+import type { AnyHandler, LivePipeline } from './channel.js';
+import { Connection } from './connection.js';
+import type { ChannelEvent } from './handler.js';
+import { ManualClock } from './manual-clock.js';
+import { isPipeline, type PipelineOf, pipeline, stagesOf } from './pipeline.js';
+import { CHANNEL_OPTIONS, type Transport } from './transport.js';
+
+class MemoryTransport implements Transport {
+  readonly consumer = 'test';
+  readonly clock = new ManualClock();
+  readonly written = new Queue<unknown>();
+  pendingBytes = 0;
+  isReading = true;
+  onClose = (): void => {};
+
+  write(messages: unknown[]): void {
+    for (const message of messages) this.written.push(message);
+  }
+
+  setReading(isReading: boolean): void {
+    this.isReading = isReading;
+  }
+
+  endOutput(): void {}
+
+  close(): void {
+    this.onClose();
+  }
+
+  destroy(): void {}
+
+  schedule(task: () => void): void {
+    queueMicrotask(task);
+  }
+}
+
+/**
+ * Drives a pipeline with no I/O, for tests and captures. An error that no handler takes is thrown
+ * from the call that caused it, or from `checkException` if it arose later.
+ *
+ * @example
+ * const channel = new EmbeddedChannel(pipeline().add(new LineBasedFrameDecoder()));
+ * channel.writeInbound(new TextEncoder().encode('one\ntw'));
+ * channel.readInbound(); // the bytes of 'one'
+ */
+export class EmbeddedChannel<Reads = unknown, Writes = unknown> implements AsyncIterable<Reads> {
+  readonly #transport = new MemoryTransport();
+  readonly #connection: Connection;
+  readonly #errors: Error[] = [];
+
+  constructor(...source: [PipelineOf<Reads, Writes>] | AnyHandler[]) {
+    const isBuilt = source.length === 1 && isPipeline(source[0]);
+    const built = isBuilt ? (source[0] as PipelineOf) : pipeline();
+    if (!isBuilt) for (const handler of source) built.add(handler as never);
+    const onError = (error: Error): void => void this.#errors.push(error);
+    const settings = { ...readOptions('EmbeddedChannel', CHANNEL_OPTIONS, undefined), onError };
+    this.#connection = new Connection(this.#transport, stagesOf(built), settings);
+    this.#transport.onClose = () => this.#connection.finish();
+    this.#call(() => this.#connection.start());
+  }
+
+  /** The handlers, to inspect or change. */
+  get pipeline(): LivePipeline {
+    return this.#connection.pipeline;
+  }
+
+  /** False once the pipeline has closed the channel. */
+  get isOpen(): boolean {
+    return this.#settled.isOpen;
+  }
+
+  /** False while a pause would keep a socket from being read. */
+  get isReading(): boolean {
+    return this.isOpen && this.#transport.isReading;
+  }
+
+  /** The messages that have left the last handler and have not been read. */
+  get inboundMessages(): Reads[] {
+    return this.#settled.outlet.messages.toArray() as Reads[];
+  }
+
+  /** What would have gone to the wire and has not been read: bytes, if the pipeline encodes it. */
+  get outboundMessages(): unknown[] {
+    this.#connection.settle();
+    return this.#transport.written.toArray();
+  }
+
+  /** Feeds each argument to the first handler as one read. Returns whether there is a message to read. */
+  writeInbound(...reads: unknown[]): boolean {
+    this.#call(() => {
+      for (const read of reads) this.#connection.receive(read);
+    });
+    return this.#connection.outlet.messages.length > 0;
+  }
+
+  /** Takes the oldest inbound message, or undefined if there is none. */
+  readInbound(): Reads | undefined {
+    return this.#settled.outlet.messages.shift() as Reads | undefined;
+  }
+
+  /** Writes through the whole pipeline. Returns whether there is something to read. */
+  writeOutbound(...messages: Writes[]): boolean {
+    this.#call(() => {
+      for (const message of messages) this.#turn(() => this.#connection.write(message));
+    });
+    return this.#transport.written.length > 0;
+  }
+
+  /** Takes the oldest outbound message, or undefined if there is none. */
+  readOutbound<Written = Uint8Array>(): Written | undefined {
+    this.#connection.settle();
+    return this.#transport.written.shift() as Written | undefined;
+  }
+
+  /** Sends an event through the whole pipeline. */
+  emitEvent(event: ChannelEvent): void {
+    this.#call(() => this.#connection.emitEvent(event));
+  }
+
+  /** Moves the channel's clock forward, and runs the timers that expire on the way. */
+  advanceTime(milliseconds: number): void {
+    this.#call(() => this.#transport.clock.advance(milliseconds));
+  }
+
+  /** With false, acts as a connection whose peer has stopped reading. */
+  setWritable(isWritable: boolean): void {
+    this.#transport.pendingBytes = isWritable ? 0 : this.#connection.settings.highWaterMark + 1;
+    this.#call(() => this.#connection.output.updateWritability());
+  }
+
+  /**
+   * Ends input cleanly. The channel closes once no reply is owed and no pause holds input back.
+   * Returns whether there is something to read in either direction.
+   */
+  finish(): boolean {
+    this.#call(() => this.#connection.receiveEnd());
+    return this.#connection.outlet.messages.length + this.#transport.written.length > 0;
+  }
+
+  /** Closes the channel as the application would. */
+  close(): void {
+    this.#call(() => void this.#connection.close());
+  }
+
+  /** Closes the channel at once. With an error, acts as a connection that failed. */
+  destroy(error?: Error): void {
+    this.#call(() => this.#connection.destroy(error));
+  }
+
+  /** Throws the oldest error that no handler took and no call has thrown. */
+  checkException(): void {
+    this.#connection.settle();
+    if (this.#errors.length > 0) throw this.#errors.shift();
+  }
+
+  /** Yields inbound messages as they come, and ends when the channel closes. */
+  [Symbol.asyncIterator](): AsyncIterator<Reads> {
+    return this.#connection.outlet.iterate() as AsyncIterator<Reads>;
+  }
+
+  get #settled(): Connection {
+    this.#connection.settle();
+    return this.#connection;
+  }
+
+  /** Unlike input, a write from inside a handler is not put off: its refusal belongs to its caller. */
+  #turn(action: () => void): void {
+    if (this.#connection.isInTurn) action();
+    else this.#connection.run(action);
+  }
+
+  #call(action: () => void): void {
+    this.#connection.settle();
+    const earlierErrors = this.#errors.length;
+    action();
+    this.#connection.settle();
+    if (this.#errors.length > earlierErrors) throw this.#errors.splice(earlierErrors, 1)[0];
+  }
+}

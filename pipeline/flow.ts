@@ -1,0 +1,78 @@
+/**
+ * What a handler does to the types of a pipeline. Inbound, it turns `Reads` into `Emits`; outbound,
+ * it turns `Takes` into `Writes`. Other messages pass it by, except that `Refuses` must not reach it.
+ * A handler with several jobs declares a union of flows. Nothing of this exists at run time.
+ */
+export interface Flow<Reads = never, Emits = never, Takes = never, Writes = never, Refuses = never> {
+  readonly reads: Reads;
+  readonly emits: Emits;
+  readonly takes: Takes;
+  readonly writes: Writes;
+  readonly refuses: Refuses;
+}
+
+export type AnyFlow = Flow<unknown, unknown, unknown, unknown, unknown>;
+
+/** Compile error: the handler reads `Needs`, but `Gets` is what reaches its place in the pipeline. */
+export interface WrongOrder<Needs, Gets> {
+  readonly 'this handler is in the wrong place': { needs: Needs; gets: Gets };
+}
+
+/** Compile error: the handler writes `Writes`, but the handlers before it encode only `Encodable`. */
+export interface NoEncoder<Writes, Encodable> {
+  readonly 'nothing before this handler encodes what it writes': { writes: Writes; encodable: Encodable };
+}
+
+/** Compile error: `Parts` reach a handler that takes whole messages. */
+export interface NeedsAggregator<Parts> {
+  readonly 'add an aggregator before this handler': { gets: Parts };
+}
+
+type IsNever<Type> = [Type] extends [never] ? true : false;
+
+type FlowOf<H> = 'flow' extends keyof H ? Extract<H['flow'], AnyFlow> : Flow;
+
+type Overlap<R, Reads> = Extract<R, Reads> | Extract<Reads, R>;
+
+/** Those of a handler's flows that something in `R` sets going. */
+type Fed<R, F extends AnyFlow> = F extends unknown
+  ? IsNever<Overlap<R, F['reads']>> extends true
+    ? never
+    : F
+  : never;
+
+type Unwritable<W, Writes> = unknown extends Writes ? never : Exclude<Writes, W>;
+
+type Refused<R, F extends AnyFlow> = Extract<R, F['refuses']>;
+
+type CheckWrites<W, F extends AnyFlow> =
+  IsNever<Unwritable<W, F['writes']>> extends true ? unknown : NoEncoder<Unwritable<W, F['writes']>, W>;
+
+type CheckFlow<R, W, F extends AnyFlow> =
+  IsNever<Refused<R, F>> extends false
+    ? NeedsAggregator<Refused<R, F>>
+    : [IsNever<F['reads']>, IsNever<Fed<R, F>>] extends [false, true]
+      ? WrongOrder<F['reads'], R>
+      : CheckWrites<W, F>;
+
+/** For a function, or a handler made from one: all that arrives is given to it. */
+type CheckTakesAll<R, Message, Otherwise> = [R] extends [Message] ? Otherwise : WrongOrder<Message, R>;
+
+/** `unknown` if handler `H` fits where `R` arrives and `W` can be written, and otherwise the mistake. */
+export type Fit<R, W, H> = H extends (message: infer Message, ...rest: never[]) => unknown
+  ? CheckTakesAll<R, Message, never>
+  : H extends { readonly dispatches: (request: infer Request) => unknown }
+    ? CheckTakesAll<R, Request, CheckFlow<R, W, FlowOf<H>>>
+    : CheckFlow<R, W, FlowOf<H>>;
+
+type Emitted<R, F extends AnyFlow> = F extends unknown
+  ? IsNever<F['reads']> extends true
+    ? F['emits']
+    : Fed<R, F>['emits']
+  : never;
+
+export type NextReads<R, H> = H extends (...parameters: never[]) => unknown
+  ? never
+  : Exclude<R, FlowOf<H>['reads']> | Emitted<R, FlowOf<H>>;
+
+export type NextWrites<W, H> = W | FlowOf<H>['takes'];

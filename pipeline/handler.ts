@@ -1,0 +1,130 @@
+import type { Channel, LivePipeline } from './channel.js';
+import type { AnyFlow, Flow } from './flow.js';
+import type { Timer } from './timer.js';
+
+/** Something that happened, as opposed to something that was received. Any object with a `kind`. */
+export interface ChannelEvent {
+  readonly kind: string;
+  readonly [detail: string]: unknown;
+}
+
+/** A handler's place in a pipeline. `emit` methods go toward the application, the others toward the wire. */
+export interface Context<Emits = unknown, Writes = unknown> {
+  /** The handler's name in this pipeline. */
+  readonly name: string;
+  readonly channel: Channel;
+  readonly pipeline: LivePipeline;
+  /** False while this handler or a later one is paused, and once the handler is removed or the channel closes. */
+  readonly canEmit: boolean;
+
+  /** Passes a message to the next handler. */
+  emit(message: Emits): void;
+  /** Passes an error to the next handler that has `onError`. */
+  emitError(error: unknown): void;
+  /** Passes an event to the next handler that has `onEvent`. Events do not wait for a pause to end. */
+  emitEvent(event: ChannelEvent): void;
+  /** Tells the next handlers that input has ended. */
+  emitEnd(): void;
+
+  /** Passes a message to the encoders before this handler, and throws if one refuses it. */
+  write(message: Writes): void;
+  /** Whether a handler before this one says that it takes the message. */
+  canWrite(message: unknown): boolean;
+  /** Sends what was written now, rather than when the current read or task is done. */
+  flush(): void;
+  /** Ends output after what was written, and goes on reading. */
+  end(): void;
+  /** Stops delivering input, and closes the connection after what was written. */
+  close(): void;
+
+  /** Holds back messages, errors and the end of input from this handler, and stops the decoders and the socket. */
+  pause(): void;
+  /** Ends a pause. What was held arrives after the caller has returned. */
+  resume(): void;
+  /** States how many written bytes this handler is holding back, so that they count toward the water marks. */
+  holdOutput(bytes: number): void;
+  /** A timer on the channel's clock, stopped when the handler is removed or the channel closes. */
+  timer(onExpiry: () => void): Timer;
+}
+
+/**
+ * A stage of a pipeline. Every hook is optional, and what a handler has no hook for passes it by. A
+ * hook's exception, or the rejection of a promise that it returns, becomes an error event.
+ *
+ * @example
+ * class Shout extends Handler<Flow<string, string>> {
+ *   onRead(text: string, ctx: Context<string>) {
+ *     ctx.emit(text.toUpperCase());
+ *   }
+ * }
+ */
+// biome-ignore lint/suspicious/noUnsafeDeclarationMerging: every merged member is optional
+export abstract class Handler<F extends AnyFlow = Flow> {
+  /** For the compiler alone. */
+  declare readonly flow?: F;
+}
+
+// Declared apart from the class, so that subclasses can give these as fields, getters or methods.
+// biome-ignore lint/correctness/noUnusedVariables: it must repeat the class's parameter
+export interface Handler<F extends AnyFlow = Flow> {
+  /** The name in a pipeline when `add` is given none. Without it, the name of the class. */
+  readonly name?: string;
+  /** True if the handler keeps no state for a connection, so that one instance may serve many. */
+  readonly sharable?: boolean;
+  /** The bytes that it has buffered, for `pipeline.describe()`. */
+  readonly heldBytes?: number;
+  /** True if it has taken input that it has not passed on. StartTLS refuses to begin while it has. */
+  readonly holdsInput?: boolean;
+  /** @internal In a decoder, how many bytes of the stream it has consumed. */
+  readonly streamOffset?: number;
+
+  /** Takes a message. Pass it on, or what it turns into, with `ctx.emit`. */
+  onRead?(message: unknown, ctx: Context): unknown;
+  /** Takes an error. Pass it on with `ctx.emitError`. */
+  onError?(error: Error, ctx: Context): unknown;
+  /** Takes an event. Pass it on with `ctx.emitEvent`. */
+  onEvent?(event: ChannelEvent, ctx: Context): unknown;
+  /** Takes the clean end of input, after the last message. Pass it on with `ctx.emitEnd`. */
+  onEnd?(ctx: Context): unknown;
+
+  /** Takes an outbound message. Pass it on with `ctx.write`. An exception goes to the writer. */
+  onWrite?(message: unknown, ctx: Context): void;
+  /** Whether `onWrite` encodes this message, rather than pass it on. */
+  takes?(message: unknown): boolean;
+  /** Takes a request to end output. Pass it on with `ctx.end`. */
+  onEndOutput?(ctx: Context): unknown;
+  /** Takes a request to close. Pass it on with `ctx.close`. */
+  onClose?(ctx: Context): unknown;
+
+  /** The handler has joined a pipeline. This and the hooks below need no passing on. */
+  onAdded?(ctx: Context): unknown;
+  /** The channel is open and all its handlers are in place. */
+  onActive?(ctx: Context): unknown;
+  /** One read from the connection has gone through the pipeline. */
+  onReadComplete?(ctx: Context): unknown;
+  /** `ctx.canEmit` is true again. */
+  onResume?(ctx: Context): unknown;
+  /** @internal No later handler is paused, though this one may be. */
+  onDemand?(ctx: Context): unknown;
+  /** `ctx.channel.isWritable` has changed. */
+  onWritabilityChanged?(ctx: Context): unknown;
+  /** The channel has closed; `error` is why, if it failed. */
+  onInactive?(ctx: Context, error: Error | undefined): unknown;
+  /** The handler was removed, or its channel has closed: let go of everything. */
+  onRemoved?(ctx: Context): unknown;
+}
+
+/** A function in place of a handler. It takes every message that reaches it. */
+export type HandlerFunction<Reads = unknown, Writes = unknown> = (
+  message: Reads,
+  ctx: Context<never, Writes>,
+) => unknown;
+
+/** The `kind` of a message of any type, if it has one. */
+export function kindOf(message: unknown): string | undefined {
+  return (message as { kind?: string } | null | undefined)?.kind;
+}
+
+export function isPromise(value: unknown): value is PromiseLike<unknown> {
+  return typeof (value as PromiseLike<unknown> | null | undefined)?.then === 'function';
+}

@@ -1,0 +1,32 @@
+import type { Clock } from './timer.js';
+
+/** A clock that stands still until it is advanced. */
+export class ManualClock implements Clock {
+  #now = 0;
+  readonly #alarms = new Set<{ readonly at: number; readonly task: () => void }>();
+
+  now(): number {
+    return this.#now;
+  }
+
+  schedule(task: () => void, delay: number): () => void {
+    const alarm = { at: this.#now + delay, task };
+    this.#alarms.add(alarm);
+    return () => void this.#alarms.delete(alarm);
+  }
+
+  advance(milliseconds: number): void {
+    if (!Number.isFinite(milliseconds) || milliseconds < 0) {
+      throw new RangeError(`A clock advances by zero or more milliseconds, not ${milliseconds}`);
+    }
+    const until = this.#now + milliseconds;
+    for (;;) {
+      const [due] = [...this.#alarms].filter(({ at }) => at <= until).sort((a, b) => a.at - b.at);
+      if (!due) break;
+      this.#alarms.delete(due);
+      this.#now = due.at;
+      due.task();
+    }
+    this.#now = until;
+  }
+}

@@ -1,0 +1,110 @@
+import { quote } from '../buffer/escape.js';
+import { show } from '../buffer/options.js';
+import type { AnyHandler } from './channel.js';
+import type { AnyFlow, Fit, NextReads, NextWrites } from './flow.js';
+import type { Handler, HandlerFunction } from './handler.js';
+
+export interface Stage {
+  readonly given: AnyHandler;
+  readonly handler: Handler<AnyFlow>;
+  readonly name: string;
+}
+
+const used = /* @__PURE__ */ new WeakSet<object>();
+
+function toHandler(given: AnyHandler): Handler<AnyFlow> {
+  if (typeof given === 'function') {
+    if (Object.getOwnPropertyDescriptor(given, 'prototype')?.writable === false) {
+      throw new TypeError(`Add an instance, not the class: new ${given.name}()`);
+    }
+    return { name: given.name || 'function', sharable: true, onRead: given as HandlerFunction };
+  }
+  if (typeof given === 'object' && given !== null && !Array.isArray(given) && !isPipeline(given))
+    return given;
+  throw new TypeError(`A pipeline takes handlers and functions, not ${show(given)}`);
+}
+
+/** Checks a handler, and names it so that it differs from those `taken`. */
+export function toStage(given: AnyHandler, name: string | undefined, taken: readonly string[]): Stage {
+  const handler = toHandler(given);
+  if (name !== undefined && (typeof name !== 'string' || name === '')) {
+    throw new TypeError(`A handler's name must be a string that is not empty, not ${show(name)}`);
+  }
+  if (name !== undefined && taken.includes(name)) {
+    throw new Error(`The pipeline already has a handler named ${quote(name)}`);
+  }
+  const className = handler.constructor === Object ? undefined : handler.constructor?.name;
+  const base = name ?? handler.name ?? (className || 'handler');
+  let unique = base;
+  for (let copy = 2; taken.includes(unique); copy++) unique = `${base}#${copy}`;
+  if (!handler.sharable) {
+    if (used.has(handler)) {
+      throw new Error(`${base} was added before: make a new one for each place, or mark it sharable: true`);
+    }
+    used.add(handler);
+  }
+  return { given, handler, name: unique };
+}
+
+/**
+ * Handlers in order, from the wire to the application, for one channel. `Reads` is what reaches the
+ * next handler to be added, and `Writes` is what that handler may write.
+ */
+export class Pipeline<Reads = Uint8Array, Writes = Uint8Array> {
+  /** For the compiler alone. */
+  declare readonly types?: { readonly reads: Reads; readonly writes: Writes };
+  readonly #stages: Stage[] = [];
+  #isTaken = false;
+
+  /** Appends a handler. One that does not fit its place is a compile error that names the mistake. */
+  add<H extends Handler<AnyFlow>>(
+    handler:
+      | (H & Fit<Reads, Writes, H>)
+      | HandlerFunction<Reads, Writes>
+      // A DispatchHandler infers its request type from this member.
+      | { readonly dispatches: (request: Reads) => Writes; readonly flow?: never },
+    name?: string,
+  ): Pipeline<NextReads<Reads, H>, NextWrites<Writes, H>> {
+    if (this.#isTaken) throw new Error('This pipeline is on a channel: change it through channel.pipeline');
+    const taken = this.#stages.map((stage) => stage.name);
+    this.#stages.push(toStage(handler as AnyHandler, name, taken));
+    return this as never;
+  }
+
+  /** @internal */
+  takeStages(): readonly Stage[] {
+    if (this.#isTaken && this.#stages.some((stage) => !stage.handler.sharable)) {
+      throw new Error('This pipeline is already on a channel: make a new one for each connection');
+    }
+    this.#isTaken = true;
+    return this.#stages;
+  }
+}
+
+/** Any pipeline, with its types. */
+export interface PipelineOf<Reads = unknown, Writes = unknown> {
+  readonly types?: { readonly reads: Reads; readonly writes: Writes };
+  readonly add: (...parameters: never[]) => unknown;
+}
+
+export function isPipeline(value: unknown): value is Pipeline {
+  return typeof (value as Pipeline | null | undefined)?.takeStages === 'function';
+}
+
+export function stagesOf(given: PipelineOf): readonly Stage[] {
+  if (isPipeline(given)) return given.takeStages();
+  throw new TypeError(`Expected a pipeline, as pipeline().add(...) makes, not ${show(given)}`);
+}
+
+/**
+ * Starts a pipeline. It reads and writes bytes unless other types are given.
+ *
+ * @example
+ * pipeline()
+ *   .add(new HttpRequestDecoder())
+ *   .add(new HttpObjectAggregator())
+ *   .add((request) => console.log(request.method, request.target));
+ */
+export function pipeline<Reads = Uint8Array, Writes = Uint8Array>(): Pipeline<Reads, Writes> {
+  return new Pipeline();
+}

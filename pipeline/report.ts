@@ -1,0 +1,32 @@
+import { escapeText } from '../buffer/escape.js';
+import type { Channel } from './channel.js';
+import { isCodecError, toError } from './codec-error.js';
+import { isPromise } from './handler.js';
+
+function reportToConsole(error: Error, channel: Channel | undefined): void {
+  const { code } = error as { code?: unknown };
+  if (code === 'ECONNRESET' || code === 'EPIPE') return; // Peers leave all the time.
+  const place = channel ? ` on channel ${channel.id} [${channel.pipeline.names.join(', ')}]` : '';
+  // A stack helps with a bug in the program, not with what a peer sent.
+  const isPeersFault = isCodecError(error)
+    ? error.offset !== undefined
+    : /^(channel\.|tls\.|ERR_SSL)/.test(String(code));
+  const frames = isPeersFault ? [] : (error.stack?.replace(error.message, '').match(/^ +at .*/gm) ?? []);
+  const lines = [`framewright: unhandled${place}: ${error.name}: ${error.message}`, ...frames];
+  console.error('%s', lines.map(escapeText).join('\n'));
+}
+
+/** Hands an error to the user's `onError` or to the console, and survives an `onError` that fails. */
+export function report<Source extends Channel | undefined>(
+  error: Error,
+  channel: Source,
+  onError: ((error: Error, channel: Source) => unknown) | undefined,
+): void {
+  const reportFailure = (thrown: unknown): void => reportToConsole(toError(thrown), channel);
+  try {
+    const result = (onError ?? reportToConsole)(error, channel);
+    if (isPromise(result)) result.then(undefined, reportFailure);
+  } catch (thrown) {
+    reportFailure(thrown);
+  }
+}
