@@ -1,0 +1,119 @@
+import { callback, integer, type Options, readOptions } from '../buffer/options.js';
+import { expectationOf } from '../codecs/http/fields.js';
+import {
+  type HttpContent,
+  type HttpEnd,
+  type HttpHead,
+  type HttpRequest,
+  type HttpRequestHead,
+  type HttpResponse,
+  type HttpResponseHead,
+  httpResponse,
+  WholeRequest,
+  WholeResponse,
+} from '../codecs/http/messages.js';
+import { refusalOf, refuseBody } from '../codecs/http/refusal.js';
+import type { CodecError } from '../pipeline/codec-error.js';
+import type { Flow } from '../pipeline/flow.js';
+import { type Context, isPromise, kindOf } from '../pipeline/handler.js';
+import {
+  type ContinueResponse,
+  MessageAggregator,
+  type MessageAggregatorOptions,
+  type PartRole,
+} from './message-aggregator.js';
+
+/** Options of `HttpObjectAggregator`. */
+export interface HttpObjectAggregatorOptions extends MessageAggregatorOptions {
+  /** Sees each request's head before its body is read or invited. A response that it returns refuses the request. */
+  checkHead?: (
+    head: HttpRequestHead,
+    ctx: Context,
+  ) => HttpResponse | undefined | PromiseLike<HttpResponse | undefined>;
+}
+
+const OPTIONS: Options<HttpObjectAggregatorOptions, 'checkHead'> = {
+  maxContentLength: integer(8 * 2 ** 20),
+  checkHead: callback(),
+};
+
+type HttpFlow =
+  Flow<HttpRequestHead, HttpRequest> | Flow<HttpResponseHead, HttpResponse> | Flow<HttpContent | HttpEnd>;
+
+/**
+ * Joins HTTP parts into whole requests or responses. Where the pipeline can write responses, it also
+ * answers `Expect` with 100 or 417, and a request that is too long with 413.
+ *
+ * @example
+ * new HttpObjectAggregator({
+ *   maxContentLength: 1 << 20,
+ *   checkHead: (head) => (head.headers.has('authorization') ? undefined : httpResponse({ status: 401 })),
+ * });
+ */
+export class HttpObjectAggregator extends MessageAggregator<
+  HttpHead,
+  HttpContent,
+  HttpEnd,
+  HttpRequest | HttpResponse,
+  HttpFlow
+> {
+  override readonly name: string = 'HttpObjectAggregator';
+  readonly #checkHead: HttpObjectAggregatorOptions['checkHead'];
+
+  constructor(options?: HttpObjectAggregatorOptions) {
+    const { maxContentLength, checkHead } = readOptions('HttpObjectAggregator', OPTIONS, options);
+    super({ maxContentLength });
+    this.#checkHead = checkHead;
+  }
+
+  protected roleOf(message: unknown): PartRole {
+    const kind = kindOf(message);
+    if (kind === 'http.request-head' || kind === 'http.response-head') return 'head';
+    if (kind === 'http.end') return 'end';
+    if (kind === 'http.content') return 'content';
+    return kind === 'http.request' || kind === 'http.response' ? 'whole' : undefined;
+  }
+
+  protected override declaredLength(head: HttpHead): number | undefined {
+    return head.bodyLength;
+  }
+
+  protected contentOf(message: HttpContent | HttpRequest | HttpResponse): Uint8Array {
+    return message.kind === 'http.content' ? message.data : message.body;
+  }
+
+  protected assemble(head: HttpHead, body: Uint8Array, { trailers }: HttpEnd): HttpRequest | HttpResponse {
+    return head.kind === 'http.request-head'
+      ? new WholeRequest(head, body, trailers)
+      : new WholeResponse(head, body, trailers);
+  }
+
+  protected override continueResponse(
+    head: HttpHead,
+    ctx: Context,
+  ): ContinueResponse | undefined | PromiseLike<ContinueResponse | undefined> {
+    if (head.kind !== 'http.request-head') return undefined;
+    const expectation = expectationOf(head.version, head.headers);
+    if ((expectation === 'none' && !this.#checkHead) || !ctx.canWrite(httpResponse())) return undefined;
+    if (expectation === 'unknown')
+      return { response: refusalOf(head, httpResponse({ status: 417 })), refuse: true };
+    const decide = (objection: HttpResponse | undefined): ContinueResponse | undefined => {
+      if (objection) return { response: refusalOf(head, objection), refuse: true };
+      return expectation === 'continue' ? { response: httpResponse({ status: 100 }) } : undefined;
+    };
+    const objection = this.#checkHead?.(head, ctx);
+    return isPromise(objection) ? objection.then(decide) : decide(objection);
+  }
+
+  protected override onRefused(head: HttpHead, ctx: Context): void {
+    if (head.bodyLength !== 0) ctx.close();
+  }
+
+  protected override onOversize(
+    start: HttpHead | HttpRequest | HttpResponse,
+    error: CodecError,
+    ctx: Context,
+  ): void {
+    refuseBody(error, 'method' in start, ctx);
+  }
+}

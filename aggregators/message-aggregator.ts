@@ -1,0 +1,226 @@
+import { NO_BYTES } from '../buffer/bytes.js';
+import { CompositeBuffer } from '../buffer/composite-buffer.js';
+import { count } from '../buffer/escape.js';
+import { integer, type Options, readOptions } from '../buffer/options.js';
+import { type CodecError, isCodecError, malformed, tooLong, truncated } from '../pipeline/codec-error.js';
+import type { HandlerContext } from '../pipeline/context.js';
+import type { AnyFlow, Flow } from '../pipeline/flow.js';
+import { type Context, Handler, isPromise } from '../pipeline/handler.js';
+
+/** Options of every aggregator. */
+export interface MessageAggregatorOptions {
+  /** The most bytes of content that one message may have. Default 8 MiB, and 512 MiB for RESP. */
+  maxContentLength?: number;
+}
+
+/** What a message is to an aggregator. Undefined means that it passes by. */
+export type PartRole = 'head' | 'content' | 'end' | 'whole' | undefined;
+
+/** A reply to a head, written before its content is read. With `refuse`, the message is then discarded. */
+export interface ContinueResponse {
+  readonly response: unknown;
+  readonly refuse?: boolean;
+}
+
+export const AGGREGATOR_OPTIONS: Options<MessageAggregatorOptions> = {
+  maxContentLength: integer(8 * 2 ** 20),
+};
+
+/**
+ * Joins a head, content parts and an end into one message, within `maxContentLength`. A subclass says
+ * what the parts of its protocol are; this class checks limits, discards, and reports truncation.
+ *
+ * @example
+ * class FileAggregator extends MessageAggregator<FileHead, FileChunk, FileEnd, File> {
+ *   protected roleOf(message: unknown) { return ROLES[(message as FilePart).kind]; }
+ *   protected declaredLength(head: FileHead) { return head.size; }
+ *   protected contentOf(part: FileChunk | File) { return part.data; }
+ *   protected assemble(head: FileHead, data: Uint8Array): File { return { kind: 'file', name: head.name, data }; }
+ * }
+ */
+export abstract class MessageAggregator<
+  Head,
+  Content,
+  End,
+  Whole,
+  F extends AnyFlow = Flow<Head | Content | End, Whole>,
+> extends Handler<F> {
+  readonly maxContentLength: number;
+  #state: 'between' | 'joining' | 'discarding' = 'between';
+  #isClosed = false;
+  #head: Head | undefined;
+  #length = 0;
+  // Most messages have one content part at most, which needs no buffer and no copy.
+  #first = NO_BYTES;
+  #parts: CompositeBuffer | undefined;
+
+  constructor(options?: MessageAggregatorOptions) {
+    super();
+    this.maxContentLength = readOptions(new.target.name, AGGREGATOR_OPTIONS, options).maxContentLength;
+  }
+
+  /** Whether a message is a head, content, an end, already whole, or none of this aggregator's business. */
+  protected abstract roleOf(message: unknown): PartRole;
+
+  /** The bytes of a content part, or of a message that arrived whole. */
+  protected abstract contentOf(message: Content | Whole): Uint8Array;
+
+  /** Makes the whole message. */
+  protected abstract assemble(head: Head, content: Uint8Array, end: End): Whole;
+
+  /** The length that a head announces, if it does. A message that is too long is then refused at once. */
+  protected declaredLength(_head: Head): number | undefined {
+    return undefined;
+  }
+
+  /** What to answer to a head whose length fits or is unknown. Input is paused while a promise is pending. */
+  protected continueResponse(
+    _head: Head,
+    _ctx: Context,
+  ): ContinueResponse | undefined | PromiseLike<ContinueResponse | undefined> {
+    return undefined;
+  }
+
+  /** Called once for a message that is too long, the rest of which is discarded. By default, passes the error on. */
+  protected onOversize(_start: Head | Whole, error: CodecError, ctx: Context): void {
+    ctx.emitError(error);
+  }
+
+  /** Called after a refusal from `continueResponse` has been written. */
+  protected onRefused(_head: Head, _ctx: Context): void {}
+
+  /** Drops every later message, for a protocol that cannot go on after a loss. */
+  protected discardAll(): void {
+    this.#isClosed = true;
+  }
+
+  override get heldBytes(): number {
+    return this.#length;
+  }
+
+  override get holdsInput(): boolean {
+    return this.#state !== 'between';
+  }
+
+  override onRead(message: unknown, ctx: Context): unknown {
+    if (this.#isClosed) return;
+    switch (this.roleOf(message)) {
+      case 'head':
+        return this.#begin(message as Head, ctx);
+      case 'content':
+        return this.#add(message as Content, ctx);
+      case 'end':
+        return this.#finish(message as End, ctx);
+      case 'whole':
+        return this.#pass(message as Whole, ctx);
+      default:
+        return ctx.emit(message);
+    }
+  }
+
+  override onError(error: Error, ctx: Context): void {
+    const endsStream = isCodecError(error) && !error.recoverable;
+    // A message that was refused has had its one error, even if it is then cut short.
+    const isRepeat =
+      endsStream && (this.#isClosed || (error.kind === 'truncated' && this.#state === 'discarding'));
+    if (endsStream && this.#state === 'joining') this.#enter('discarding');
+    if (!isRepeat) ctx.emitError(error);
+  }
+
+  override onEnd(ctx: Context): void {
+    this.#abandon('Input ended', ctx);
+    ctx.emitEnd();
+  }
+
+  override onRemoved(ctx: Context): void {
+    if (ctx.channel.isOpen) this.#abandon(`${ctx.name} was removed`, ctx);
+    this.#enter('between');
+  }
+
+  #begin(head: Head, ctx: Context): unknown {
+    if (this.#state === 'joining') this.#reportDisorder('content or an end', 'a new head', ctx);
+    // Should a hook throw, the parts that follow are dropped rather than reported one by one.
+    this.#state = 'discarding';
+    const declared = this.declaredLength(head) ?? 0;
+    if (declared > this.maxContentLength) return this.#refuse(head, `${count(declared, 'byte')} is`, 0, ctx);
+    const answer = this.continueResponse(head, ctx);
+    if (!isPromise(answer)) return this.#admit(head, answer, ctx);
+    ctx.pause();
+    return Promise.resolve(answer)
+      .then((settled) => this.#admit(head, settled, ctx))
+      .finally(() => ctx.resume());
+  }
+
+  #admit(head: Head, answer: ContinueResponse | undefined, ctx: Context): void {
+    if (answer) ctx.write(answer.response);
+    if (answer?.refuse) this.onRefused(head, ctx);
+    else {
+      this.#state = 'joining';
+      this.#head = head;
+    }
+  }
+
+  #add(part: Content, ctx: Context): void {
+    if (this.#state === 'between') this.#reportDisorder('a head', 'content', ctx);
+    if (this.#state !== 'joining') return;
+    const bytes = this.contentOf(part);
+    const excess = this.#length + bytes.length - this.maxContentLength;
+    if (excess > 0) {
+      this.#refuse(this.#head as Head, 'the message is', excess, ctx);
+      return;
+    }
+    if (this.#length === 0) this.#first = bytes;
+    else {
+      this.#parts ??= new CompositeBuffer().append(this.#first);
+      this.#parts.gather(bytes);
+    }
+    this.#length += bytes.length;
+  }
+
+  #finish(end: End, ctx: Context): void {
+    if (this.#state === 'between') this.#reportDisorder('a head', 'an end', ctx);
+    const isJoining = this.#state === 'joining';
+    const head = this.#head as Head;
+    const content = this.#parts ? this.#parts.readBytes() : this.#first;
+    this.#enter('between');
+    if (isJoining) ctx.emit(this.assemble(head, content, end));
+  }
+
+  #pass(message: Whole, ctx: Context): void {
+    if (this.#state === 'joining') this.#reportDisorder('content or an end', 'a whole message', ctx);
+    const { length } = this.contentOf(message);
+    if (length <= this.maxContentLength) ctx.emit(message);
+    else {
+      this.#refuse(message, `${count(length, 'byte')} is`, 0, ctx);
+      this.#state = 'between';
+    }
+  }
+
+  /** `excess` takes the offset back to the first byte over the limit, wherever the reads were cut. */
+  #refuse(start: Head | Whole, amount: string, excess: number, ctx: Context): void {
+    this.#enter('discarding');
+    const offset = Math.max(0, (ctx as HandlerContext).streamOffset - excess);
+    const details = { option: 'maxContentLength', offset, recoverable: true };
+    const limit = count(this.maxContentLength, 'byte');
+    this.onOversize(start, tooLong('aggregator.too-long', `Content of ${amount}`, limit, details), ctx);
+  }
+
+  #reportDisorder(expected: string, found: string, ctx: Context): void {
+    this.#enter('discarding');
+    ctx.emitError(malformed('aggregator.part-out-of-order', `Expected ${expected}, found ${found}`));
+  }
+
+  #abandon(reason: string, ctx: Context): void {
+    if (this.#state !== 'joining') return;
+    const message = `${reason} inside a message, after ${count(this.#length, 'byte')} of its content`;
+    this.#enter('between');
+    ctx.emitError(truncated('aggregator.truncated', '', { message }));
+  }
+
+  #enter(state: 'between' | 'discarding'): void {
+    this.#state = state;
+    this.#head = this.#parts = undefined;
+    this.#first = NO_BYTES;
+    this.#length = 0;
+  }
+}

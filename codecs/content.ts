@@ -1,0 +1,23 @@
+import { readUtf8 } from '../buffer/text.js';
+
+/** Some of a body. Where one part ends and the next begins means nothing. */
+export interface ContentPart<Kind extends string> {
+  readonly kind: Kind;
+  readonly data: Uint8Array;
+  /** The data as UTF-8. A character can be cut between two parts. */
+  text(): string;
+}
+
+export class Content<Kind extends string> implements ContentPart<Kind> {
+  readonly kind: Kind;
+  readonly data: Uint8Array;
+
+  constructor(kind: Kind, data: Uint8Array) {
+    this.kind = kind;
+    this.data = data;
+  }
+
+  text(): string {
+    return readUtf8(this.data);
+  }
+}

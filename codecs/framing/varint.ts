@@ -1,0 +1,55 @@
+import type { ByteBuffer } from '../../buffer/byte-buffer.js';
+import { loadVarint, measureVarint, varintBytes } from '../../buffer/numbers.js';
+import { readOptions } from '../../buffer/options.js';
+import { malformed } from '../../pipeline/codec-error.js';
+import type { Context } from '../../pipeline/handler.js';
+import type { Encoded } from '../message-to-byte-encoder.js';
+import { wire } from '../wire.js';
+import { FRAME_LIMIT, FrameEncoder, type FrameLimit, SizedFrameDecoder } from './frame.js';
+
+/** Cuts a stream into payloads that each follow a base-128 varint length, as delimited protobuf messages do. */
+export class VarintFrameDecoder extends SizedFrameDecoder {
+  override readonly name: string = 'VarintFrameDecoder';
+  readonly #limit: number;
+
+  constructor(options?: FrameLimit) {
+    super();
+    this.#limit = readOptions('VarintFrameDecoder', FRAME_LIMIT, options).maxFrameLength;
+  }
+
+  /** @internal */
+  protected decodeFrames(input: ByteBuffer, ctx: Context<Uint8Array>): number {
+    const { bytes } = input;
+    for (let start = input.readerIndex; ctx.canEmit; start = input.readerIndex) {
+      const prefix = measureVarint(bytes, start);
+      if (prefix < 0)
+        throw malformed(
+          'frame.bad-varint',
+          'Expected a varint length of at most ten bytes, found a longer one',
+        );
+      if (prefix === 0) return bytes.length - start + 1;
+      const length = loadVarint(bytes, start, prefix);
+      if (length > this.#limit) return this.refuse(input, prefix + length, length, this.#limit, ctx);
+      const end = start + prefix + length;
+      if (end > bytes.length) return prefix + length;
+      input.moveTo(end);
+      ctx.emit(input.range(start + prefix, end));
+    }
+    return 0;
+  }
+}
+
+/** Puts a base-128 varint length before each write. */
+export class VarintLengthPrepender extends FrameEncoder {
+  override readonly name: string = 'VarintLengthPrepender';
+
+  constructor(options?: Record<string, never>) {
+    super();
+    readOptions('VarintLengthPrepender', {}, options ?? {});
+  }
+
+  /** @internal */
+  protected frame(payload: Uint8Array): Encoded {
+    return wire().bytes(varintBytes(payload.length)).bytes(payload).end();
+  }
+}

@@ -1,0 +1,103 @@
+import { readOptions } from '../../buffer/options.js';
+import type { Context } from '../../pipeline/handler.js';
+import { type Encoded, MessageToByteEncoder } from '../message-to-byte-encoder.js';
+import { UNTIL_CLOSE } from './fields.js';
+import { requestLine, statusLine } from './head-text.js';
+import {
+  fieldsOfBodilessReplies,
+  type HttpRequest,
+  type HttpRequestHead,
+  type HttpRequestPart,
+  type HttpResponse,
+  type HttpResponsePart,
+} from './messages.js';
+import {
+  type HttpRequestEncoderOptions,
+  type HttpResponseEncoderOptions,
+  REQUEST_ENCODER_OPTIONS,
+  RESPONSE_ENCODER_OPTIONS,
+} from './options.js';
+import { isBodiless, isInterim } from './status.js';
+import {
+  HttpWriter,
+  isBodyPart,
+  isRequestOutput,
+  isResponseOutput,
+  isWhole,
+  planBody,
+  planNoBody,
+} from './writer.js';
+
+export function openRequest(
+  writer: HttpWriter,
+  request: HttpRequest | HttpRequestHead,
+  requireHost: boolean,
+): Encoded {
+  const canChunk = request.version !== '1.0';
+  return writer.open(request, requestLine(request, requireHost), planBody(request, canChunk, true), canChunk);
+}
+
+/** Encodes whole or streamed HTTP/1.x requests. It only writes; a client wants `HttpClientCodec`. */
+export class HttpRequestEncoder extends MessageToByteEncoder<HttpRequest | HttpRequestPart> {
+  override readonly name: string = 'HttpRequestEncoder';
+  readonly #writer = new HttpWriter(true);
+  readonly #requireHost: boolean;
+
+  constructor(options?: HttpRequestEncoderOptions) {
+    super();
+    this.#requireHost = readOptions('HttpRequestEncoder', REQUEST_ENCODER_OPTIONS, options).requireHost;
+  }
+
+  override takes(message: unknown): boolean {
+    return isRequestOutput(message);
+  }
+
+  protected encode(message: HttpRequest | HttpRequestPart): Encoded {
+    return isBodyPart(message)
+      ? this.#writer.part(message)
+      : openRequest(this.#writer, message, this.#requireHost);
+  }
+}
+
+/**
+ * Encodes whole or streamed HTTP/1.x responses, adding no field but their framing. After a body that
+ * only the close can end, it ends the channel's output. It only writes; a server wants `HttpServerCodec`.
+ */
+export class HttpResponseEncoder extends MessageToByteEncoder<HttpResponse | HttpResponsePart> {
+  override readonly name: string = 'HttpResponseEncoder';
+  readonly #writer = new HttpWriter(false);
+  readonly #methods: readonly string[];
+  #answered = 0;
+  #runsUntilClose = false;
+
+  constructor(options?: HttpResponseEncoderOptions) {
+    super();
+    this.#methods = readOptions('HttpResponseEncoder', RESPONSE_ENCODER_OPTIONS, options).methods;
+  }
+
+  override takes(message: unknown): boolean {
+    return isResponseOutput(message);
+  }
+
+  override onWrite(message: unknown, ctx: Context): void {
+    super.onWrite(message, ctx);
+    if (this.#runsUntilClose && !this.#writer.isMidMessage) ctx.end();
+  }
+
+  protected encode(message: HttpResponse | HttpResponsePart): Encoded {
+    if (isBodyPart(message)) return this.#writer.part(message);
+    const { version, status, headers } = message;
+    const line = statusLine(version, status, message.reason);
+    const method = this.#methods[this.#answered] ?? 'GET';
+    const canChunk = version !== '1.0';
+    const isEmpty = (isWhole(message) ? message.body.length : message.bodyLength) === 0;
+    const plan =
+      isBodiless(method, status) || (isEmpty && fieldsOfBodilessReplies.has(headers))
+        ? planNoBody(message, headers, !isBodiless('GET', status) && method === 'HEAD')
+        : planBody(message, canChunk, false);
+    const encoded = this.#writer.open(message, line, plan, canChunk);
+    this.#runsUntilClose = plan.framing === UNTIL_CLOSE;
+    if (!isInterim(status)) this.#answered++;
+    return encoded;
+  }
+}

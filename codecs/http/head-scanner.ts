@@ -1,0 +1,166 @@
+import { COLON, CR, isBlank, LF, NUL, TAB } from '../../buffer/ascii.js';
+import type { ByteBuffer } from '../../buffer/byte-buffer.js';
+import { count } from '../../buffer/escape.js';
+import { tooLong } from '../../pipeline/codec-error.js';
+import { LOWER_TOKEN, skipBlanks, skipText, skipToken } from './grammar.js';
+import { HttpHeaders, headersOf, NO_HEADERS, nameBit, splitFields } from './headers.js';
+import { INCOMPLETE, isLineEnd, isOverLimit, PartialLine, passLineEnd, unexpected } from './line-scanner.js';
+import type { HttpLimits } from './options.js';
+import { StartLine } from './start-line.js';
+
+/**
+ * Validates a head or trailers in one pass, without consuming them, and resumes at the line where it
+ * ran out of input. Requests are strict; responses may have what real servers send.
+ */
+export class HeadScanner {
+  readonly startLine = new StartLine();
+  readonly partialLine = new PartialLine();
+  readonly #limits: Required<HttpLimits>;
+  readonly #isRequest: boolean;
+  readonly #allowBareLf: boolean;
+  // Offsets from the reader index, where the head starts.
+  #fieldsStart = 0;
+  #lineStart = 0;
+  #fieldCount = 0;
+  #names = 0;
+  #repeatedNames = 0;
+  /** Whether every line is `name:value` and CRLF, so that fields can be looked up in place. */
+  #isRegular = true;
+
+  constructor(limits: Required<HttpLimits>, isRequest: boolean, allowBareLf: boolean) {
+    this.#limits = limits;
+    this.#isRequest = isRequest;
+    this.#allowBareLf = allowBareLf;
+  }
+
+  /** The index after the empty line, or INCOMPLETE. */
+  scan(input: ByteBuffer, hasStartLine: boolean): number {
+    const { bytes, readerIndex: start } = input;
+    const limitIndex = start + this.#limits.maxHeaderSize;
+    const end = Math.min(bytes.length, limitIndex);
+    const isAtStartLine = hasStartLine && this.#lineStart === 0;
+    if (this.partialLine.isPending) {
+      const nearestLimit = isAtStartLine
+        ? Math.min(limitIndex, start + this.#limits.maxInitialLineLength)
+        : limitIndex;
+      if (!this.partialLine.isWorthTrying(bytes, start + this.#lineStart, nearestLimit)) return INCOMPLETE;
+      this.partialLine.reset();
+    }
+    if (!isAtStartLine || this.#scanStartLine(input, start, end)) {
+      const headEnd = this.#scanFields(input, start, end);
+      if (headEnd !== INCOMPLETE) return headEnd;
+    }
+    if (bytes.length > limitIndex) {
+      const what = hasStartLine ? 'The head is' : 'The trailers are';
+      const details = { option: 'maxHeaderSize', offset: input.origin + limitIndex, status: 431 };
+      throw tooLong('http.head-too-large', what, count(this.#limits.maxHeaderSize, 'byte'), details);
+    }
+    this.partialLine.stall(bytes, start + this.#lineStart);
+    return INCOMPLETE;
+  }
+
+  /** The fields of the head just scanned, which is in `text` from `start`. Readies the scanner for the next. */
+  takeFields(text: string, start: number): HttpHeaders {
+    const from = start + this.#fieldsStart;
+    const to = start + this.#lineStart;
+    let fields = NO_HEADERS;
+    if (!this.#isRegular) fields = headersOf(splitFields(text.substring(from, to)));
+    else if (to > from) fields = new HttpHeaders(undefined, text, from, to, this.#names, this.#repeatedNames);
+    this.#fieldsStart = this.#lineStart = this.#fieldCount = this.#names = this.#repeatedNames = 0;
+    this.#isRegular = true;
+    return fields;
+  }
+
+  #scanStartLine(input: ByteBuffer, start: number, end: number): boolean {
+    const limit = this.#limits.maxInitialLineLength;
+    const textEnd = Math.min(end, start + limit + 1);
+    const lineEnd = this.#isRequest
+      ? this.startLine.scanRequest(input, start, textEnd)
+      : this.startLine.scanResponse(input, start, textEnd);
+    if (lineEnd === INCOMPLETE) {
+      if (end <= start + limit || !isOverLimit(input.bytes, start, limit)) return false;
+      const what = `The ${this.#isRequest ? 'request' : 'status'} line is`;
+      const details = { option: 'maxInitialLineLength', offset: input.origin + start + limit, status: 414 };
+      throw tooLong('http.line-too-long', what, count(limit, 'byte'), details);
+    }
+    const next = passLineEnd(input, lineEnd, end, this.#allowBareLf);
+    if (next === INCOMPLETE) return false;
+    this.#fieldsStart = this.#lineStart = next - start;
+    return true;
+  }
+
+  // field-line = field-name ":" OWS field-value OWS (RFC 9112, 5)
+  #scanFields(input: ByteBuffer, start: number, end: number): number {
+    const { bytes, words } = input;
+    for (let at = start + this.#lineStart; at < end; this.#lineStart = at - start) {
+      const first = bytes[at];
+      if (LOWER_TOKEN[first] === 0) {
+        if (isLineEnd(first)) return passLineEnd(input, at, end, this.#allowBareLf);
+        at = this.#scanFold(input, at, end);
+        if (at === INCOMPLETE) break;
+        continue;
+      }
+      if (this.#fieldCount === this.#limits.maxHeaderCount) this.#refuseField(input, at);
+      const nameEnd = skipToken(bytes, at + 1, end);
+      const colon =
+        nameEnd < end && bytes[nameEnd] === COLON ? nameEnd : this.#findColon(input, nameEnd, end);
+      if (colon === INCOMPLETE) break;
+      const bit = nameBit(nameEnd - at, first);
+      const stop = skipText(bytes, words, colon + 1, end);
+      const isCrlf = stop + 1 < end && bytes[stop] === CR && bytes[stop + 1] === LF;
+      at = isCrlf ? stop + 2 : this.#finishValue(input, stop, end);
+      if (at === INCOMPLETE) break;
+      this.#fieldCount++;
+      this.#repeatedNames |= this.#names & bit;
+      this.#names |= bit;
+    }
+    return INCOMPLETE;
+  }
+
+  #findColon(input: ByteBuffer, nameEnd: number, end: number): number {
+    const { bytes } = input;
+    const colon = this.#isRequest ? nameEnd : skipBlanks(bytes, nameEnd, end);
+    if (colon === end) return INCOMPLETE;
+    if (bytes[colon] !== COLON) {
+      throw unexpected(input, nameEnd, 'http.bad-header-name', "a colon straight after the header's name");
+    }
+    this.#isRegular = false;
+    return colon;
+  }
+
+  /** Goes on through a value from its first control byte, and returns the index after its line. */
+  #finishValue(input: ByteBuffer, from: number, end: number): number {
+    const { bytes, words } = input;
+    for (let at = from; at < end; at = skipText(bytes, words, at + 1, end)) {
+      const byte = bytes[at];
+      if (isLineEnd(byte)) {
+        if (byte === LF) this.#isRegular = false;
+        return passLineEnd(input, at, end, this.#allowBareLf);
+      }
+      if (byte !== TAB && (this.#isRequest || byte === NUL)) {
+        throw unexpected(input, at, 'http.bad-header-value', "no control bytes in a header's value");
+      }
+    }
+    return INCOMPLETE;
+  }
+
+  // obs-fold = OWS CRLF RWS (RFC 9112, 5.2)
+  #scanFold(input: ByteBuffer, at: number, end: number): number {
+    if (!isBlank(input.bytes[at])) throw unexpected(input, at, 'http.bad-header-name', "a header's name");
+    if (this.#isRequest || this.#fieldCount === 0) {
+      throw unexpected(input, at, 'http.folded-header', "a header's name, not an indented line");
+    }
+    this.#isRegular = false;
+    return this.#finishValue(input, skipText(input.bytes, input.words, at, end), end);
+  }
+
+  #refuseField(input: ByteBuffer, at: number): never {
+    const details = { option: 'maxHeaderCount', offset: input.origin + at, status: 431 };
+    throw tooLong(
+      'http.too-many-headers',
+      'The headers are',
+      count(this.#limits.maxHeaderCount, 'field'),
+      details,
+    );
+  }
+}

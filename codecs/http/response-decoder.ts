@@ -1,0 +1,82 @@
+import { readOptions } from '../../buffer/options.js';
+import { isCodecError } from '../../pipeline/codec-error.js';
+import type { AnyFlow } from '../../pipeline/flow.js';
+import type { Context } from '../../pipeline/handler.js';
+import { declaredFraming, UNDECLARED, UNTIL_CLOSE } from './fields.js';
+import { type HttpHeaders, NO_HEADERS } from './headers.js';
+import { HttpMessageDecoder } from './message-decoder.js';
+import { fieldsOfBodilessReplies, type HttpEnd, type HttpResponseHead } from './messages.js';
+import { type HttpLimits, type HttpResponseDecoderOptions, RESPONSE_DECODER_OPTIONS } from './options.js';
+import type { StartLine } from './start-line.js';
+import { isBodiless, isInterim, switchesProtocol } from './status.js';
+
+/** The inbound half of `HttpResponseDecoder` and `HttpClientCodec`. */
+export abstract class HttpResponseReader<Outbound extends AnyFlow> extends HttpMessageDecoder<
+  HttpResponseHead,
+  Outbound
+> {
+  #switchesAtEnd = false;
+
+  /** @internal */
+  constructor(limits: Required<HttpLimits>) {
+    super(limits, false, true);
+  }
+
+  /** @internal The method of the request that a response with this status answers. */
+  protected abstract methodFor(status: number): string;
+
+  /** @internal */
+  protected makeHead(
+    line: StartLine,
+    text: string,
+    start: number,
+    headers: HttpHeaders,
+    _ctx: Context,
+  ): HttpResponseHead {
+    const { version, status } = line;
+    const method = this.methodFor(status);
+    const hasBody = !isBodiless(method, status);
+    if (!hasBody && headers !== NO_HEADERS && !isBodiless('GET', status))
+      fieldsOfBodilessReplies.add(headers);
+    const framing = hasBody ? declaredFraming(headers, version, false) : 0;
+    const bodyLength = this.expectBody(framing === UNDECLARED ? UNTIL_CLOSE : framing);
+    this.#switchesAtEnd = switchesProtocol(method, status);
+    const reason = text.substring(start + line.reasonStart, start + line.reasonEnd);
+    return { kind: 'http.response-head', version, status, reason, headers, bodyLength };
+  }
+
+  /** @internal */
+  protected override emitEnd(end: HttpEnd, ctx: Context): void {
+    ctx.emit(end);
+    if (this.#switchesAtEnd) this.switchProtocol(ctx);
+  }
+
+  /** @internal What a gateway answers when its upstream server is at fault. */
+  protected override fail(error: unknown, ctx: Context): void {
+    ctx.emitError(isCodecError(error) ? Object.assign(error, { status: 502 }) : error);
+  }
+}
+
+/**
+ * Decodes HTTP/1.x responses into a head, content parts and an end. After a 101, or a 2xx to CONNECT,
+ * it passes bytes on as they are. It only reads; a client wants `HttpClientCodec`.
+ *
+ * @example
+ * pipeline().add(new HttpResponseDecoder({ methods: ['HEAD', 'GET'] })).add(new HttpObjectAggregator());
+ */
+export class HttpResponseDecoder extends HttpResponseReader<never> {
+  override readonly name: string = 'HttpResponseDecoder';
+  readonly #methods: readonly string[];
+  #answered = 0;
+
+  constructor(options?: HttpResponseDecoderOptions) {
+    const settings = readOptions('HttpResponseDecoder', RESPONSE_DECODER_OPTIONS, options);
+    super(settings);
+    this.#methods = settings.methods;
+  }
+
+  /** @internal */
+  protected methodFor(status: number): string {
+    return this.#methods[isInterim(status) ? this.#answered : this.#answered++] ?? 'GET';
+  }
+}

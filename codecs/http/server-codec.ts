@@ -1,0 +1,184 @@
+import { readOptions } from '../../buffer/options.js';
+import { isCodecError, malformed } from '../../pipeline/codec-error.js';
+import type { Flow } from '../../pipeline/flow.js';
+import type { ChannelEvent, Context } from '../../pipeline/handler.js';
+import { type Encoded, writeEncoded } from '../message-to-byte-encoder.js';
+import type { HttpHeaders } from './headers.js';
+import {
+  type HttpEnd,
+  type HttpRequestHead,
+  type HttpResponse,
+  type HttpResponsePart,
+  httpRequestHead,
+} from './messages.js';
+import { type HttpServerCodecOptions, SERVER_OPTIONS } from './options.js';
+import { closingResponse } from './refusal.js';
+import { HttpRequestReader } from './request-decoder.js';
+import { type Phase, ServerDeadlines } from './server-deadlines.js';
+import { ServerExchange } from './server-exchange.js';
+import type { StartLine } from './start-line.js';
+import { HttpWriter, isBodyPart, isResponseOutput } from './writer.js';
+
+/**
+ * The server's side of HTTP/1.1. It delivers one request at a time and holds further input until the
+ * response is complete, so replies leave in order. It answers bad requests itself, keeps or closes the
+ * connection, and after a 101, or a 2xx to CONNECT, passes bytes on as they are.
+ *
+ * @example
+ * pipeline()
+ *   .add(new HttpServerCodec())
+ *   .add(new HttpObjectAggregator())
+ *   .add((request, ctx) => ctx.write(httpResponse({ body: request.target })));
+ */
+export class HttpServerCodec extends HttpRequestReader<
+  Flow<never, never, HttpResponse | HttpResponsePart, Uint8Array>
+> {
+  override readonly name: string = 'HttpServerCodec';
+  readonly #settings: Required<HttpServerCodecOptions>;
+  readonly #writer = new HttpWriter(false);
+  #deadlines: ServerDeadlines | undefined;
+  #exchange: ServerExchange | undefined;
+  #requestCount = 0;
+  /** True from a request's head until its end has been emitted. */
+  #isDelivering = false;
+  #isShuttingDown = false;
+
+  constructor(options?: HttpServerCodecOptions) {
+    const settings = readOptions('HttpServerCodec', SERVER_OPTIONS, options);
+    super(settings);
+    this.#settings = settings;
+  }
+
+  override takes(message: unknown): boolean {
+    return isResponseOutput(message);
+  }
+
+  override onWrite(message: unknown, ctx: Context): void {
+    if (!isResponseOutput(message)) {
+      ctx.write(message);
+    } else if (ctx.channel.isOpen) {
+      writeEncoded(this.#encode(message as HttpResponse | HttpResponsePart), ctx);
+      this.#advance(ctx);
+      // Within a read, onReadComplete follows and saves a look at the clock for each request.
+      if (!this.#isDelivering || this.#deadlines?.phase === 'none') this.#watch(ctx);
+    }
+  }
+
+  override onClose(ctx: Context): void {
+    // An orderly close would pass a cut body off as complete.
+    if (this.#writer.runsUntilClose) ctx.channel.destroy();
+    else ctx.close();
+  }
+
+  override onEvent(event: ChannelEvent, ctx: Context): void {
+    const isBusy = this.#exchange !== undefined || this.holdsInput;
+    if (event.kind === 'shutdown' && isBusy && !this.isSwitched) {
+      this.#isShuttingDown = true;
+      if (this.#exchange?.outcome === 'reuse') this.#exchange.outcome = 'close';
+    } else ctx.emitEvent(event);
+  }
+
+  override onActive(ctx: Context): void {
+    const timer = ctx.timer(() => this.#expire(ctx));
+    this.#deadlines = new ServerDeadlines(this.#settings, timer);
+    this.#watch(ctx);
+  }
+
+  override onReadComplete(ctx: Context): void {
+    this.#watch(ctx);
+  }
+
+  override onResume(ctx: Context): void {
+    super.onResume(ctx);
+    this.#watch(ctx);
+  }
+
+  override onWritabilityChanged(ctx: Context): void {
+    this.#advance(ctx);
+  }
+
+  /** @internal */
+  protected override makeHead(
+    line: StartLine,
+    text: string,
+    start: number,
+    headers: HttpHeaders,
+    ctx: Context,
+  ): HttpRequestHead {
+    const head = super.makeHead(line, text, start, headers, ctx);
+    this.#exchange = new ServerExchange(head);
+    if (this.#isShuttingDown) this.#exchange.outcome = 'close';
+    this.#requestCount++;
+    this.#isDelivering = true;
+    return head;
+  }
+
+  /** @internal */
+  protected override emitEnd(end: HttpEnd, ctx: Context): void {
+    if (this.#exchange) this.#exchange.isRequestDone = true;
+    ctx.emit(end);
+    this.#isDelivering = false;
+    this.#advance(ctx);
+  }
+
+  /** @internal */
+  protected override fail(error: unknown, ctx: Context): void {
+    if (!this.#exchange?.isAnswered && !this.#writer.isMidMessage) {
+      const exchange = this.#exchange ?? new ServerExchange(httpRequestHead());
+      const refusal = closingResponse((isCodecError(error) && error.status) || 500);
+      writeEncoded(exchange.answer(refusal, this.#writer, this.#settings.addDate), ctx);
+    }
+    this.onClose(ctx);
+    ctx.emitError(error);
+  }
+
+  #encode(message: HttpResponse | HttpResponsePart): Encoded {
+    const exchange = this.#exchange;
+    if (isBodyPart(message)) {
+      if (!exchange?.dropsParts) return this.#writer.part(message);
+      exchange.dropsParts = message.kind !== 'http.end';
+      return [];
+    }
+    if (!exchange || (exchange.isAnswered && !this.#writer.isMidMessage)) {
+      throw malformed(
+        'http.unexpected-response',
+        'A response was written, but no request is waiting for one',
+      );
+    }
+    return exchange.answer(message, this.#writer, this.#settings.addDate);
+  }
+
+  /** Ends the exchange if both sides are done, and holds input while a reply is owed or piling up. */
+  #advance(ctx: Context): void {
+    const exchange = this.#exchange;
+    if (exchange?.isAnswered && !this.#writer.isMidMessage) {
+      if (exchange.outcome === 'close') ctx.close();
+      else if (!this.#isDelivering) {
+        this.#exchange = undefined;
+        if (exchange.outcome === 'switch') this.switchProtocol(ctx);
+      }
+    }
+    const mustHold = this.#exchange ? !this.#isDelivering : !this.isSwitched && !ctx.channel.isWritable;
+    if (mustHold) ctx.pause();
+    else ctx.resume();
+  }
+
+  #phase(ctx: Context): Phase {
+    const exchange = this.#exchange;
+    if (this.isSwitched || !ctx.channel.isOpen) return 'none';
+    if (!exchange) return ctx.canEmit && this.heldBytes > 0 ? 'head' : 'idle';
+    const isInvited = !exchange.awaitsContinue;
+    return ctx.canEmit && !exchange.isRequestDone && isInvited ? 'body' : 'none';
+  }
+
+  #watch(ctx: Context): void {
+    this.#deadlines?.update(this.#phase(ctx), this.#requestCount, this.streamOffset);
+  }
+
+  #expire(ctx: Context): void {
+    const phase = this.#phase(ctx);
+    if (phase === 'none' || phase !== this.#deadlines?.phase) this.#watch(ctx);
+    else if (phase === 'idle') ctx.close();
+    else this.fail(this.#deadlines.error(phase), ctx);
+  }
+}

@@ -1,0 +1,111 @@
+import { isDigit, SPACE, TAB, ZERO } from '../../buffer/ascii.js';
+import type { ByteBuffer } from '../../buffer/byte-buffer.js';
+import { malformed } from '../../pipeline/codec-error.js';
+import { tlsHint } from '../foreign-input.js';
+import { skipPrintable, skipText, skipToken } from './grammar.js';
+import { INCOMPLETE, isLineEnd, unexpected } from './line-scanner.js';
+
+const VERSION_SHAPE = 'HTTP/1.1';
+const HTTP_AS_WORD = 0x48545450;
+const SLASH_ONE_DOT_ONE_AS_WORD = 0x2f312e31;
+const MAJOR_AT = 5;
+const MINOR_AT = 7;
+const STATUS_END = 12;
+
+/** Scans the first line of a head, and keeps what it found as offsets from the line's start. */
+export class StartLine {
+  version = '1.1';
+  methodEnd = 0;
+  targetEnd = 0;
+  status = 0;
+  reasonStart = 0;
+  reasonEnd = 0;
+
+  // request-line = method SP request-target SP HTTP-version (RFC 9112, 3). Returns the index of its line end.
+  scanRequest(input: ByteBuffer, start: number, end: number): number {
+    const { bytes } = input;
+    const methodEnd = skipToken(bytes, start, end);
+    if (methodEnd === end) return INCOMPLETE;
+    if (methodEnd === start || bytes[methodEnd] !== SPACE) {
+      const expected = 'a request line that starts with a method and a space';
+      throw unexpected(input, start, 'http.bad-request-line', expected, tlsHint(bytes, start));
+    }
+    const targetEnd = skipPrintable(bytes, input.words, methodEnd + 1, end, SPACE + 1);
+    if (targetEnd === end) return INCOMPLETE;
+    if (targetEnd === methodEnd + 1 || bytes[targetEnd] !== SPACE) {
+      throw unexpected(input, targetEnd, 'http.bad-request-line', 'a target, one space and the HTTP version');
+    }
+    const lineEnd = this.#scanVersion(input, targetEnd + 1, end, 'http.bad-request-line');
+    if (lineEnd === INCOMPLETE || lineEnd === end) return INCOMPLETE;
+    if (!isLineEnd(bytes[lineEnd])) {
+      throw unexpected(input, lineEnd, 'http.bad-request-line', 'the end of the line after the HTTP version');
+    }
+    this.methodEnd = methodEnd - start;
+    this.targetEnd = targetEnd - start;
+    return lineEnd;
+  }
+
+  // status-line = HTTP-version SP status-code SP [ reason-phrase ] (RFC 9112, 4); the second SP may be missing.
+  scanResponse(input: ByteBuffer, start: number, end: number): number {
+    const { bytes } = input;
+    if (this.#scanVersion(input, start, end, 'http.bad-status-line') === INCOMPLETE) return INCOMPLETE;
+    if (!this.#scanStatus(input, start + VERSION_SHAPE.length, end)) return INCOMPLETE;
+    const reasonStart = start + STATUS_END + (bytes[start + STATUS_END] === SPACE ? 1 : 0);
+    let lineEnd = skipText(bytes, input.words, reasonStart, end);
+    while (lineEnd < end && bytes[lineEnd] === TAB) lineEnd = skipText(bytes, input.words, lineEnd + 1, end);
+    if (lineEnd === end) return INCOMPLETE;
+    if (!isLineEnd(bytes[lineEnd])) {
+      throw unexpected(input, lineEnd, 'http.bad-status-line', 'no control bytes in the reason phrase');
+    }
+    this.reasonStart = reasonStart - start;
+    this.reasonEnd = lineEnd - start;
+    return lineEnd;
+  }
+
+  /** Scans a space, the status and the byte after it, and returns whether they were all there. */
+  #scanStatus(input: ByteBuffer, space: number, end: number): boolean {
+    const { bytes } = input;
+    let status = 0;
+    let at = space;
+    if (at < end && bytes[at] === SPACE) {
+      for (at++; at < end && at <= space + 3 && isDigit(bytes[at]); at++)
+        status = status * 10 + bytes[at] - ZERO;
+    }
+    if (at === end) return false;
+    if (status < 100 || (bytes[at] !== SPACE && !isLineEnd(bytes[at]))) {
+      throw unexpected(input, space, 'http.bad-status-line', 'a space and a status from 100 to 999');
+    }
+    this.status = status;
+    return true;
+  }
+
+  // HTTP-version = "HTTP/" DIGIT "." DIGIT (RFC 9112, 2.3)
+  #scanVersion(input: ByteBuffer, start: number, end: number, code: string): number {
+    const { words } = input;
+    const versionEnd = start + VERSION_SHAPE.length;
+    const isUsual =
+      versionEnd <= end &&
+      words.getInt32(start) === HTTP_AS_WORD &&
+      words.getInt32(start + 4) === SLASH_ONE_DOT_ONE_AS_WORD;
+    if (!isUsual) return this.#scanUnusualVersion(input, start, end, code);
+    this.version = '1.1';
+    return versionEnd;
+  }
+
+  #scanUnusualVersion(input: ByteBuffer, start: number, end: number, code: string): number {
+    const { bytes } = input;
+    for (let offset = 0; offset < VERSION_SHAPE.length; offset++) {
+      if (start + offset === end) return INCOMPLETE;
+      const byte = bytes[start + offset];
+      if (
+        offset === MAJOR_AT || offset === MINOR_AT ? isDigit(byte) : byte === VERSION_SHAPE.charCodeAt(offset)
+      )
+        continue;
+      throw unexpected(input, start, code, 'an HTTP version such as "HTTP/1.1"', tlsHint(bytes, start));
+    }
+    this.version = `${bytes[start + MAJOR_AT] - ZERO}.${bytes[start + MINOR_AT] - ZERO}`;
+    if (this.version.startsWith('1.')) return start + VERSION_SHAPE.length;
+    const message = `Expected HTTP/1.x, found HTTP/${this.version}`;
+    throw malformed('http.unsupported-version', message, { offset: input.origin + start, status: 505 });
+  }
+}

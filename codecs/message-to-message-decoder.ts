@@ -1,0 +1,41 @@
+import { isCodecError } from '../pipeline/codec-error.js';
+import type { Flow } from '../pipeline/flow.js';
+import { type Context, Handler } from '../pipeline/handler.js';
+
+/**
+ * The base of decoders that turn messages into other messages.
+ *
+ * @example
+ * class JsonDecoder extends MessageToMessageDecoder<Uint8Array, Order> {
+ *   protected decode(frame: Uint8Array, ctx: Context<Order>) {
+ *     ctx.emit(JSON.parse(new TextDecoder().decode(frame)));
+ *   }
+ * }
+ */
+export abstract class MessageToMessageDecoder<Reads = unknown, Emits = unknown> extends Handler<
+  Flow<Reads, Emits>
+> {
+  #isDiscarding = false;
+
+  /**
+   * Emits any number of messages for one. An exception is passed on as an error; after a `CodecError` that
+   * is not `recoverable`, all further input is discarded, unless the decoder is sharable.
+   */
+  protected abstract decode(message: Reads, ctx: Context<Emits>): void;
+
+  /** Whether `decode` gets this message, which otherwise passes by. By default it gets all. */
+  protected reads(_message: unknown): boolean {
+    return true;
+  }
+
+  override onRead(message: unknown, ctx: Context): unknown {
+    if (this.#isDiscarding) return;
+    if (!this.reads(message)) return ctx.emit(message);
+    try {
+      return this.decode(message as Reads, ctx);
+    } catch (error) {
+      this.#isDiscarding = isCodecError(error) && !error.recoverable && !this.sharable;
+      return ctx.emitError(error);
+    }
+  }
+}

@@ -1,0 +1,96 @@
+import type { ByteBuffer } from '../../buffer/byte-buffer.js';
+import { type Options, oneOf, readOptions } from '../../buffer/options.js';
+import type { Context } from '../../pipeline/handler.js';
+import { Content } from '../content.js';
+import { LIMITS, type RedisLimits, type RespSink } from './grammar.js';
+import {
+  AGGREGATE_END,
+  type AggregateType,
+  BULK_END,
+  Bulk,
+  type RedisPart,
+  type RedisScalar,
+  type StringType,
+} from './messages.js';
+import { RespReader } from './reader.js';
+import { RespScanner } from './scanner.js';
+
+/** Options of `RedisDecoder`. */
+export interface RedisDecoderOptions extends RedisLimits {
+  /** `'reply'`, the default, reads what a server sends; `'command'` what a client sends, inline commands too. */
+  mode?: 'reply' | 'command';
+}
+
+const OPTIONS: Options<RedisDecoderOptions> = /* @__PURE__ */ (() => ({
+  ...LIMITS,
+  mode: oneOf('reply', 'command'),
+}))();
+
+class PartSink implements RespSink {
+  readonly #ctx: Context<RedisPart>;
+
+  constructor(ctx: Context<RedisPart>) {
+    this.#ctx = ctx;
+  }
+
+  simple(input: ByteBuffer, start: number, end: number): void {
+    this.#ctx.emit({ kind: 'redis.simple', value: input.window.utf8(start, end) });
+  }
+
+  bulk(input: ByteBuffer, start: number, end: number): void {
+    this.#ctx.emit(new Bulk(input.range(start, end), input.window, start));
+  }
+
+  integer(value: number | bigint): void {
+    this.#ctx.emit({ kind: 'redis.integer', value });
+  }
+
+  scalar(message: RedisScalar): void {
+    this.#ctx.emit(message);
+  }
+
+  stringHead(type: StringType, length: number | undefined, format: string | undefined): void {
+    this.#ctx.emit({ kind: 'redis.bulk-head', type, length, ...(format !== undefined && { format }) });
+  }
+
+  stringPart(data: Uint8Array): void {
+    this.#ctx.emit(new Content('redis.content', data));
+  }
+
+  stringEnd(): void {
+    this.#ctx.emit(BULK_END);
+  }
+
+  aggregateHead(type: AggregateType, length: number | undefined): void {
+    this.#ctx.emit({ kind: 'redis.aggregate-head', type, length });
+  }
+
+  aggregateEnd(): void {
+    this.#ctx.emit(AGGREGATE_END);
+  }
+}
+
+/**
+ * Decodes RESP2 and RESP3 in constant memory: scalars and strings up to 16 KiB whole, longer strings and
+ * aggregates in parts. For a client that wants plain values, `RedisValueDecoder` is simpler and faster.
+ *
+ * @example
+ * pipeline()
+ *   .add(new RedisDecoder({ mode: 'command' }))
+ *   .add(new RedisBulkStringAggregator())
+ *   .add(new RedisArrayAggregator());
+ */
+export class RedisDecoder extends RespReader<RedisPart> {
+  override readonly name: string = 'RedisDecoder';
+  readonly #settings: Required<RedisDecoderOptions>;
+
+  constructor(options?: RedisDecoderOptions) {
+    super();
+    this.#settings = readOptions('RedisDecoder', OPTIONS, options);
+  }
+
+  /** @internal */
+  protected makeScanner(ctx: Context): RespScanner {
+    return new RespScanner(this.#settings, new PartSink(ctx), this.#settings.mode === 'command');
+  }
+}

@@ -1,0 +1,154 @@
+import { readUtf8 } from '../../buffer/text.js';
+import type { TextWindow } from '../../buffer/text-window.js';
+import type { ContentPart } from '../content.js';
+
+/** A key and its value, in a map or in attributes. */
+export type RedisEntry = readonly [key: RedisMessage, value: RedisMessage];
+
+interface Whole<Type extends string> {
+  readonly kind: `redis.${Type}`;
+  /** The RESP3 attributes that came before this value, if any. */
+  readonly attributes?: readonly RedisEntry[];
+}
+
+interface Scalar<Type extends string, Value> extends Whole<Type> {
+  readonly value: Value;
+}
+
+interface Bytes<Type extends string> extends Scalar<Type, Uint8Array> {
+  /** The value as UTF-8. */
+  text(): string;
+}
+
+/** A binary-safe string. */
+export interface RedisBulk extends Bytes<'bulk'> {}
+
+/** A string with a three-character format, such as `txt`. */
+export interface RedisVerbatim extends Bytes<'verbatim'> {
+  readonly format: string;
+}
+
+/** How a null is spelt: `_`, `$-1` or `*-1`. */
+export type RedisNullForm = 'null' | 'bulk' | 'array';
+
+/** A whole value that holds no others. An integer is a `number` when that is exact, and otherwise a `bigint`. */
+export type RedisScalar =
+  | Scalar<'simple', string>
+  | Scalar<'error', string>
+  | Scalar<'bulk-error', string>
+  | Scalar<'integer', number | bigint>
+  | Scalar<'bignum', bigint>
+  | Scalar<'double', number>
+  | Scalar<'boolean', boolean>
+  | (Whole<'null'> & { readonly form: RedisNullForm })
+  | RedisBulk
+  | RedisVerbatim;
+
+interface List<Type extends string, Item> extends Whole<Type> {
+  readonly items: readonly Item[];
+}
+
+/** A command: an array of bulk strings. */
+export interface RedisCommand extends List<'array', RedisBulk> {}
+
+interface RedisMap extends Whole<'map'> {
+  readonly entries: readonly RedisEntry[];
+}
+
+interface RedisArray extends List<'array', RedisMessage> {}
+interface RedisSet extends List<'set', RedisMessage> {}
+interface RedisPush extends List<'push', RedisMessage> {}
+
+/** Any whole RESP value. */
+export type RedisMessage = RedisScalar | RedisArray | RedisSet | RedisPush | RedisMap;
+
+export type StringType = 'bulk' | 'verbatim' | 'bulk-error';
+export type AggregateType = 'array' | 'set' | 'push' | 'map' | 'attributes';
+
+/** The start of a string that is over 16 KiB or streamed. Content parts and a bulk end follow. */
+export interface RedisBulkHead {
+  readonly kind: 'redis.bulk-head';
+  readonly type: StringType;
+  /** The bytes of content that follow, or undefined if the string is streamed. */
+  readonly length: number | undefined;
+  /** For a verbatim string. */
+  readonly format?: string;
+}
+
+export type RedisContent = ContentPart<'redis.content'>;
+
+export interface RedisBulkEnd {
+  readonly kind: 'redis.bulk-end';
+}
+
+/** The start of an aggregate. Its elements and an aggregate end follow, even if it is empty. */
+export interface RedisAggregateHead {
+  readonly kind: 'redis.aggregate-head';
+  readonly type: AggregateType;
+  /** Its items or, for a map or attributes, its pairs. Undefined if it is streamed. */
+  readonly length: number | undefined;
+}
+
+export interface RedisAggregateEnd {
+  readonly kind: 'redis.aggregate-end';
+}
+
+export type RedisBulkPart = RedisBulkHead | RedisContent | RedisBulkEnd;
+export type RedisAggregatePart = RedisAggregateHead | RedisAggregateEnd;
+
+/** What `RedisDecoder` emits. */
+export type RedisPart = RedisScalar | RedisBulkPart | RedisAggregatePart;
+
+export const BULK_END: RedisBulkEnd = /* @__PURE__ */ Object.freeze({ kind: 'redis.bulk-end' });
+export const AGGREGATE_END: RedisAggregateEnd = /* @__PURE__ */ Object.freeze({
+  kind: 'redis.aggregate-end',
+});
+
+export class Bulk implements RedisBulk {
+  readonly kind = 'redis.bulk';
+  readonly value: Uint8Array;
+  // Where the value lies in its read, so that `text()` can share a conversion with its neighbours.
+  readonly #window: TextWindow | undefined;
+  readonly #start: number;
+
+  constructor(value: Uint8Array, window?: TextWindow, start = 0) {
+    this.value = value;
+    this.#window = window;
+    this.#start = start;
+  }
+
+  text(): string {
+    return this.#window
+      ? this.#window.utf8(this.#start, this.#start + this.value.length)
+      : readUtf8(this.value);
+  }
+}
+
+export class Verbatim implements RedisVerbatim {
+  readonly kind = 'redis.verbatim';
+  readonly format: string;
+  readonly value: Uint8Array;
+
+  constructor(format: string, value: Uint8Array) {
+    this.format = format;
+    this.value = value;
+  }
+
+  text(): string {
+    return readUtf8(this.value);
+  }
+}
+
+export function stringMessage(type: StringType, value: Uint8Array, format = 'txt'): RedisScalar {
+  if (type === 'bulk') return new Bulk(value);
+  return type === 'verbatim'
+    ? new Verbatim(format, value)
+    : { kind: 'redis.bulk-error', value: readUtf8(value) };
+}
+
+/** Keys and values that alternate, as pairs. */
+export function pairUp<Item>(items: readonly Item[]): [Item, Item][] {
+  const pairs: [Item, Item][] = [];
+  for (let at = 0; at < items.length; at += 2) pairs.push([items[at], items[at + 1]]);
+  return pairs;
+}

@@ -1,0 +1,63 @@
+import { COLON } from '../../buffer/ascii.js';
+import type { ByteBuffer } from '../../buffer/byte-buffer.js';
+import { indexOfByte } from '../../buffer/bytes.js';
+import { quote } from '../../buffer/escape.js';
+import { readLatin1, readUtf8 } from '../../buffer/text.js';
+import { type CodecError, malformed } from '../../pipeline/codec-error.js';
+import { BIGNUM, BOOLEAN, DOUBLE, ERROR, FORMAT_LENGTH, INTEGER } from './grammar.js';
+import type { RedisScalar } from './messages.js';
+import { parseBignum, parseDouble, parseInteger } from './numbers.js';
+
+/** An error that quotes the input from `at` to the end of its line. */
+export function unexpected(
+  input: ByteBuffer,
+  at: number,
+  code: string,
+  expected: string,
+  hint = '',
+): CodecError {
+  const lineFeed = indexOfByte(input.bytes, 0x0a, at);
+  const found = quote(input.bytes, at, lineFeed < 0 ? input.writerIndex : lineFeed + 1);
+  return malformed(code, `Expected ${expected}, found ${found}${hint}`, { offset: input.origin + at });
+}
+
+/** The value of a line that is a value by itself. `start` is its type byte and `end` its CR. */
+export function parseLineValue(input: ByteBuffer, start: number, end: number): RedisScalar {
+  const { bytes } = input;
+  if (bytes[start] === ERROR) return { kind: 'redis.error', value: readUtf8(bytes, start + 1, end) };
+  const text = readLatin1(bytes, start + 1, end);
+  const valid = <Value>(value: Value | undefined, code: string, expected: string): Value => {
+    if (value === undefined) throw unexpected(input, start, code, expected);
+    return value;
+  };
+  switch (bytes[start]) {
+    case INTEGER:
+      return {
+        kind: 'redis.integer',
+        value: valid(parseInteger(text), 'redis.bad-integer', 'a signed 64-bit integer'),
+      };
+    case BIGNUM:
+      return { kind: 'redis.bignum', value: valid(parseBignum(text), 'redis.bad-integer', 'an integer') };
+    case DOUBLE:
+      return {
+        kind: 'redis.double',
+        value: valid(parseDouble(text), 'redis.bad-double', 'a decimal number, inf or nan'),
+      };
+    case BOOLEAN: {
+      const value = text === 't' || text === 'f' ? text === 't' : undefined;
+      return { kind: 'redis.boolean', value: valid(value, 'redis.bad-boolean', '#t or #f') };
+    }
+    default:
+      return {
+        kind: 'redis.null',
+        form: valid(text === '' ? 'null' : undefined, 'redis.bad-null', 'nothing after _'),
+      };
+  }
+}
+
+/** The format that starts the verbatim string at `start`. */
+export function parseFormat(input: ByteBuffer, start: number): string {
+  if (input.bytes[start + FORMAT_LENGTH - 1] === COLON)
+    return readLatin1(input.bytes, start, start + FORMAT_LENGTH - 1);
+  throw unexpected(input, start, 'redis.bad-verbatim', 'a three-byte format and a colon');
+}

@@ -1,0 +1,175 @@
+import type { ByteBuffer } from '../../buffer/byte-buffer.js';
+import { CompositeBuffer } from '../../buffer/composite-buffer.js';
+import { type Options, oneOf, readOptions } from '../../buffer/options.js';
+import { readUtf8 } from '../../buffer/text.js';
+import type { Context } from '../../pipeline/handler.js';
+import { LIMITS, type RedisLimits, type RespSink } from './grammar.js';
+import { type AggregateType, pairUp, type RedisScalar, type StringType, stringMessage } from './messages.js';
+import { RespReader } from './reader.js';
+import { RespScanner } from './scanner.js';
+
+/** An error that a Redis server replied with. It is delivered as a value, never thrown. */
+export class RedisReplyError extends Error {
+  override readonly name = 'RedisReplyError';
+  readonly kind = 'redis.error-value';
+  /** The first word of the message, such as `ERR` or `WRONGTYPE`. */
+  readonly code: string;
+
+  constructor(message: string) {
+    super(message);
+    this.code = message.split(/\s/, 1)[0];
+  }
+}
+
+/** Data that a RESP3 server sent unasked, which answers no command. */
+export interface RedisPushValue<Text = string> {
+  readonly kind: 'redis.push-value';
+  readonly items: RedisValue<Text>[];
+}
+
+/** What `RedisValueDecoder` emits. `Text` is the type of bulk and verbatim strings. */
+export type RedisValue<Text = string> =
+  | Text
+  | string
+  | number
+  | bigint
+  | boolean
+  | null
+  | RedisReplyError
+  | RedisPushValue<Text>
+  | RedisValue<Text>[]
+  | Set<RedisValue<Text>>
+  | Map<RedisValue<Text>, RedisValue<Text>>;
+
+/** Options of `RedisValueDecoder`. */
+export interface RedisValueDecoderOptions<Strings extends 'text' | 'bytes' = 'text' | 'bytes'>
+  extends RedisLimits {
+  /** Whether bulk and verbatim strings become UTF-8 `'text'`, the default, or stay `'bytes'`. */
+  strings?: Strings;
+}
+
+const OPTIONS: Options<RedisValueDecoderOptions> = /* @__PURE__ */ (() => ({
+  ...LIMITS,
+  strings: oneOf('text', 'bytes'),
+}))();
+
+/** V8 has no longer string. */
+const LONGEST_TEXT = 2 ** 29 - 24;
+
+class ValueSink implements RespSink {
+  readonly #ctx: Context;
+  readonly #keepsBytes: boolean;
+  /** The elements of the innermost open aggregate. */
+  #items: unknown[] | undefined;
+  readonly #outer: { items: unknown[] | undefined; type: AggregateType }[] = [];
+  #string: { type: StringType; parts: CompositeBuffer } | undefined;
+
+  constructor(ctx: Context, keepsBytes: boolean) {
+    this.#ctx = ctx;
+    this.#keepsBytes = keepsBytes;
+  }
+
+  get heldBytes(): number {
+    return this.#string?.parts.readableBytes ?? 0;
+  }
+
+  simple(input: ByteBuffer, start: number, end: number): void {
+    this.#add(input.window.utf8(start, end));
+  }
+
+  bulk(input: ByteBuffer, start: number, end: number): void {
+    this.#add(this.#keepsBytes ? input.range(start, end) : input.window.utf8(start, end));
+  }
+
+  integer(value: number | bigint): void {
+    this.#add(value);
+  }
+
+  scalar(message: RedisScalar): void {
+    if (message.kind === 'redis.null') this.#add(null);
+    else if (message.kind === 'redis.error' || message.kind === 'redis.bulk-error')
+      this.#add(new RedisReplyError(message.value));
+    else if (typeof message.value === 'object' && !this.#keepsBytes) this.#add(readUtf8(message.value));
+    else this.#add(message.value);
+  }
+
+  stringHead(type: StringType): void {
+    this.#string = { type, parts: new CompositeBuffer() };
+  }
+
+  stringPart(data: Uint8Array): void {
+    this.#string?.parts.gather(data);
+  }
+
+  stringEnd(): void {
+    const { type, parts } = this.#string as { type: StringType; parts: CompositeBuffer };
+    this.#string = undefined;
+    this.scalar(stringMessage(type, parts.readBytes()));
+  }
+
+  aggregateHead(type: AggregateType): void {
+    this.#outer.push({ items: this.#items, type });
+    this.#items = [];
+  }
+
+  aggregateEnd(): void {
+    const items = this.#items as unknown[];
+    const { items: outerItems, type } = this.#outer.pop() as {
+      items: unknown[] | undefined;
+      type: AggregateType;
+    };
+    this.#items = outerItems;
+    if (type === 'array') this.#add(items);
+    else if (type === 'map') this.#add(new Map(pairUp(items)));
+    else if (type === 'set') this.#add(new Set(items));
+    else if (type === 'push') this.#add({ kind: 'redis.push-value', items });
+  }
+
+  #add(value: unknown): void {
+    if (this.#items === undefined) this.#ctx.emit(value);
+    else this.#items.push(value);
+  }
+}
+
+/**
+ * Decodes RESP2 and RESP3 replies straight to JavaScript values, with the checks and limits of
+ * `RedisDecoder`. Attributes are checked and dropped.
+ *
+ * @example
+ * pipeline()
+ *   .add(new RedisEncoder())
+ *   .add(new RedisValueDecoder())
+ *   .add((reply) => console.log(reply));
+ */
+export class RedisValueDecoder<Strings extends 'text' | 'bytes' = 'text'> extends RespReader<
+  RedisValue<Strings extends 'bytes' ? Uint8Array : string>
+> {
+  override readonly name: string = 'RedisValueDecoder';
+  readonly #settings: Required<RedisValueDecoderOptions>;
+  #sink: ValueSink | undefined;
+
+  constructor(options?: RedisValueDecoderOptions<Strings>) {
+    super();
+    this.#settings = readOptions('RedisValueDecoder', OPTIONS, options);
+  }
+
+  override get heldBytes(): number {
+    return super.heldBytes + (this.#sink?.heldBytes ?? 0);
+  }
+
+  override onRemoved(ctx: Context): void {
+    super.onRemoved(ctx);
+    this.#sink = undefined;
+  }
+
+  /** @internal */
+  protected makeScanner(ctx: Context): RespScanner {
+    const keepsBytes = this.#settings.strings === 'bytes';
+    const maxContentLength = Math.min(
+      this.#settings.maxContentLength,
+      keepsBytes ? Number.POSITIVE_INFINITY : LONGEST_TEXT,
+    );
+    this.#sink = new ValueSink(ctx, keepsBytes);
+    return new RespScanner({ ...this.#settings, maxContentLength }, this.#sink, false);
+  }
+}

@@ -1,0 +1,31 @@
+import { readOptions } from '../../buffer/options.js';
+import type { Flow } from '../../pipeline/flow.js';
+import type { Context } from '../../pipeline/handler.js';
+import { writeEncoded } from '../message-to-byte-encoder.js';
+import { DECODER_OPTIONS, type StompDecoderOptions, StompReader } from './decoder.js';
+import { isStompOutput, type StompOutput, StompWriter } from './writer.js';
+
+/**
+ * Both directions of STOMP, for a client or a broker. A CONNECTED frame, read or written, sets the
+ * version of both.
+ *
+ * @example
+ * pipeline().add(new StompCodec()).add(new StompSubframeAggregator());
+ */
+export class StompCodec extends StompReader<Flow<never, never, StompOutput, Uint8Array>> {
+  override readonly name: string = 'StompCodec';
+  readonly #writer = new StompWriter(this.session);
+
+  constructor(options?: StompDecoderOptions) {
+    super(readOptions('StompCodec', DECODER_OPTIONS, options));
+  }
+
+  override takes(message: unknown): boolean {
+    return isStompOutput(message);
+  }
+
+  override onWrite(message: unknown, ctx: Context): void {
+    if (isStompOutput(message)) writeEncoded(this.#writer.encode(message as StompOutput), ctx);
+    else ctx.write(message);
+  }
+}

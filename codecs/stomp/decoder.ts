@@ -1,0 +1,122 @@
+import { CR, LF, NUL } from '../../buffer/ascii.js';
+import type { ByteBuffer } from '../../buffer/byte-buffer.js';
+import { indexOfByte } from '../../buffer/bytes.js';
+import { quote } from '../../buffer/escape.js';
+import { integer, type Options, readOptions } from '../../buffer/options.js';
+import { malformed, truncated } from '../../pipeline/codec-error.js';
+import type { AnyFlow } from '../../pipeline/flow.js';
+import type { Context } from '../../pipeline/handler.js';
+import { ByteToMessageDecoder } from '../byte-to-message-decoder.js';
+import { Content } from '../content.js';
+import { connectedVersion } from './fields.js';
+import { type StompVersion, VERSION } from './grammar.js';
+import { StompHeadScanner } from './head-scanner.js';
+import { END, HEART_BEAT, type StompPart } from './messages.js';
+
+/** Options of `StompSubframeDecoder` and `StompCodec`. */
+export interface StompDecoderOptions {
+  /** The version until a CONNECTED frame sets it. Default `'1.2'`. */
+  version?: StompVersion;
+  /** A whole head, from its command to its empty line. Default 64 KiB. */
+  maxHeaderSize?: number;
+  /** The headers of one frame, repeats included. Default 1024. */
+  maxHeaderCount?: number;
+}
+
+export const DECODER_OPTIONS: Options<StompDecoderOptions> = {
+  version: VERSION,
+  maxHeaderSize: integer(64 * 1024, 1),
+  maxHeaderCount: integer(1024),
+};
+
+/** The inbound half of `StompSubframeDecoder` and `StompCodec`. */
+export abstract class StompReader<Outbound extends AnyFlow> extends ByteToMessageDecoder<
+  StompPart,
+  Outbound
+> {
+  /** @internal */
+  protected readonly session: { version: StompVersion };
+  readonly #scanner: StompHeadScanner;
+  #isInBody = false;
+  /** The bytes of a counted body still to come. */
+  #remaining: number | undefined;
+
+  /** @internal */
+  constructor(settings: Required<StompDecoderOptions>) {
+    super();
+    this.session = { version: settings.version };
+    this.#scanner = new StompHeadScanner(settings);
+  }
+
+  /** The version in use: the option's, until a CONNECTED frame has passed. */
+  get version(): StompVersion {
+    return this.session.version;
+  }
+
+  protected override get isMidMessage(): boolean {
+    return this.#isInBody;
+  }
+
+  protected decode(input: ByteBuffer, ctx: Context): void {
+    if (!this.#isInBody) this.#decodeHead(input, ctx);
+    if (this.#isInBody && ctx.canEmit && input.readableBytes > 0) this.#decodeBody(input, ctx);
+  }
+
+  protected override decodeLast(input: ByteBuffer): void {
+    if (!this.holdsInput) return;
+    const inside = this.#isInBody ? 'a body, before its NUL' : 'a head, before its empty line';
+    throw truncated('stomp.truncated', inside, { offset: this.streamOffset + input.readableBytes });
+  }
+
+  #decodeHead(input: ByteBuffer, ctx: Context): void {
+    const { bytes, readerIndex: start } = input;
+    const lineFeed = bytes[start] === CR ? start + 1 : start;
+    if (lineFeed === bytes.length) return;
+    if (bytes[lineFeed] === LF) {
+      input.moveTo(lineFeed + 1);
+      ctx.emitEvent(HEART_BEAT);
+      return;
+    }
+    const head = this.#scanner.scan(input, this.session.version);
+    if (head === undefined) return;
+    if (head.command === 'CONNECTED')
+      this.session.version = connectedVersion(head.headers, input.origin + start);
+    this.#isInBody = true;
+    this.#remaining = head.bodyLength;
+    ctx.emit(head);
+  }
+
+  #decodeBody(input: ByteBuffer, ctx: Context): void {
+    const { bytes, readerIndex: start } = input;
+    const nul = this.#remaining === undefined ? indexOfByte(bytes, NUL, start) : start + this.#remaining;
+    const end = nul < 0 ? bytes.length : Math.min(nul, bytes.length);
+    if (end > start) {
+      if (this.#remaining !== undefined) this.#remaining -= end - start;
+      input.moveTo(end);
+      ctx.emit(new Content('stomp.content', input.range(start, end)));
+    }
+    if (end === bytes.length) return;
+    if (bytes[end] !== NUL) {
+      const message = `Expected NUL after the bytes that content-length counts, found ${quote(bytes, end)}`;
+      throw malformed('stomp.missing-nul', message, { offset: input.origin + end });
+    }
+    input.moveTo(end + 1);
+    this.#isInBody = false;
+    ctx.emit(END);
+  }
+}
+
+/**
+ * Decodes STOMP 1.0 to 1.2 into a head, content parts and an end. Heart-beats become events. It only
+ * reads; a client or a broker wants `StompCodec`.
+ *
+ * @example
+ * pipeline().add(new StompSubframeDecoder()).add(new StompSubframeAggregator());
+ */
+export class StompSubframeDecoder extends StompReader<never> {
+  override readonly name: string = 'StompSubframeDecoder';
+
+  constructor(options?: StompDecoderOptions) {
+    super(readOptions('StompSubframeDecoder', DECODER_OPTIONS, options));
+  }
+}

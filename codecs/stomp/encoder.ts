@@ -1,0 +1,31 @@
+import { type Options, readOptions } from '../../buffer/options.js';
+import { type Encoded, MessageToByteEncoder } from '../message-to-byte-encoder.js';
+import { type StompVersion, VERSION } from './grammar.js';
+import { isStompOutput, type StompOutput, StompWriter } from './writer.js';
+
+/** Options of `StompSubframeEncoder`. */
+export interface StompEncoderOptions {
+  /** The version until it writes a CONNECTED frame. Default `'1.2'`. */
+  version?: StompVersion;
+}
+
+const OPTIONS: Options<StompEncoderOptions> = { version: VERSION };
+
+/** Encodes STOMP frames, whole or in parts, and heart-beats. It only writes; a client or a broker wants `StompCodec`. */
+export class StompSubframeEncoder extends MessageToByteEncoder<StompOutput> {
+  override readonly name: string = 'StompSubframeEncoder';
+  readonly #writer: StompWriter;
+
+  constructor(options?: StompEncoderOptions) {
+    super();
+    this.#writer = new StompWriter({ ...readOptions('StompSubframeEncoder', OPTIONS, options) });
+  }
+
+  override takes(message: unknown): boolean {
+    return isStompOutput(message);
+  }
+
+  protected encode(message: StompOutput): Encoded {
+    return this.#writer.encode(message);
+  }
+}

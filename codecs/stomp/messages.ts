@@ -1,0 +1,90 @@
+import { NO_BYTES } from '../../buffer/bytes.js';
+import { checkNames, show } from '../../buffer/options.js';
+import { readUtf8, toBytes } from '../../buffer/text.js';
+import type { ContentPart } from '../content.js';
+import type { HeadersInput } from '../header-list.js';
+import type { StompCommand } from './grammar.js';
+import { type StompHeaders, toHeaders } from './headers.js';
+
+/** The first part of a frame. Content parts and one end follow it. */
+export interface StompHead {
+  readonly kind: 'stomp.head';
+  readonly command: StompCommand;
+  readonly headers: StompHeaders;
+  /** What content-length says, or undefined if the body runs to a NUL. */
+  readonly bodyLength: number | undefined;
+}
+
+export type StompContent = ContentPart<'stomp.content'>;
+
+export interface StompEnd {
+  readonly kind: 'stomp.end';
+}
+
+/** What `StompSubframeDecoder` emits. */
+export type StompPart = StompHead | StompContent | StompEnd;
+
+/** A line end between frames. It arrives as an event, and can be written as a message. */
+export interface StompHeartBeat {
+  readonly kind: 'stomp.heart-beat';
+}
+
+/** A whole frame. */
+export interface StompFrame {
+  readonly kind: 'stomp.frame';
+  readonly command: StompCommand;
+  readonly headers: StompHeaders;
+  readonly body: Uint8Array;
+  /** The body as UTF-8. */
+  text(): string;
+}
+
+export const END: StompEnd = /* @__PURE__ */ Object.freeze({ kind: 'stomp.end' });
+export const HEART_BEAT = /* @__PURE__ */ Object.freeze({ kind: 'stomp.heart-beat' } as const);
+
+export class Frame implements StompFrame {
+  readonly kind = 'stomp.frame';
+  readonly command: StompCommand;
+  readonly headers: StompHeaders;
+  readonly body: Uint8Array;
+
+  constructor(command: StompCommand, headers: StompHeaders, body: Uint8Array) {
+    this.command = command;
+    this.headers = headers;
+    this.body = body;
+  }
+
+  text(): string {
+    return readUtf8(this.body);
+  }
+}
+
+interface FrameInit {
+  command: StompCommand;
+  headers?: HeadersInput;
+  /** Text is sent as UTF-8. Bytes are not copied. */
+  body?: string | Uint8Array;
+  /** With false, a body gets no content-length. JMS brokers then treat it as text. */
+  contentLength?: boolean;
+}
+
+const NAMES = { command: 1, headers: 1, body: 1, contentLength: 1, kind: 1 };
+
+/**
+ * Makes a whole frame, with a content-length if it has a body.
+ *
+ * @example
+ * stompFrame({ command: 'SEND', headers: { destination: '/queue/orders' }, body: '{"id":1}' });
+ */
+export function stompFrame(init: FrameInit): StompFrame {
+  checkNames('stompFrame', NAMES, init);
+  const { command, contentLength = true } = init;
+  if (typeof contentLength !== 'boolean') {
+    throw new TypeError(`stompFrame: contentLength must be true or false, not ${show(contentLength)}`);
+  }
+  const body = toBytes(init.body ?? NO_BYTES, 'A body');
+  const headers = toHeaders(init.headers);
+  if (!contentLength) return new Frame(command, headers.without('content-length'), body);
+  const isCounted = body.length === 0 || headers.has('content-length');
+  return new Frame(command, isCounted ? headers : headers.append('content-length', body.length), body);
+}

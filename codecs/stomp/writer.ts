@@ -1,0 +1,108 @@
+import { LF, NUL } from '../../buffer/ascii.js';
+import { indexOfByte } from '../../buffer/bytes.js';
+import { count, quote } from '../../buffer/escape.js';
+import { show } from '../../buffer/options.js';
+import { type CodecError, malformed } from '../../pipeline/codec-error.js';
+import { kindOf } from '../../pipeline/handler.js';
+import type { Encoded } from '../message-to-byte-encoder.js';
+import { wire } from '../wire.js';
+import { connectedVersion, parseContentLength } from './fields.js';
+import { COMMANDS, escapeHeader, type StompVersion, usesEscapes } from './grammar.js';
+import type { StompFrame, StompHead, StompHeartBeat, StompPart } from './messages.js';
+
+export type StompOutput = StompFrame | StompPart | StompHeartBeat;
+
+const SPECIAL = /[\0\r\n:\\]/;
+
+export function isStompOutput(message: unknown): boolean {
+  const kind = kindOf(message);
+  return kind === 'stomp.frame' || (typeof kind === 'string' && kind.startsWith('stomp.'));
+}
+
+function lengthMismatch(declared: number, found: string): CodecError {
+  return malformed(
+    'stomp.length-mismatch',
+    `Expected ${count(declared, 'byte')} of body, as declared, found ${found}`,
+  );
+}
+
+function headerLines({ command, headers }: StompFrame | StompHead, version: StompVersion): string {
+  const canEscape = usesEscapes(version, command);
+  const spell = (text: string, name: string, unescapable: RegExp): string => {
+    const [found] = (canEscape ? /\0/ : unescapable).exec(text) ?? [];
+    if (found === undefined) return canEscape ? escapeHeader(text, version) : text;
+    // Only the one character is quoted: the value may be a passcode.
+    const message = `A ${command} frame of STOMP ${version} cannot carry the ${quote(found)} in the header ${quote(name)}`;
+    throw malformed('stomp.bad-header', message);
+  };
+  let lines = '';
+  for (const [name, value] of headers.pairs) {
+    if (name === '') throw malformed('stomp.bad-header', "Expected a header's name, found an empty string");
+    lines += `${SPECIAL.test(name) ? spell(name, name, /[\0\r\n:]/) : name}:`;
+    lines += `${SPECIAL.test(value) ? spell(value, name, /[\0\r\n]/) : value}\n`;
+  }
+  return lines;
+}
+
+/** Turns frames and their parts into bytes. If it throws, nothing has changed. */
+export class StompWriter {
+  readonly #session: { version: StompVersion };
+  /** The frame that is being written in parts. */
+  #open: { declared: number | undefined; written: number } | undefined;
+
+  constructor(session: { version: StompVersion }) {
+    this.#session = session;
+  }
+
+  encode(message: StompOutput): Encoded {
+    const open = this.#open;
+    // Inside a frame a line end would be data, and the frame's own bytes do a heart-beat's job.
+    if (message.kind === 'stomp.heart-beat') return open ? [] : wire().byte(LF).end();
+    const isStart = message.kind === 'stomp.frame' || message.kind === 'stomp.head';
+    if (isStart && !open) return this.#start(message);
+    if (isStart || !open) {
+      throw malformed(
+        'stomp.part-out-of-order',
+        `Expected ${open ? 'content or an end' : 'a head'}, found ${show(message.kind)}`,
+      );
+    }
+    const written = open.written + (message.kind === 'stomp.content' ? message.data.length : 0);
+    if (
+      open.declared !== undefined &&
+      (message.kind === 'stomp.end' ? written < open.declared : written > open.declared)
+    ) {
+      throw lengthMismatch(open.declared, String(written));
+    }
+    if (message.kind !== 'stomp.content') {
+      this.#open = undefined;
+      return wire().byte(NUL).end();
+    }
+    if (open.declared === undefined && indexOfByte(message.data, NUL, 0) >= 0) {
+      throw malformed('stomp.nul-in-body', 'A body that holds a NUL needs a content-length in its head');
+    }
+    open.written = written;
+    return message.data.length > 0 ? message.data : [];
+  }
+
+  #start(message: StompFrame | StompHead): Encoded {
+    const { command, headers } = message;
+    if (!COMMANDS.includes(command))
+      throw malformed('stomp.bad-command', `Expected a STOMP command, found ${show(command)}`);
+    const nextVersion = command === 'CONNECTED' ? connectedVersion(headers) : this.#session.version;
+    const isWhole = message.kind === 'stomp.frame';
+    const length = isWhole ? message.body.length : message.bodyLength;
+    let declared = parseContentLength(headers.get('content-length'));
+    if (declared !== undefined && length !== undefined && length !== declared)
+      throw lengthMismatch(declared, String(length));
+    let lines = headerLines(message, this.#session.version);
+    if (declared === undefined && (isWhole ? indexOfByte(message.body, NUL, 0) >= 0 : length !== undefined)) {
+      declared = parseContentLength(String(length));
+      lines += `content-length:${declared}\n`;
+    }
+    const out = wire().utf8(`${command}\n${lines}\n`);
+    this.#session.version = nextVersion;
+    if (isWhole) out.bytes(message.body).byte(NUL);
+    else this.#open = { declared, written: 0 };
+    return out.end();
+  }
+}
