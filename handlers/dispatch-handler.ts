@@ -1,0 +1,189 @@
+import { callback, flag, milliseconds, type Options, readOptions, show } from '../buffer/options.js';
+import { httpResponse } from '../codecs/http/messages.js';
+import type { Channel, LivePipeline } from '../pipeline/channel.js';
+import { toError } from '../pipeline/codec-error.js';
+import type { Flow } from '../pipeline/flow.js';
+import { type ChannelEvent, type Context, isPromise, kindOf } from '../pipeline/handler.js';
+import type { Timer } from '../pipeline/timer.js';
+import { isReplyByDefault } from './exchange.js';
+import { OneAtATime } from './one-at-a-time.js';
+import { emitAnswered, LazyAbort } from './serving.js';
+
+/** What a `DispatchHandler`'s function gets beside its request. */
+export interface DispatchContext {
+  /** Aborts when the peer goes away before the reply. */
+  readonly signal: AbortSignal;
+  readonly channel: Channel;
+  readonly pipeline: LivePipeline;
+  /** Writes something besides the returned reply, such as a 1xx, a push or the parts of a body. */
+  write(message: unknown): void;
+}
+
+/** Options of `DispatchHandler`. */
+export interface DispatchHandlerOptions<Request = unknown, Reply = unknown> {
+  /**
+   * The reply for a request whose function failed; undefined closes the connection. By default the error is
+   * passed on, and an HTTP request gets a 500.
+   */
+  failureReply?(error: Error, request: Request): unknown;
+  /** Whether to close the connection after this reply. */
+  closeAfter?(reply: Reply | undefined, request: Request): boolean;
+  /** Closes a connection that has had no request for this many milliseconds. Default 0, which is never. */
+  idleTimeout?: number;
+  /**
+   * Whether `signal` aborts when the peer stops sending, which is all that TCP shows of most peers that
+   * leave. A reply that is still returned is still sent. Default true.
+   */
+  abortOnHalfClose?: boolean;
+}
+
+const OPTIONS: Options<DispatchHandlerOptions, 'failureReply' | 'closeAfter'> = {
+  failureReply: callback(),
+  closeAfter: callback(),
+  idleTimeout: milliseconds(0),
+  abortOnHalfClose: flag(true),
+};
+
+type StreamedContent = {
+  readonly kind: 'http.content' | 'stomp.content' | 'redis.content' | 'redis.aggregate-end';
+};
+
+class Call extends LazyAbort implements DispatchContext {
+  readonly #ctx: Context;
+  hasReplied = false;
+
+  constructor(ctx: Context) {
+    super();
+    this.#ctx = ctx;
+  }
+
+  get channel(): Channel {
+    return this.#ctx.channel;
+  }
+
+  get pipeline(): LivePipeline {
+    return this.#ctx.pipeline;
+  }
+
+  write(message: unknown): void {
+    this.#ctx.write(message);
+    this.hasReplied ||= isReplyByDefault(message);
+  }
+}
+
+function isHttpRequest(request: unknown): boolean {
+  return kindOf(request) === 'http.request' || kindOf(request) === 'http.request-stream';
+}
+
+/**
+ * Answers each request with what a function returns, one at a time and in order, for any protocol. The
+ * function may be async, and returns undefined for a request that has no reply.
+ *
+ * @example
+ * new DispatchHandler(async (request) => httpResponse({ body: await render(request.target) }));
+ */
+export class DispatchHandler<Request = unknown, Reply = never> extends OneAtATime<
+  Flow<Request, never, never, Exclude<Reply, void>, StreamedContent>
+> {
+  /** For the compiler alone. */
+  declare readonly dispatches: (request: Request) => Exclude<Reply, void>;
+  override readonly name: string = 'DispatchHandler';
+  readonly #respond: (request: Request, ctx: DispatchContext) => unknown;
+  readonly #options: DispatchHandlerOptions & { idleTimeout: number };
+  #call: Call | undefined;
+  #hasPeerEnded = false;
+  #idleTimer: Timer | undefined;
+
+  constructor(
+    respond: (request: Request, ctx: DispatchContext) => Reply | PromiseLike<Reply>,
+    options?: DispatchHandlerOptions<NoInfer<Request>, NoInfer<Reply>>,
+  ) {
+    super();
+    if (typeof respond !== 'function')
+      throw new TypeError(`DispatchHandler takes a function, not ${show(respond)}`);
+    this.#respond = respond;
+    this.#options = readOptions('DispatchHandler', OPTIONS, options);
+  }
+
+  override onActive(ctx: Context): void {
+    if (this.#options.idleTimeout === 0) return;
+    this.#idleTimer = ctx.timer(() => ctx.close());
+    this.#idleTimer.start(this.#options.idleTimeout);
+  }
+
+  override onEvent(event: ChannelEvent, ctx: Context): void {
+    if (event.kind === 'peer.end' && this.#options.abortOnHalfClose) {
+      this.#hasPeerEnded = true;
+      this.#call?.abort();
+    }
+    super.onEvent(event, ctx);
+  }
+
+  override onInactive(): void {
+    this.#call?.abort();
+  }
+
+  /** @internal */
+  protected serve(request: unknown, ctx: Context): void {
+    const call = new Call(ctx);
+    call.isAborted = this.#hasPeerEnded;
+    this.#call = call;
+    this.#idleTimer?.stop();
+    let result: unknown;
+    try {
+      result = this.#respond(request as Request, call);
+    } catch (thrown) {
+      this.#fail(toError(thrown), request, call, ctx);
+      return;
+    }
+    if (!isPromise(result)) this.#reply(result, request, call, ctx);
+    else {
+      result.then(
+        (reply) => this.#reply(reply, request, call, ctx),
+        (thrown) => this.#fail(toError(thrown), request, call, ctx),
+      );
+    }
+  }
+
+  #reply(reply: unknown, request: unknown, call: Call, ctx: Context): void {
+    try {
+      if (reply !== undefined) call.write(reply);
+      else if (isHttpRequest(request) && !call.hasReplied && !call.isAborted) {
+        throw new Error('The function of a DispatchHandler returned no response to an HTTP request');
+      }
+      if (this.#options.closeAfter?.(reply, request)) ctx.close();
+    } catch (thrown) {
+      this.#fail(toError(thrown), request, call, ctx);
+      return;
+    }
+    this.#finish(ctx);
+  }
+
+  #fail(error: Error, request: unknown, call: Call, ctx: Context): void {
+    try {
+      if (call.explains(error)) ctx.close();
+      else this.#answerFailure(error, request, call, ctx);
+    } catch (thrown) {
+      ctx.emitError(error);
+      if (thrown !== error) ctx.emitError(thrown);
+      ctx.close();
+    }
+    this.#finish(ctx);
+  }
+
+  #answerFailure(error: Error, request: unknown, call: Call, ctx: Context): void {
+    const { failureReply, closeAfter } = this.#options;
+    if (call.hasReplied || (!failureReply && !isHttpRequest(request))) throw error;
+    const reply = failureReply ? failureReply(error, request) : httpResponse({ status: 500 });
+    if (reply === undefined) throw error;
+    ctx.write(reply);
+    if (!failureReply) emitAnswered(error, ctx);
+    if (closeAfter?.(reply, request)) ctx.close();
+  }
+
+  #finish(ctx: Context): void {
+    this.#call = undefined;
+    this.#idleTimer?.start(this.#options.idleTimeout);
+    this.release(ctx);
+  }
+}

@@ -1,0 +1,171 @@
+import { concat, NO_BYTES } from '../../buffer/bytes.js';
+import { count } from '../../buffer/escape.js';
+import { show } from '../../buffer/options.js';
+import { toBytes } from '../../buffer/text.js';
+import type { HeaderPair } from '../../codecs/header-list.js';
+import { type HttpHeaders, headersOf } from '../../codecs/http/headers.js';
+import {
+  type HttpRequestHead,
+  httpContent,
+  httpEnd,
+  httpResponse,
+  httpResponseHead,
+} from '../../codecs/http/messages.js';
+import { refuseBody } from '../../codecs/http/refusal.js';
+import { isBodiless } from '../../codecs/http/status.js';
+import { toError, tooLong } from '../../pipeline/codec-error.js';
+import { type Context, isPromise } from '../../pipeline/handler.js';
+import { emitAnswered, LazyAbort } from '../serving.js';
+import { readyResponse } from './fetch-globals.js';
+import type { RequestSource } from './fetch-request.js';
+import { InboundBody } from './inbound-body.js';
+import { OutboundBody } from './outbound-body.js';
+
+const NOT_YET = Symbol('not yet');
+/** A body that is already in memory shows its end within this many microtasks. */
+const PEEK_TICKS = 12;
+
+export function bodyTooLong(limit: number, ctx: Context): Error {
+  const error = tooLong('aggregator.too-long', "A request's body is", count(limit, 'byte'), {
+    option: 'maxContentLength',
+  });
+  refuseBody(error, true, ctx);
+  return error;
+}
+
+async function settledSoon<Value>(promise: Promise<Value>): Promise<Value | typeof NOT_YET> {
+  let isSettled = false;
+  const settle = (): void => {
+    isSettled = true;
+  };
+  promise.then(settle, settle);
+  for (let tick = 0; tick < PEEK_TICKS && !isSettled; tick++) await undefined;
+  return isSettled ? promise : NOT_YET;
+}
+
+function fieldsOf(headers: Iterable<HeaderPair>): HttpHeaders {
+  return headersOf([...headers]).without('transfer-encoding');
+}
+
+/** One request to a Fetch application, and its response. */
+export class FetchExchange extends LazyAbort implements RequestSource {
+  readonly #head: HttpRequestHead;
+  readonly #ctx: Context;
+  readonly #limit: number;
+  readonly #inbound: InboundBody | undefined;
+  #outbound: OutboundBody | undefined;
+  #received = 0;
+  #inputError: Error | undefined;
+  #progress: 'waiting' | 'begun' | 'done' = 'waiting';
+  /** Fetch links a request to its signal weakly, so the abort is lost if the request is collected. */
+  request: Request | undefined;
+
+  constructor(head: HttpRequestHead, maxContentLength: number, ctx: Context) {
+    super();
+    this.#head = head;
+    this.#ctx = ctx;
+    this.#limit = maxContentLength;
+    const hasBody = head.bodyLength !== 0 && !/^(?:GET|HEAD)$/i.test(head.method);
+    this.#inbound = hasBody ? new InboundBody(head, ctx) : undefined;
+  }
+
+  get bodyStream(): ReadableStream<Uint8Array> | null {
+    return this.#inbound?.stream ?? null;
+  }
+
+  receive(data: Uint8Array): void {
+    this.#received += data.length;
+    if (this.#received <= this.#limit) this.#inbound?.push(data);
+    else if (!this.#inputError) this.endInput(bodyTooLong(this.#limit, this.#ctx));
+  }
+
+  endInput(error?: Error): void {
+    this.#inputError ??= error;
+    this.#inbound?.end(error);
+  }
+
+  override abort(): void {
+    if (this.#progress !== 'done') super.abort();
+  }
+
+  /** The connection is gone. */
+  stop(error: Error): void {
+    this.abort();
+    this.endInput(error);
+    this.#outbound?.cancel();
+  }
+
+  /** Calls the application and writes what it answers. */
+  run(call: () => Response | PromiseLike<Response>): void {
+    try {
+      const result = call();
+      const sending = isPromise(result)
+        ? result.then((response) => this.#send(response))
+        : this.#send(result);
+      sending?.then(undefined, (thrown) => this.#fail(toError(thrown)));
+    } catch (thrown) {
+      this.#fail(toError(thrown));
+    }
+  }
+
+  #send(response: Response): Promise<void> | undefined {
+    const ready = readyResponse(response);
+    if (!ready && typeof response?.headers?.entries !== 'function') {
+      throw new TypeError(`A Fetch application must return a Response, not ${show(response)}`);
+    }
+    const { status } = response;
+    const fields = {
+      status,
+      reason: response.statusText || undefined,
+      headers: fieldsOf(ready?.headers ?? response.headers),
+    };
+    const source = ready ? null : response.body;
+    if (source) this.#outbound = new OutboundBody(source);
+    if (source && this.#ctx.channel.isOpen && !isBodiless(this.#head.method, status))
+      return this.#stream(fields);
+    this.#outbound?.cancel();
+    this.#finish(httpResponse({ ...fields, body: ready?.body ?? NO_BYTES }));
+    return undefined;
+  }
+
+  async #stream(fields: { status: number; headers: HttpHeaders }): Promise<void> {
+    const body = this.#outbound as OutboundBody;
+    // Most bodies are one chunk that is already there, and then go out whole, with their length.
+    const chunks: Uint8Array[] = [];
+    let next = body.next();
+    for (let peeked = await settledSoon(next); peeked !== NOT_YET; peeked = await settledSoon(next)) {
+      if (peeked.done) return this.#finish(httpResponse({ ...fields, body: concat(chunks) }));
+      if (chunks.length > 0) break;
+      chunks.push(toBytes(peeked.value as Uint8Array, "A chunk of a response's body"));
+      next = body.next();
+    }
+    this.#inbound?.inviteIfWanted();
+    this.#ctx.write(httpResponseHead(fields));
+    this.#inbound?.forgoContinue();
+    this.#progress = 'begun';
+    for (const chunk of chunks) this.#ctx.write(httpContent(chunk));
+    if (await body.pump(this.#ctx, next)) this.#finish(httpEnd());
+  }
+
+  #finish(last: unknown): void {
+    this.#ctx.write(last);
+    this.#progress = 'done';
+    this.#inbound?.forgoContinue();
+    this.#inbound?.markAnswered();
+    this.request = this.#outbound = undefined;
+  }
+
+  #fail(error: Error): void {
+    const ctx = this.#ctx;
+    this.#outbound?.cancel();
+    if (this.explains(error) || error === this.#inputError) ctx.close();
+    else if (this.#progress === 'waiting' && ctx.channel.isOpen) {
+      this.#finish(httpResponse({ status: 500 }));
+      emitAnswered(error, ctx);
+    } else {
+      // With no last chunk, the client can tell that the body was cut.
+      ctx.emitError(error);
+      ctx.close();
+    }
+  }
+}

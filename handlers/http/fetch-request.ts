@@ -1,0 +1,49 @@
+import type { HttpRequestHead } from '../../codecs/http/messages.js';
+import type { Channel } from '../../pipeline/channel.js';
+
+/** The URL of a request (RFC 9112, 3.3), or undefined if its target and Host make none. */
+export function urlOf(
+  { target, headers }: HttpRequestHead,
+  scheme: string,
+  channel: Channel,
+): string | undefined {
+  // Raw bytes in a target would otherwise be read as Latin-1 and escaped as UTF-8.
+  const path = target.replace(/[\x80-\xff]/g, (byte) => `%${byte.charCodeAt(0).toString(16).toUpperCase()}`);
+  const host = headers.get('host') ?? /^[^/]+:\d+$/.exec(channel.localAddress ?? '')?.[0] ?? 'localhost';
+  // With no host, a URL parser would take the first segment of the path for one.
+  if (path.startsWith('/') ? host === '' : !/^https?:\/\/[^/\\]/i.test(path)) return undefined;
+  try {
+    // Only the connection knows whether it is secure, whatever an absolute target says.
+    const url = new URL(path.startsWith('/') ? `${scheme}://${host}${path}` : path.replace(/^\w+/, scheme));
+    return url.username === '' && url.password === '' ? url.href : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+/** Fetch has no way to represent these. */
+export function isForbiddenMethod(method: string): boolean {
+  return method.length >= 5 && /^(?:CONNECT|TRACE|TRACK)$/i.test(method);
+}
+
+/** Where a request's signal and body come from, when they are asked for. */
+export interface RequestSource {
+  readonly signal: AbortSignal;
+  readonly bodyStream: ReadableStream<Uint8Array> | null;
+}
+
+export function toRequest(
+  RequestClass: typeof Request,
+  url: string,
+  head: HttpRequestHead,
+  source: RequestSource,
+): Request {
+  const init = {
+    method: head.method,
+    headers: head.headers.toJSON(),
+    signal: source.signal,
+    body: source.bodyStream,
+    duplex: 'half',
+  };
+  return new RequestClass(url, init as RequestInit);
+}

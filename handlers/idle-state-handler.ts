@@ -1,0 +1,94 @@
+import { milliseconds, type Options, readOptions } from '../buffer/options.js';
+import { type Context, Handler } from '../pipeline/handler.js';
+import type { Timer } from '../pipeline/timer.js';
+
+/** Options of `IdleStateHandler`, in milliseconds. The default, 0, turns one off. */
+export interface IdleStateHandlerOptions {
+  /** With no bytes from the peer. */
+  readTimeout?: number;
+  /** With no write through this handler. */
+  writeTimeout?: number;
+  /** With neither. */
+  bothTimeout?: number;
+}
+
+/** What `IdleStateHandler` emits, again after each further timeout. */
+export type IdleEvent = {
+  readonly kind: 'idle';
+  readonly state: 'read' | 'write' | 'both';
+  /** False when the event repeats with no activity since the last. */
+  readonly first: boolean;
+};
+
+const OPTIONS: Options<IdleStateHandlerOptions> = {
+  readTimeout: milliseconds(0),
+  writeTimeout: milliseconds(0),
+  bothTimeout: milliseconds(0),
+};
+
+class IdleWatch {
+  readonly #timer: Timer;
+  readonly #timeout: number;
+  #isFirst = true;
+
+  constructor(state: IdleEvent['state'], timeout: number, ctx: Context) {
+    this.#timeout = timeout;
+    this.#timer = ctx.timer(() => {
+      this.#timer.start(timeout);
+      // A peer that is not being read from cannot be called silent.
+      if (state !== 'write' && !ctx.canEmit && ctx.channel.isWritable) return;
+      const event: IdleEvent = { kind: 'idle', state, first: this.#isFirst };
+      this.#isFirst = false;
+      ctx.emitEvent(event);
+    });
+    this.touch();
+  }
+
+  touch(): void {
+    this.#isFirst = true;
+    if (this.#timeout > 0) this.#timer.start(this.#timeout);
+  }
+}
+
+/**
+ * Emits an `'idle'` event when a connection has been quiet for a while.
+ *
+ * @example
+ * pipeline()
+ *   .add(new IdleStateHandler({ readTimeout: 60_000 }))
+ *   .add({ onEvent: (event, ctx) => (event.kind === 'idle' ? ctx.close() : ctx.emitEvent(event)) });
+ */
+export class IdleStateHandler extends Handler {
+  override readonly name: string = 'IdleStateHandler';
+  readonly #settings: Required<IdleStateHandlerOptions>;
+  #watches: Record<IdleEvent['state'], IdleWatch> | undefined;
+
+  constructor(options: IdleStateHandlerOptions) {
+    super();
+    this.#settings = readOptions('IdleStateHandler', OPTIONS, options);
+  }
+
+  override onActive(ctx: Context): void {
+    const { readTimeout, writeTimeout, bothTimeout } = this.#settings;
+    this.#watches = {
+      read: new IdleWatch('read', readTimeout, ctx),
+      write: new IdleWatch('write', writeTimeout, ctx),
+      both: new IdleWatch('both', bothTimeout, ctx),
+    };
+  }
+
+  override onReadComplete(): void {
+    this.#watches?.read.touch();
+    this.#watches?.both.touch();
+  }
+
+  override onResume(): void {
+    this.onReadComplete();
+  }
+
+  override onWrite(message: unknown, ctx: Context): void {
+    ctx.write(message);
+    this.#watches?.write.touch();
+    this.#watches?.both.touch();
+  }
+}

@@ -1,0 +1,150 @@
+import { isBytes } from '../../buffer/bytes.js';
+import { count, escapeText } from '../../buffer/escape.js';
+import { flag, integer, type Options, oneOf, optional, readOptions } from '../../buffer/options.js';
+import { type ChannelEvent, type Context, Handler } from '../../pipeline/handler.js';
+import { dumpLines, framedLines, type Style } from './format.js';
+import { formatValue } from './format-value.js';
+import { RedisSecrets } from './redis-secrets.js';
+
+type Level = 'trace' | 'debug' | 'info' | 'warn' | 'error';
+
+/** `console`, or a logger like pino's, which is known by its `isLevelEnabled` and is given fields and a message. */
+export type Logger = { readonly [Name in Level]?: (...parameters: never[]) => unknown } & {
+  isLevelEnabled?(level: string): boolean;
+};
+
+/** Options of `LoggingHandler`. */
+export interface LoggingHandlerOptions {
+  /** Default `console`. */
+  logger?: Logger;
+  /** Default `'debug'`. */
+  level?: Level;
+  /** How much of each read, body or string is shown. Default 256. */
+  maxBytes?: number;
+  /**
+   * Whether to hide Authorization, cookies, passcodes and the arguments of AUTH and HELLO in decoded
+   * messages. Raw bytes are shown as they are. Default true.
+   */
+  hideSecrets?: boolean;
+}
+
+const OPTIONS: Options<LoggingHandlerOptions, 'logger'> = {
+  logger: optional('console or a logger like pino', (value) => Object(value) === value),
+  level: oneOf('debug', 'trace', 'info', 'warn', 'error'),
+  maxBytes: integer(256),
+  hideSecrets: flag(true),
+};
+
+/**
+ * Logs everything that passes its place in a pipeline, in both directions. One instance can serve many channels.
+ *
+ * @example
+ * pipeline().add(new HttpServerCodec()).add(new LoggingHandler({ logger: pino(), level: 'info' }));
+ */
+export class LoggingHandler extends Handler {
+  override readonly name: string = 'LoggingHandler';
+  override readonly sharable: boolean = true;
+  readonly #logger: Logger;
+  readonly #level: Level;
+  readonly #style: Style;
+  readonly #secrets = {
+    read: new WeakMap<Context, RedisSecrets>(),
+    write: new WeakMap<Context, RedisSecrets>(),
+  };
+
+  constructor(options?: LoggingHandlerOptions) {
+    super();
+    const {
+      logger = console,
+      level,
+      maxBytes,
+      hideSecrets,
+    } = readOptions('LoggingHandler', OPTIONS, options);
+    if (typeof logger[level] !== 'function')
+      throw new TypeError(`LoggingHandler: the logger has no ${level} method`);
+    this.#logger = logger;
+    this.#level = level;
+    this.#style = { maxBytes, hidesSecrets: hideSecrets, paint: (_role, text) => text };
+  }
+
+  override onActive(ctx: Context): void {
+    this.#log(ctx, 'active');
+  }
+
+  override onRead(message: unknown, ctx: Context): void {
+    this.#logMessage(ctx, 'read', message);
+    ctx.emit(message);
+  }
+
+  override onWrite(message: unknown, ctx: Context): void {
+    this.#logMessage(ctx, 'write', message);
+    ctx.write(message);
+  }
+
+  override onError(error: Error, ctx: Context): void {
+    this.#log(ctx, 'error', () => escapeText(`${error.name}: ${error.message}`));
+    ctx.emitError(error);
+  }
+
+  override onEvent(event: ChannelEvent, ctx: Context): void {
+    const plainFields = (): object =>
+      Object.fromEntries(Object.entries(event).filter(([, value]) => Object(value) !== value));
+    this.#log(ctx, 'event', () =>
+      formatValue(event.kind.startsWith('stomp.') ? event.kind : plainFields(), this.#style),
+    );
+    ctx.emitEvent(event);
+  }
+
+  override onEnd(ctx: Context): void {
+    this.#log(ctx, 'end');
+    ctx.emitEnd();
+  }
+
+  override onEndOutput(ctx: Context): void {
+    this.#log(ctx, 'end-output');
+    ctx.end();
+  }
+
+  override onClose(ctx: Context): void {
+    this.#log(ctx, 'close');
+    ctx.close();
+  }
+
+  override onWritabilityChanged(ctx: Context): void {
+    this.#log(ctx, ctx.channel.isWritable ? 'writable' : 'unwritable');
+  }
+
+  override onInactive(ctx: Context): void {
+    this.#log(ctx, 'inactive');
+  }
+
+  #logMessage(ctx: Context, direction: 'read' | 'write', given: unknown): void {
+    // Secrets are tracked even while the level is off, since it can be turned on in the middle of a command.
+    const message = this.#style.hidesSecrets ? this.#secretsOf(ctx, direction).hide(given) : given;
+    this.#log(ctx, direction, () => {
+      if (isBytes(message))
+        return [count(message.length, 'byte'), ...dumpLines(message, this.#style)].join('\n  ');
+      return framedLines(message, this.#style)?.join('\n  ') ?? formatValue(message, this.#style);
+    });
+  }
+
+  #secretsOf(ctx: Context, direction: 'read' | 'write'): RedisSecrets {
+    const secrets = this.#secrets[direction].get(ctx) ?? new RedisSecrets();
+    this.#secrets[direction].set(ctx, secrets);
+    return secrets;
+  }
+
+  #log(ctx: Context, event: string, describe?: () => string): void {
+    const logger = this.#logger as Record<Level, (...parameters: unknown[]) => void> & Logger;
+    if (logger.isLevelEnabled?.(this.#level) === false) return;
+    const { id, localAddress, remoteAddress } = ctx.channel;
+    const text = describe ? `${event} ${describe()}` : event;
+    if (logger.isLevelEnabled) {
+      logger[this.#level]({ channel: id, localAddress, remoteAddress, handler: ctx.name, event }, '%s', text);
+    } else {
+      const addresses =
+        localAddress || remoteAddress ? ` ${localAddress ?? '?'} <-> ${remoteAddress ?? '?'}` : '';
+      logger[this.#level]('%s', `${escapeText(`[channel ${id}${addresses}]`)} ${text}`);
+    }
+  }
+}

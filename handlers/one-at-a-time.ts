@@ -1,0 +1,72 @@
+import type { Arrival, HandlerContext } from '../pipeline/context.js';
+import type { AnyFlow } from '../pipeline/flow.js';
+import { type ChannelEvent, type Context, Handler } from '../pipeline/handler.js';
+import { isContent, isEnd, isHead } from './exchange.js';
+
+/**
+ * What `SerialHandler` and `DispatchHandler` share: while a reply is owed, or replies are piling up, the next
+ * message, an error, the end of input and a shutdown all wait their turn.
+ */
+export abstract class OneAtATime<F extends AnyFlow> extends Handler<F> {
+  #isBusy = false;
+  /** The rest of a streamed request must get through, or its reply would never come. */
+  #isMidRequest = false;
+  #shutdown: ChannelEvent | undefined;
+
+  /** @internal Takes a request, and sees to it that `release` is called. */
+  protected abstract serve(request: unknown, ctx: Context): void;
+
+  /** @internal */
+  protected get isBusy(): boolean {
+    return this.#isBusy;
+  }
+
+  /** @internal */
+  protected release(ctx: Context): void {
+    this.#isBusy = false;
+    if (this.#shutdown) ctx.emitEvent(this.#shutdown);
+    this.#shutdown = undefined;
+    ctx.resume();
+  }
+
+  override onRead(message: unknown, ctx: Context): void {
+    if (this.#isMidRequest && (isContent(message) || isEnd(message))) {
+      this.#isMidRequest = !isEnd(message);
+      ctx.emit(message);
+    } else if (this.#isBusy || !(ctx as HandlerContext).channel.output.isWritable) {
+      postpone(ctx, { message });
+    } else {
+      this.#isBusy = true;
+      this.#isMidRequest = isHead(message);
+      this.serve(message, ctx);
+    }
+  }
+
+  override onError(error: Error, ctx: Context): void {
+    if (this.#mustWait(ctx)) postpone(ctx, { error });
+    else ctx.emitError(error);
+  }
+
+  override onEnd(ctx: Context): void {
+    if (this.#mustWait(ctx)) postpone(ctx, 'end');
+    else ctx.emitEnd();
+  }
+
+  override onEvent(event: ChannelEvent, ctx: Context): void {
+    if (event.kind === 'shutdown' && this.#isBusy) this.#shutdown = event;
+    else ctx.emitEvent(event);
+  }
+
+  override onWritabilityChanged(ctx: Context): void {
+    if (!this.#isBusy) ctx.resume();
+  }
+
+  #mustWait(ctx: Context): boolean {
+    return this.#isBusy && !this.#isMidRequest && ctx.channel.isOpen;
+  }
+}
+
+// The pause begins only when something has to wait, so that a body can stream to the request being served.
+function postpone(ctx: Context, arrival: Arrival): void {
+  (ctx as HandlerContext).postpone(arrival);
+}

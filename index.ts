@@ -1,0 +1,154 @@
+export {
+  HttpObjectAggregator,
+  type HttpObjectAggregatorOptions,
+} from './aggregators/http-object-aggregator.js';
+export {
+  type ContinueResponse,
+  MessageAggregator,
+  type MessageAggregatorOptions,
+  type PartRole,
+} from './aggregators/message-aggregator.js';
+export { RedisArrayAggregator } from './aggregators/redis-array-aggregator.js';
+export { RedisBulkStringAggregator } from './aggregators/redis-bulk-string-aggregator.js';
+export { StompSubframeAggregator } from './aggregators/stomp-subframe-aggregator.js';
+
+export { ByteBuffer, type ByteBufferOptions } from './buffer/byte-buffer.js';
+export { CompositeBuffer } from './buffer/composite-buffer.js';
+export { type HexDumpOptions, hexDump } from './buffer/hex-dump.js';
+export { startsTlsRecord } from './buffer/sniff.js';
+
+export { ByteToMessageDecoder } from './codecs/byte-to-message-decoder.js';
+export {
+  DelimiterBasedFrameDecoder,
+  type DelimiterDecoderOptions,
+  DelimiterFrameEncoder,
+  type DelimiterOptions,
+  LineBasedFrameDecoder,
+  LineEncoder,
+  type LineEncoderOptions,
+} from './codecs/framing/delimited.js';
+export {
+  FixedLengthFrameDecoder,
+  FixedLengthFrameEncoder,
+  type FixedLengthOptions,
+} from './codecs/framing/fixed-length.js';
+export type { FrameLimit } from './codecs/framing/frame.js';
+export {
+  LengthFieldBasedFrameDecoder,
+  type LengthFieldDecoderOptions,
+  type LengthFieldOptions,
+  LengthFieldPrepender,
+} from './codecs/framing/length-field.js';
+export { VarintFrameDecoder, VarintLengthPrepender } from './codecs/framing/varint.js';
+export type { HeadersInput } from './codecs/header-list.js';
+export { HttpClientCodec } from './codecs/http/client-codec.js';
+export { HttpRequestEncoder, HttpResponseEncoder } from './codecs/http/encoders.js';
+export type { HttpHeaders } from './codecs/http/headers.js';
+export {
+  type HttpContent,
+  type HttpEnd,
+  type HttpRequest,
+  type HttpRequestHead,
+  type HttpRequestPart,
+  type HttpResponse,
+  type HttpResponseHead,
+  type HttpResponsePart,
+  httpContent,
+  httpEnd,
+  httpRequest,
+  httpRequestHead,
+  httpResponse,
+  httpResponseHead,
+} from './codecs/http/messages.js';
+export type {
+  HttpClientCodecOptions,
+  HttpRequestDecoderOptions,
+  HttpRequestEncoderOptions,
+  HttpResponseDecoderOptions,
+  HttpResponseEncoderOptions,
+  HttpServerCodecOptions,
+} from './codecs/http/options.js';
+export { HttpRequestDecoder } from './codecs/http/request-decoder.js';
+export { HttpResponseDecoder } from './codecs/http/response-decoder.js';
+export { HttpServerCodec } from './codecs/http/server-codec.js';
+export { type Encoded, MessageToByteEncoder } from './codecs/message-to-byte-encoder.js';
+export { MessageToMessageDecoder } from './codecs/message-to-message-decoder.js';
+export { MessageToMessageEncoder } from './codecs/message-to-message-encoder.js';
+export {
+  redisArray,
+  redisBignum,
+  redisBoolean,
+  redisBulk,
+  redisBulkError,
+  redisCommand,
+  redisDouble,
+  redisError,
+  redisInteger,
+  redisMap,
+  redisNull,
+  redisPush,
+  redisSet,
+  redisSimple,
+  redisVerbatim,
+} from './codecs/redis/constructors.js';
+export { RedisDecoder, type RedisDecoderOptions } from './codecs/redis/decoder.js';
+export { RedisEncoder, type RedisEncoderOptions } from './codecs/redis/encoder.js';
+export type { RedisBulk, RedisCommand, RedisMessage, RedisPart } from './codecs/redis/messages.js';
+export {
+  type RedisPushValue,
+  RedisReplyError,
+  type RedisValue,
+  RedisValueDecoder,
+  type RedisValueDecoderOptions,
+} from './codecs/redis/value-decoder.js';
+export { StompCodec } from './codecs/stomp/codec.js';
+export { type StompDecoderOptions, StompSubframeDecoder } from './codecs/stomp/decoder.js';
+export { type StompEncoderOptions, StompSubframeEncoder } from './codecs/stomp/encoder.js';
+export type { StompCommand, StompVersion } from './codecs/stomp/grammar.js';
+export type { StompHeaders } from './codecs/stomp/headers.js';
+export { type StompFrame, type StompHead, type StompPart, stompFrame } from './codecs/stomp/messages.js';
+
+export { CallHandler, type CallHandlerOptions, type CallOptions } from './handlers/call-handler.js';
+export {
+  type DispatchContext,
+  DispatchHandler,
+  type DispatchHandlerOptions,
+} from './handlers/dispatch-handler.js';
+export { installLazyFetchGlobals } from './handlers/http/fetch-globals.js';
+export {
+  type FetchApplication,
+  FetchHandler,
+  type FetchHandlerOptions,
+} from './handlers/http/fetch-handler.js';
+export {
+  type HttpRequestStream,
+  type HttpResponseStream,
+  HttpStreamHandler,
+  httpRequestStream,
+  httpResponseStream,
+} from './handlers/http/stream-handler.js';
+export {
+  type IdleEvent,
+  IdleStateHandler,
+  type IdleStateHandlerOptions,
+} from './handlers/idle-state-handler.js';
+export { LoggingHandler, type LoggingHandlerOptions } from './handlers/logging/logging-handler.js';
+export { MetricsHandler, type MetricsSnapshot } from './handlers/metrics-handler.js';
+export { SerialHandler, type SerialHandlerOptions } from './handlers/serial-handler.js';
+export {
+  StompHeartBeatHandler,
+  type StompHeartBeatHandlerOptions,
+} from './handlers/stomp-heart-beat-handler.js';
+
+export type { Channel, LivePipeline } from './pipeline/channel.js';
+export { CodecError, type CodecErrorKind } from './pipeline/codec-error.js';
+export { EmbeddedChannel } from './pipeline/embedded-channel.js';
+export type { Flow } from './pipeline/flow.js';
+export { type ChannelEvent, type Context, Handler, type HandlerFunction } from './pipeline/handler.js';
+export { type Pipeline, pipeline } from './pipeline/pipeline.js';
+export type { Timer } from './pipeline/timer.js';
+
+export type { TransformOptions } from './transport/pipe.js';
+export type { ConnectionOptions } from './transport/stream-transport.js';
+export { toTransformStream } from './transport/transform-stream.js';
+export { attachStreams } from './transport/web-streams.js';

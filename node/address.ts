@@ -1,0 +1,29 @@
+import { integer, type Options, optional } from '../buffer/options.js';
+
+/** Where to listen or connect: a port and a host, or a path. */
+export interface AddressOptions {
+  port?: number;
+  /** Default `'127.0.0.1'`. */
+  host?: string;
+  /** A Unix socket or a Windows pipe. */
+  path?: string;
+}
+
+export const LOOPBACK = '127.0.0.1';
+
+const isText = (value: unknown): boolean => typeof value === 'string' && value !== '';
+
+export const ADDRESS_OPTIONS: Options<AddressOptions, keyof AddressOptions> = {
+  port: optional('a whole number from 0 to 65535', integer(0, 0, 65535).accepts, 'integer'),
+  host: optional('a host name or address', isText),
+  path: optional('a path', isText),
+};
+
+export function addressOf(
+  owner: string,
+  { port, host, path }: AddressOptions,
+): { path: string } | { port: number; host: string } {
+  if (path !== undefined && port === undefined && host === undefined) return { path };
+  if (path === undefined && port !== undefined) return { port, host: host ?? LOOPBACK };
+  throw new TypeError(`${owner} takes either a port, with a host if need be, or a path`);
+}

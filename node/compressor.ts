@@ -1,0 +1,241 @@
+import type { Transform } from 'node:stream';
+import { constants, createBrotliCompress, createDeflate, createGzip, type Zlib } from 'node:zlib';
+import { concat } from '../buffer/bytes.js';
+import { integer, type Options, readOptions } from '../buffer/options.js';
+import { Queue } from '../buffer/queue.js';
+import { fieldLines, statusLine } from '../codecs/http/head-text.js';
+import {
+  type HttpContent,
+  type HttpRequestHead,
+  type HttpResponse,
+  type HttpResponseHead,
+  httpContent,
+  httpResponse,
+} from '../codecs/http/messages.js';
+import { isBodiless, isInterim } from '../codecs/http/status.js';
+import { planBody } from '../codecs/http/writer.js';
+import { malformed } from '../pipeline/codec-error.js';
+import type { Flow } from '../pipeline/flow.js';
+import { type Context, Handler, kindOf } from '../pipeline/handler.js';
+import { type ContentCoding, chooseCoding, isCompressible, withCoding, withVary } from './negotiation.js';
+
+/** Options of `HttpCompressor`. */
+export interface HttpCompressorOptions {
+  /** Bodies known to be shorter than this are sent as they are. Default 1 KiB. */
+  minLength?: number;
+  /** What to offer, the most preferred first. Default `['br', 'gzip', 'deflate']`. */
+  codings?: readonly ContentCoding[];
+}
+
+const ALL_CODINGS: readonly ContentCoding[] = ['br', 'gzip', 'deflate'];
+const OPTIONS: Options<HttpCompressorOptions> = {
+  minLength: integer(1024),
+  codings: {
+    type: 'list',
+    expected: "a list of one or more of 'br', 'gzip' and 'deflate'",
+    fallback: ALL_CODINGS,
+    accepts: (value) =>
+      Array.isArray(value) && value.length > 0 && value.every((coding) => ALL_CODINGS.includes(coding)),
+  },
+};
+
+/** Brotli's default of 11 is meant for files compressed once, and is far too slow for responses. */
+const BROTLI_QUALITY = 4;
+
+/** A zlib stream that is driven one step at a time. */
+class Deflater {
+  readonly #zlib: Transform & Zlib;
+  readonly #flushKind: number;
+  #output: Uint8Array[] = [];
+  #fail: (error: Error) => void = () => {};
+
+  constructor(coding: ContentCoding) {
+    const brotli = { params: { [constants.BROTLI_PARAM_QUALITY]: BROTLI_QUALITY } };
+    this.#zlib =
+      coding === 'br' ? createBrotliCompress(brotli) : coding === 'gzip' ? createGzip() : createDeflate();
+    this.#flushKind = coding === 'br' ? constants.BROTLI_OPERATION_FLUSH : constants.Z_SYNC_FLUSH;
+    this.#zlib
+      .on('data', (data: Uint8Array) => this.#output.push(data))
+      .on('error', (error) => this.#fail(error));
+  }
+
+  /** Compresses more, and resolves with the output so far. With `flush`, that is all a reader needs to get `data`. */
+  step(data: Uint8Array | undefined, then: 'more' | 'flush' | 'end'): Promise<Uint8Array> {
+    return new Promise((resolve, reject) => {
+      const done = (): void => resolve(concat(this.#output.splice(0)));
+      this.#fail = reject;
+      if (data) this.#zlib.write(data, then === 'more' ? done : undefined);
+      if (then === 'flush') this.#zlib.flush(this.#flushKind, done);
+      if (then === 'end') this.#zlib.once('end', done).end();
+    });
+  }
+
+  destroy(): void {
+    this.#zlib.destroy();
+  }
+}
+
+interface Job {
+  readonly length: number;
+  run(): unknown;
+}
+
+/**
+ * Compresses responses as their requests' Accept-Encoding allows. It goes after `HttpServerCodec`. A streamed
+ * body is flushed whenever its writer pauses, so that server-sent events are not held back.
+ */
+export class HttpCompressor extends Handler<Flow<never, never, never, HttpResponse>> {
+  override readonly name: string = 'HttpCompressor';
+  readonly #settings: Required<HttpCompressorOptions>;
+  readonly #requests = new Queue<{ method: string; coding: ContentCoding | undefined }>();
+  /** zlib is asynchronous, so while it works all later output waits here, in order. */
+  readonly #jobs = new Queue<Job>();
+  #heldBytes = 0;
+  #deflater: Deflater | undefined;
+  /** The body being written in parts, with the bytes that its head declared and have not come. */
+  #streaming: { deflater: Deflater; missing: number | undefined } | undefined;
+
+  constructor(options?: HttpCompressorOptions) {
+    super();
+    this.#settings = readOptions('HttpCompressor', OPTIONS, options);
+  }
+
+  override onRead(message: unknown, ctx: Context): void {
+    if (
+      kindOf(message) === 'http.request-head' ||
+      kindOf(message) === 'http.request' ||
+      kindOf(message) === 'http.request-stream'
+    ) {
+      const { method, headers } = message as HttpRequestHead;
+      this.#requests.push({
+        method,
+        coding: chooseCoding(headers.getAll('accept-encoding'), this.#settings.codings),
+      });
+    }
+    ctx.emit(message);
+  }
+
+  override onWrite(message: unknown, ctx: Context): void {
+    const kind = kindOf(message);
+    const streaming = this.#streaming;
+    if (streaming && (kind === 'http.content' || kind === 'http.end'))
+      this.#writePart(message, streaming, ctx);
+    else if (kind === 'http.response' || kind === 'http.response-head')
+      this.#writeResponse(message as HttpResponse, ctx);
+    else this.#inOrder(() => ctx.write(message), ctx);
+  }
+
+  override onEndOutput(ctx: Context): void {
+    this.#inOrder(() => ctx.end(), ctx);
+  }
+
+  override onClose(ctx: Context): void {
+    this.#inOrder(() => ctx.close(), ctx);
+  }
+
+  override onInactive(): void {
+    this.#jobs.takeAll();
+    this.#deflater?.destroy();
+  }
+
+  #writeResponse(response: HttpResponse | HttpResponseHead, ctx: Context): void {
+    const { status } = response;
+    const request = isInterim(status) ? undefined : this.#requests.peek();
+    const hasBody = !isBodiless(request?.method ?? 'GET', status);
+    const declared = Number(response.headers.get('content-length') ?? Number.NaN);
+    const length =
+      response.kind === 'http.response' ? response.body.length : (response.bodyLength ?? declared);
+    const isLongEnough = hasBody
+      ? !(length < Math.max(1, this.#settings.minLength))
+      : status === 304 || request?.method === 'HEAD';
+    const varies = request !== undefined && isLongEnough && isCompressible(response.headers);
+    const headers = varies ? withVary(response.headers) : response.headers;
+    const fields =
+      response.kind === 'http.response' ? httpResponse({ ...response, headers }) : { ...response, headers };
+    if (varies && hasBody && request.coding) this.#compress(fields, request.coding, length, ctx);
+    else this.#inOrder(() => ctx.write(fields), ctx);
+    if (request) this.#requests.shift();
+  }
+
+  #compress(
+    response: HttpResponse | HttpResponseHead,
+    coding: ContentCoding,
+    length: number,
+    ctx: Context,
+  ): void {
+    // The codec will see the response too late to throw to its writer, so it is checked here.
+    statusLine(response.version, response.status, response.reason);
+    fieldLines(response.headers, false);
+    planBody(response, true, false);
+    const headers = withCoding(response.headers, coding);
+    if (response.kind === 'http.response-head') {
+      this.#inOrder(() => ctx.write({ ...response, headers, bodyLength: undefined }), ctx);
+      this.#deflater = new Deflater(coding);
+      this.#streaming = { deflater: this.#deflater, missing: Number.isNaN(length) ? undefined : length };
+      return;
+    }
+    fieldLines(response.trailers, false);
+    const run = async (): Promise<void> => {
+      this.#deflater = new Deflater(coding);
+      ctx.write(
+        httpResponse({ ...response, headers, body: await this.#deflater.step(response.body, 'end') }),
+      );
+    };
+    this.#enqueue({ length, run }, ctx);
+  }
+
+  #writePart(
+    part: unknown,
+    streaming: { deflater: Deflater; missing: number | undefined },
+    ctx: Context,
+  ): void {
+    const data = kindOf(part) === 'http.content' ? (part as HttpContent).data : undefined;
+    const length = data?.length ?? 0;
+    if (streaming.missing !== undefined) {
+      if (data ? length > streaming.missing : streaming.missing > 0) {
+        throw malformed(
+          'http.length-mismatch',
+          `The body is ${data ? 'longer' : 'shorter'} than its head declared`,
+        );
+      }
+      streaming.missing -= length;
+    }
+    if (!data) this.#streaming = undefined;
+    const run = async (): Promise<void> => {
+      ctx.write(
+        httpContent(
+          await streaming.deflater.step(data, !data ? 'end' : this.#jobs.length > 1 ? 'more' : 'flush'),
+        ),
+      );
+      if (!data) ctx.write(part);
+    };
+    if (!data || length > 0) this.#enqueue({ length, run }, ctx);
+  }
+
+  #inOrder(run: () => void, ctx: Context): void {
+    if (this.#jobs.length === 0) run();
+    else this.#enqueue({ length: 0, run }, ctx);
+  }
+
+  #enqueue(job: Job, ctx: Context): void {
+    if (!ctx.channel.isOpen) return;
+    this.#jobs.push(job);
+    this.#heldBytes += job.length;
+    ctx.holdOutput(this.#heldBytes);
+    if (this.#jobs.length > 1) return;
+    this.#runJobs(ctx).catch((error) => {
+      this.onInactive();
+      ctx.emitError(error);
+      ctx.close();
+    });
+  }
+
+  async #runJobs(ctx: Context): Promise<void> {
+    for (let job = this.#jobs.peek(); job; job = this.#jobs.peek()) {
+      await job.run();
+      this.#jobs.shift();
+      this.#heldBytes -= job.length;
+      ctx.holdOutput(this.#heldBytes);
+    }
+  }
+}

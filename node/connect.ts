@@ -1,0 +1,76 @@
+import { connect as connectSocket } from 'node:net';
+import type { Duplex } from 'node:stream';
+import type { ConnectionOptions as TlsConnectionOptions } from 'node:tls';
+import { integer, optional, readOptions } from '../buffer/options.js';
+import { channelError } from '../pipeline/codec-error.js';
+import { type PipelineOf, stagesOf } from '../pipeline/pipeline.js';
+import { checkWaterMarks } from '../pipeline/transport.js';
+import { CONNECTION_OPTIONS, type ConnectionOptions } from '../transport/stream-transport.js';
+import { ADDRESS_OPTIONS, type AddressOptions, addressOf } from './address.js';
+import { openChannel, type SocketChannel } from './attach.js';
+import { DuplexTransport } from './duplex-transport.js';
+import { awaitEvent, clientHandshake, HANDSHAKE_TIMEOUT, isObject } from './handshake.js';
+
+/** Options of `connect`. Its `signal` stops the attempt, and later destroys the channel. */
+export interface ConnectOptions extends AddressOptions, ConnectionOptions {
+  /** In milliseconds. Default 30 s. */
+  connectTimeout?: number;
+  /** True, or the options of `tls.connect`. The server's certificate is verified unless they say otherwise. */
+  tls?: boolean | TlsConnectionOptions;
+  /** In milliseconds. Default 10 s. */
+  handshakeTimeout?: number;
+}
+
+const OPTIONS = {
+  ...ADDRESS_OPTIONS,
+  ...CONNECTION_OPTIONS,
+  connectTimeout: integer(30_000, 1, 2 ** 31 - 1),
+  tls: optional<ConnectOptions['tls']>(
+    'true or the options of tls.connect',
+    (value) => typeof value === 'boolean' || isObject(value),
+  ),
+  handshakeTimeout: HANDSHAKE_TIMEOUT,
+};
+
+/**
+ * Connects by TCP, TLS or a Unix socket, and runs a pipeline on the connection.
+ *
+ * @example
+ * const channel = await connect({ port: 6379 }, pipeline().add(new RedisEncoder()).add(new RedisValueDecoder()));
+ */
+export async function connect<Reads, Writes>(
+  options: ConnectOptions,
+  source: PipelineOf<Reads, Writes>,
+): Promise<SocketChannel<Reads, Writes>> {
+  const settings = readOptions('connect', OPTIONS, options);
+  const { connectTimeout, handshakeTimeout, signal, tls } = settings;
+  checkWaterMarks(settings);
+  const address = addressOf('connect', settings);
+  const host = 'host' in address ? address.host : undefined;
+  const stages = stagesOf(source);
+  signal?.throwIfAborted();
+
+  const socket = connectSocket({ ...address, noDelay: true, allowHalfOpen: true });
+  const message = `No connection within ${connectTimeout} ms; raise connectTimeout to wait longer`;
+  await awaitEvent(
+    socket,
+    'connect',
+    connectTimeout,
+    () => channelError('channel.connect-timeout', message),
+    signal,
+  );
+  let stream: Duplex = socket;
+  try {
+    if (tls) stream = await clientHandshake(socket, host, tls === true ? {} : tls, handshakeTimeout, signal);
+  } catch (error) {
+    socket.destroy();
+    throw error;
+  }
+  const channel = openChannel(
+    new DuplexTransport(stream, settings, 'later', settings.path),
+    stages,
+    settings,
+  );
+  channel.host = host;
+  return channel as SocketChannel as SocketChannel<Reads, Writes>;
+}

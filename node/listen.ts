@@ -1,0 +1,218 @@
+import { once } from 'node:events';
+import { type AddressInfo, createServer, type Server as NetServer, type Socket } from 'node:net';
+import type { TlsOptions } from 'node:tls';
+import { concat } from '../buffer/bytes.js';
+import {
+  callback,
+  flag,
+  integer,
+  milliseconds,
+  optional,
+  readOptions,
+  type Settings,
+  show,
+} from '../buffer/options.js';
+import { Signal } from '../buffer/signal.js';
+import { startsTlsRecord } from '../buffer/sniff.js';
+import type { Channel } from '../pipeline/channel.js';
+import { toError } from '../pipeline/codec-error.js';
+import { type PipelineOf, stagesOf } from '../pipeline/pipeline.js';
+import { report } from '../pipeline/report.js';
+import { checkWaterMarks } from '../pipeline/transport.js';
+import {
+  CONNECTION_OPTIONS,
+  type ConnectionOptions,
+  type ConnectionSettings,
+} from '../transport/stream-transport.js';
+import { ADDRESS_OPTIONS, type AddressOptions, addressOf } from './address.js';
+import { openChannel, type SocketChannel, type SocketConnection } from './attach.js';
+import { DuplexTransport } from './duplex-transport.js';
+import { HANDSHAKE_TIMEOUT, handshakeTimedOut, isObject, serverHandshakes } from './handshake.js';
+
+/** Options of `listen`. Port 0 picks a free port. Its `signal` closes the server and its connections at once. */
+export interface ListenOptions<Reads = unknown, Writes = unknown>
+  extends AddressOptions,
+    Omit<ConnectionOptions, 'onError'> {
+  /** Connections past this many are dropped as they arrive. Default 10,000. */
+  maxConnections?: number;
+  /** The options of `tls.createServer`. */
+  tls?: TlsOptions;
+  /** In milliseconds. Default 10 s. */
+  handshakeTimeout?: number;
+  /** With `tls`, whether to also serve clients whose first bytes are not a TLS record. Default false. */
+  allowPlaintext?: boolean;
+  /** Gets each channel before its first read, so that it can be iterated. */
+  onConnection?: (channel: SocketChannel<Reads, Writes>) => unknown;
+  /** Takes what no handler took, and failures before there is a channel. Default: `console.error`. */
+  onError?: (error: Error, channel: Channel | undefined) => void;
+}
+
+/** A listening server. */
+export interface Server {
+  /** The port that it is bound to; 0 for a Unix socket. */
+  readonly port: number;
+  /** How many channels are open. */
+  readonly connections: number;
+  /**
+   * Stops accepting, and sends a `'shutdown'` event through each pipeline: idle connections close, and the
+   * others after their reply. Those still open after `timeout` milliseconds (default 10 s) are destroyed.
+   */
+  close(options?: { timeout?: number }): Promise<void>;
+}
+
+const OPTIONS = {
+  ...ADDRESS_OPTIONS,
+  ...CONNECTION_OPTIONS,
+  pauseWhileUnwritable: flag(true),
+  maxConnections: integer(10_000, 1),
+  tls: optional<TlsOptions>('the options of tls.createServer', isObject),
+  handshakeTimeout: HANDSHAKE_TIMEOUT,
+  allowPlaintext: flag(false),
+  onConnection: callback<ListenOptions['onConnection']>(),
+  onError: callback<ListenOptions['onError']>(),
+};
+
+const CLOSE_OPTIONS = { timeout: milliseconds(10_000) };
+const BACKLOG = 4096;
+
+class Listener implements Server {
+  port = 0;
+  readonly #settings: Settings<typeof OPTIONS>;
+  readonly #channelSettings: ConnectionSettings;
+  readonly #makePipeline: (socket: Socket) => PipelineOf;
+  readonly #server: NetServer;
+  readonly #channels = new Set<SocketConnection>();
+  /** The sockets of a TLS server, some of which have no channel yet. */
+  readonly #rawSockets = new Set<Socket>();
+  readonly #changed = new Signal();
+  readonly #abort = (): void => void this.close({ timeout: 0 });
+  #closed: Promise<unknown> | undefined;
+
+  constructor(settings: Settings<typeof OPTIONS>, makePipeline: (socket: Socket) => PipelineOf) {
+    this.#settings = settings;
+    this.#channelSettings = { ...settings, signal: undefined };
+    this.#makePipeline = makePipeline;
+    const accept = settings.tls ? this.#acceptTls(settings.tls) : (socket: Socket) => this.#serve(socket);
+    this.#server = createServer({ allowHalfOpen: true, noDelay: true }, accept);
+    this.#server.maxConnections = settings.maxConnections;
+  }
+
+  get connections(): number {
+    return this.#channels.size;
+  }
+
+  async start(): Promise<void> {
+    const { signal } = this.#settings;
+    this.#server.listen({ ...addressOf('listen', this.#settings), backlog: BACKLOG });
+    await once(this.#server, 'listening');
+    this.#server.on('error', (error) => this.#report(error));
+    this.port = (this.#server.address() as AddressInfo).port ?? 0;
+    signal?.addEventListener('abort', this.#abort);
+    if (signal?.aborted) this.#abort();
+  }
+
+  async close(options?: { timeout?: number }): Promise<void> {
+    const { timeout } = readOptions('close', CLOSE_OPTIONS, options);
+    if (!this.#closed) {
+      this.#closed = new Promise((resolve) => this.#server.close(resolve));
+      for (const channel of this.#channels) channel.emitEvent({ kind: 'shutdown' });
+    }
+    const deadline = setTimeout(() => {
+      for (const channel of this.#channels) channel.destroy();
+    }, timeout);
+    while (this.#channels.size > 0) await this.#changed.next();
+    clearTimeout(deadline);
+    for (const socket of this.#rawSockets) socket.destroy();
+    this.#settings.signal?.removeEventListener('abort', this.#abort);
+    await this.#closed;
+  }
+
+  #serve(socket: Socket): void {
+    try {
+      if (this.#closed) socket.destroy();
+      else this.#open(socket);
+    } catch (thrown) {
+      socket.destroy();
+      this.#report(toError(thrown));
+    }
+  }
+
+  #open(socket: Socket): void {
+    const stages = stagesOf(this.#makePipeline(socket));
+    const transport = new DuplexTransport(socket, this.#channelSettings, 'now', this.#settings.path);
+    const channel = openChannel(transport, stages, this.#channelSettings);
+    this.#channels.add(channel);
+    channel.whenFinished(() => {
+      this.#channels.delete(channel);
+      this.#changed.notify();
+    });
+    const { onConnection } = this.#settings;
+    if (onConnection) channel.pipeline.tail.guard(() => onConnection(channel));
+  }
+
+  #acceptTls(options: TlsOptions): (socket: Socket) => void {
+    const { handshakeTimeout, allowPlaintext } = this.#settings;
+    const secure = serverHandshakes(
+      options,
+      handshakeTimeout,
+      (socket) => this.#serve(socket),
+      (error) => this.#report(error),
+    );
+    return (socket) => {
+      this.#rawSockets.add(socket);
+      socket.once('close', () => this.#rawSockets.delete(socket));
+      if (!allowPlaintext) secure(socket);
+      else this.#sniff(socket, (isTls) => (isTls ? secure(socket) : this.#serve(socket)));
+    };
+  }
+
+  /** Looks at the first bytes, and puts them back. */
+  #sniff(socket: Socket, decide: (isTls: boolean) => void): void {
+    const { handshakeTimeout } = this.#settings;
+    const timer = setTimeout(() => socket.destroy(handshakeTimedOut(handshakeTimeout)), handshakeTimeout);
+    const seen: Uint8Array[] = [];
+    const fail = (error: Error): void => this.#report(error);
+    const leave = (): void => void socket.destroy();
+    const look = (chunk: Uint8Array): void => {
+      seen.push(chunk);
+      const isTls = startsTlsRecord(concat(seen));
+      if (isTls === undefined) return;
+      clearTimeout(timer);
+      socket.pause().off('data', look).off('end', leave).off('error', fail).unshift(concat(seen));
+      decide(isTls);
+    };
+    socket
+      .on('data', look)
+      .on('end', leave)
+      .on('error', fail)
+      .once('close', () => clearTimeout(timer));
+  }
+
+  #report(error: Error): void {
+    report(error, undefined, this.#settings.onError);
+  }
+}
+
+/**
+ * Listens on TCP, TLS or a Unix socket, and gives each connection a pipeline of its own. It binds to
+ * loopback unless `host` says otherwise. `makePipeline` gets the socket, after its TLS handshake if it has one.
+ *
+ * @example
+ * const server = await listen({ port: 8080 }, () => pipeline().add(new HttpServerCodec()).add(handler));
+ */
+export async function listen<Reads, Writes>(
+  options: ListenOptions<NoInfer<Reads>, NoInfer<Writes>>,
+  makePipeline: (socket: Socket) => PipelineOf<Reads, Writes>,
+): Promise<Server> {
+  const settings = readOptions('listen', OPTIONS, options);
+  checkWaterMarks(settings);
+  if (typeof makePipeline !== 'function') {
+    throw new TypeError(
+      `listen takes a function that makes a pipeline for each connection, not ${show(makePipeline)}`,
+    );
+  }
+  settings.signal?.throwIfAborted();
+  const listener = new Listener(settings, makePipeline);
+  await listener.start();
+  return listener;
+}

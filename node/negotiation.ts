@@ -1,0 +1,44 @@
+import { listMembers, trimBlanks } from '../codecs/http/grammar.js';
+import type { HttpHeaders } from '../codecs/http/headers.js';
+
+/** A content coding that can be produced. */
+export type ContentCoding = 'br' | 'gzip' | 'deflate';
+
+const WEIGHT = /^q=(0(?:\.\d{0,3})?|1(?:\.0{0,3})?)$/;
+const COMPRESSED_TYPE =
+  /^(?:image\/(?!svg|bmp|x-icon|vnd\.microsoft\.icon)|audio\/|video\/|font\/woff|application\/(?:[^;]*\+zip|(?:x-)?(?:zip|gzip|bzip2?|xz|zstd|7z-compressed|rar-compressed)|vnd\.rar|pdf)\b)/i;
+
+/** The offered coding that Accept-Encoding weighs highest, the earlier winning a tie (RFC 9110, 12.5.3). */
+export function chooseCoding(
+  accepted: readonly string[],
+  offered: readonly ContentCoding[],
+): ContentCoding | undefined {
+  const weights = new Map<string, number>();
+  for (const member of listMembers(accepted)) {
+    const [name, weight = 'q=1'] = member.split(';').map((part) => trimBlanks(part));
+    weights.set(name === 'x-gzip' ? 'gzip' : name, Number(WEIGHT.exec(weight)?.[1] ?? 0));
+  }
+  const weightOf = (coding: string): number => weights.get(coding) ?? weights.get('*') ?? 0;
+  const best = offered.reduce((leader, coding) => (weightOf(coding) > weightOf(leader) ? coding : leader));
+  return weightOf(best) > 0 && weightOf(best) >= (weights.get('identity') ?? 0) ? best : undefined;
+}
+
+/** Whether a response's fields allow compression, and it would do any good. */
+export function isCompressible(headers: HttpHeaders): boolean {
+  if (headers.has('content-encoding') || headers.has('content-range')) return false;
+  if (listMembers(headers.getAll('cache-control')).includes('no-transform')) return false;
+  return !COMPRESSED_TYPE.test(headers.get('content-type') ?? '');
+}
+
+export function withVary(headers: HttpHeaders): HttpHeaders {
+  const varies = listMembers(headers.getAll('vary'));
+  if (varies.includes('*') || varies.includes('accept-encoding')) return headers;
+  return headers.with('Vary', [...headers.getAll('vary'), 'Accept-Encoding'].join(', '));
+}
+
+/** The fields of the compressed representation: its bytes differ, so no strong validator or range holds for it. */
+export function withCoding(headers: HttpHeaders, coding: ContentCoding): HttpHeaders {
+  const tag = headers.get('etag');
+  const coded = headers.without('content-length', 'accept-ranges').append('Content-Encoding', coding);
+  return tag?.startsWith('"') ? coded.with('ETag', `W/${tag}`) : coded;
+}

@@ -1,0 +1,44 @@
+import { Transform } from 'node:stream';
+import type { PipelineOf } from '../pipeline/pipeline.js';
+import { Pipe, type TransformOptions } from '../transport/pipe.js';
+
+/**
+ * A pipeline as a Node Transform, with backpressure and cancellation.
+ *
+ * @example
+ * createReadStream('app.log').pipe(toNodeTransform(pipeline().add(new LineBasedFrameDecoder())));
+ */
+export function toNodeTransform(source: PipelineOf, options?: TransformOptions): Transform {
+  const pipe = new Pipe('toNodeTransform', source, options);
+  const pushNext = async (stream: Transform): Promise<void> => {
+    const { done, value } = await pipe.output.next();
+    if (done) stream.push(null);
+    else if (value !== null) stream.push(value);
+    else
+      throw new TypeError(
+        'A Node stream cannot carry null: wrap the values in a last handler, or use toTransformStream',
+      );
+  };
+  const transform = new Transform({
+    readableObjectMode: pipe.isDecoding,
+    writableObjectMode: !pipe.isDecoding,
+    // A failed stream drops what it has buffered, so nothing is fetched before it is wanted.
+    readableHighWaterMark: 1,
+    read() {
+      pushNext(this).catch((error) => this.destroy(error));
+    },
+    write(item, _encoding, callback) {
+      pipe.input(item).then(() => callback(), callback);
+    },
+    destroy(error, callback) {
+      pipe.cancel();
+      callback(error);
+    },
+  });
+  // Transform's own ending would end the readable side before the pipeline has drained.
+  transform._final = (callback) => {
+    pipe.endInput();
+    callback();
+  };
+  return transform.removeAllListeners('prefinish');
+}

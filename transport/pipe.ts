@@ -1,0 +1,121 @@
+import { isBytes, totalLength } from '../buffer/bytes.js';
+import { callback, type Options, oneOf, readOptions } from '../buffer/options.js';
+import { Queue } from '../buffer/queue.js';
+import { Signal } from '../buffer/signal.js';
+import { toError } from '../pipeline/codec-error.js';
+import { Connection } from '../pipeline/connection.js';
+import { type PipelineOf, stagesOf } from '../pipeline/pipeline.js';
+import { systemClock } from '../pipeline/timer.js';
+import { CHANNEL_OPTIONS, type ChannelOptions, type Transport } from '../pipeline/transport.js';
+
+/** Options of a pipeline that is used as a transform stream. */
+export interface TransformOptions<Direction extends 'decode' | 'encode' = 'decode' | 'encode'> {
+  /** `'decode'`, the default, turns bytes into what leaves the last handler; `'encode'` turns messages into bytes. */
+  direction?: Direction;
+  /** Takes errors that skip one message and let the stream go on. Default: `console.error`. */
+  onError?: ChannelOptions['onError'];
+}
+
+const OPTIONS: Options<TransformOptions, 'onError'> = {
+  direction: oneOf('decode', 'encode'),
+  onError: callback(),
+};
+
+/** One direction of a pipeline, as something to write to and something to read from. */
+export class Pipe implements Transport {
+  readonly consumer = 'later';
+  readonly clock = systemClock;
+  pendingBytes = 0;
+  readonly isDecoding: boolean;
+  /** Ends when the pipeline closes. It throws an error only after all that came before it. */
+  readonly output: AsyncIterator<unknown>;
+  readonly #connection: Connection;
+  readonly #encoded = new Queue<Uint8Array>();
+  readonly #changed = new Signal();
+  #isReading = true;
+
+  constructor(owner: string, source: PipelineOf, options: TransformOptions | undefined) {
+    const { direction, onError } = readOptions(owner, OPTIONS, options);
+    this.isDecoding = direction === 'decode';
+    this.#connection = new Connection(
+      this,
+      stagesOf(source),
+      readOptions(owner, CHANNEL_OPTIONS, { onError }),
+    );
+    const messages = this.#connection[Symbol.asyncIterator]();
+    this.output = this.isDecoding ? messages : this.#bytes();
+    this.#connection.whenFinished(() => this.#changed.notify());
+    this.#connection.start();
+  }
+
+  /** Resolves when there is room for more. Once the pipeline has closed, input is dropped. */
+  async input(item: unknown): Promise<void> {
+    const connection = this.#connection;
+    if (!connection.isOpen) return;
+    try {
+      if (this.isDecoding) connection.receive(item);
+      else connection.write(item);
+    } catch (refused) {
+      connection.failure ??= toError(refused);
+      void connection.close();
+    }
+    while (connection.isOpen && !(this.isDecoding ? this.#isReading : connection.isWritable))
+      await this.#changed.next();
+  }
+
+  endInput(): void {
+    if (this.isDecoding) this.#connection.receiveEnd();
+    else void this.#connection.close();
+  }
+
+  /** The source has failed: what it gave before is still delivered. */
+  failInput(reason: unknown): void {
+    this.#connection.run(() => this.#connection.pipeline.head.emitError(reason));
+  }
+
+  cancel(): void {
+    this.#connection.destroy();
+  }
+
+  write(messages: unknown[]): void {
+    // While decoding there is no peer, so what the pipeline answers goes nowhere.
+    if (this.isDecoding) return;
+    for (const bytes of messages) if (isBytes(bytes)) this.#encoded.push(bytes);
+    this.pendingBytes += totalLength(messages as Uint8Array[]);
+    this.#changed.notify();
+  }
+
+  setReading(isReading: boolean): void {
+    this.#isReading = isReading;
+    this.#changed.notify();
+  }
+
+  endOutput(): void {
+    if (!this.isDecoding) this.#connection.beginClose();
+  }
+
+  close(): void {
+    this.#connection.finish();
+  }
+
+  destroy(): void {}
+
+  schedule(task: () => void): void {
+    queueMicrotask(task);
+  }
+
+  async *#bytes(): AsyncGenerator<Uint8Array> {
+    const connection = this.#connection;
+    while (this.#encoded.length > 0 || !connection.isDestroyed) {
+      const bytes = this.#encoded.shift();
+      if (!bytes) await this.#changed.next();
+      else {
+        this.pendingBytes -= bytes.length;
+        connection.wrote();
+        this.#changed.notify();
+        yield bytes;
+      }
+    }
+    if (connection.failure) throw connection.failure;
+  }
+}
