@@ -1,0 +1,78 @@
+import { startsTlsRecord } from '../buffer/sniff.js';
+import { readLatin1 } from '../buffer/text.js';
+import { COMMANDS } from '../codecs/stomp/grammar.js';
+import type { CodecError } from '../pipeline/codec-error.js';
+import type { ProtocolName } from '../testing/protocols.js';
+
+const ORIGINAL = 'use the original capture, or save it again as it was';
+
+/** The signs of an editor that has saved bytes as text. */
+export function changedEncoding(start: Uint8Array, isTextProtocol: boolean): string | undefined {
+  const text = readLatin1(start);
+  if (text.startsWith('\xef\xbb\xbf'))
+    return `The input starts with a UTF-8 byte order mark (BOM), which some editors add; ${ORIGINAL}.`;
+  if (/^(?:\xff\xfe\0\0|\0\0\xfe\xff)/.test(text))
+    return `The input is UTF-32 text, not bytes as they were sent; ${ORIGINAL}.`;
+  const isUnmarked = isTextProtocol
+    ? /^(?:(?:[\n\r -~]\0){3}|(?:\0[\n\r -~]){3})/.test(text)
+    : /^(?:(?:[ -~]\0){8}|(?:\0[ -~]){8})/.test(text);
+  if (isUnmarked || /^(?:\xff\xfe|\xfe\xff)[^\xfe\xff]/.test(text))
+    return `The input is UTF-16 text, as some editors and PowerShell write it; ${ORIGINAL}.`;
+  return undefined;
+}
+
+const SIGNS: readonly [RegExp, ProtocolName, string][] = [
+  [/^[\r\n]*HTTP\/\d\.\d \d{3}/, 'http-response', 'an HTTP response'],
+  [/^[\r\n]*[A-Z-]+ \S+ HTTP\/\d\.\d\r?\n/, 'http-request', 'an HTTP request'],
+  [new RegExp(`^[\\r\\n]*(?:${COMMANDS.join('|')})\\r?\\n(?:[^\\n:]+:|\\r?\\n\\0)`), 'stomp', 'STOMP'],
+  [/^\*\d+\r?\n\$\d+\r?\n[A-Za-z]+\r?\n/, 'resp-command', 'Redis commands (RESP)'],
+  [/^(?:[+-][A-Z]+[^\n]*|[:$*%~>|=!(,]-?\d+|_|#[tf])\r?\n/, 'resp', 'Redis replies (RESP)'],
+];
+
+/** What the input seems to be, if that is not what it was decoded as. */
+export function otherProtocol(start: Uint8Array, protocol: ProtocolName): string | undefined {
+  const text = readLatin1(start);
+  const [, name, description] = SIGNS.find(([sign]) => sign.test(text)) ?? [];
+  if (name === protocol || (name === 'resp-command' && protocol === 'resp')) return undefined;
+  if (name) return `The input looks like ${description}; try: framewright decode ${name}`;
+  if (startsTlsRecord(start)) return 'The input looks like TLS; capture the traffic before it is encrypted.';
+  if (text.startsWith('\x1f\x8b')) return 'The input looks like a gzip file; unpack it first.';
+  if (/^(?:\xd4\xc3\xb2\xa1|\xa1\xb2\xc3\xd4|\n\r\r\n)/.test(text))
+    return 'The input looks like a pcap file; export one direction of a TCP stream from it.';
+  if (text.startsWith('PRI * HTTP/2'))
+    return 'The input looks like HTTP/2, which framewright does not decode.';
+  if (/^(?:(?:0x)?[0-9a-f]{2}[\s,:]*){4,}(?:0x)?[0-9a-f]?$/i.test(text))
+    return 'The input looks like hex text; try --hex.';
+  if (text.startsWith('\0\0') && start[2] < 16 && protocol !== 'length-field')
+    return 'The input looks like length-prefixed frames; try: framewright decode length-field';
+  return undefined;
+}
+
+/** The signs of an editor that has changed line ends. `rest` is the input from the error on. */
+export function changedLineEnds(
+  error: CodecError,
+  start: Uint8Array,
+  rest: Uint8Array,
+  protocol: ProtocolName,
+): string | undefined {
+  const text = readLatin1(start);
+  if (
+    /bare-lf$/.test(error.code) ||
+    (/^(?:http\.bad-chunk|redis\.bad-string-end)/.test(error.code) && /^[^\r]*\n/.test(text))
+  ) {
+    return `The input has LF line ends where the protocol has CRLF, as if an editor had converted them; ${ORIGINAL}.`;
+  }
+  if (
+    error.kind === 'malformed' &&
+    /^[^\n]*\r[^\n]*\r[^\n]*$/.test(text) &&
+    /^(?:http|resp|stomp)/.test(protocol)
+  ) {
+    return `The input has CR line ends, as if an editor had converted them; ${ORIGINAL}.`;
+  }
+  if (error.code === 'stomp.missing-nul' && /^[A-Z]+\r\n/.test(text)) {
+    return `The input has CRLF line ends; if an editor converted them, the bodies are longer than content-length says.`;
+  }
+  if (/^\r?\n$/.test(readLatin1(rest)))
+    return 'The input ends with an extra line end, which editors and echo add.';
+  return undefined;
+}

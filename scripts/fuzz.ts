@@ -1,0 +1,29 @@
+// Runs every property for long, with fresh seeds: npm run fuzz -- [inputs for each protocol] [part of a name]
+import fc from 'fast-check';
+import { codecProperties } from 'framewright/fuzz';
+import { differentialProperties } from '../test/support/differential.js';
+import { serverCodecModel } from '../test/support/server-model.js';
+import { PROTOCOLS, type ProtocolName } from '../testing/protocols.js';
+
+const [inputs = '1000000', filter = ''] = process.argv.slice(2);
+if (!/^[1-9]\d*$/.test(inputs))
+  throw new Error('Usage: npm run fuzz -- [inputs for each protocol] [part of a name]');
+
+const groups: [string, Record<string, fc.IRawProperty<unknown>>][] = [
+  ...Object.keys(PROTOCOLS).map((name) => [name, codecProperties(name as ProtocolName)]),
+  ['differential', { ...differentialProperties, 'the server codec follows its model': serverCodecModel }],
+];
+
+for (const [group, properties] of groups) {
+  const numRuns = Math.ceil(Number(inputs) / Object.keys(properties).length);
+  for (const [name, property] of Object.entries(properties)) {
+    if (!`${group}: ${name}`.includes(filter)) continue;
+    const result = fc.check(property, { numRuns });
+    console.log(
+      `${result.failed ? 'FAILED' : 'passed'}  ${group}: ${name}, ${result.numRuns} inputs, seed ${result.seed}`,
+    );
+    if (!result.failed) continue;
+    console.log(`${fc.stringify(result.counterexample)}\n${result.errorInstance}`);
+    process.exitCode = 1;
+  }
+}

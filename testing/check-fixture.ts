@@ -1,0 +1,96 @@
+import { viewOf } from '../buffer/bytes.js';
+import { quote, quoteText } from '../buffer/escape.js';
+import { callback, type Options, readOptions } from '../buffer/options.js';
+import { fromByteString } from './byte-string.js';
+import { type Decoded, decodeRecords } from './decode-records.js';
+import { firstDifference } from './difference.js';
+import type { Fixture } from './fixture-format.js';
+import type { PipelineFactory, ProtocolName } from './protocols.js';
+
+/** How fixtures are run. */
+export interface FixtureOptions {
+  /** Makes the pipeline under test, from a fixture's `options`. Default: the built-in one that the fixture names. */
+  pipeline?: PipelineFactory;
+}
+
+export const FIXTURE_OPTIONS: Options<FixtureOptions, 'pipeline'> = { pipeline: callback() };
+
+// Every cut of a long input would take quadratic time.
+const LONGEST_CUT_EVERYWHERE = 16 * 1024;
+const LONGEST_FED_BYTEWISE = 256 * 1024;
+const BYTES_FOR_SAMPLED_CUTS = 16 * 2 ** 20;
+
+/** Cuts bytes into reads of the given sizes, which repeat. With no sizes there is one read. */
+export function cutInto(bytes: Uint8Array, sizes: readonly number[]): Uint8Array[] {
+  if (!sizes.every((size) => size >= 1 && Number.isInteger(size)))
+    throw new RangeError('Every size of a read must be a whole number from 1');
+  const reads: Uint8Array[] = [];
+  for (let at = 0; at < bytes.length; at += reads[reads.length - 1].length) {
+    reads.push(
+      viewOf(bytes, at, Math.min(bytes.length, at + (sizes[reads.length % sizes.length] ?? bytes.length))),
+    );
+  }
+  return reads;
+}
+
+function* everyCut(bytes: Uint8Array): Generator<[description: string, sizes: number[]]> {
+  const { length } = bytes;
+  yield ['whole', []];
+  const stride =
+    length <= LONGEST_CUT_EVERYWHERE ? 1 : Math.ceil(length / Math.max(4, BYTES_FOR_SAMPLED_CUTS / length));
+  for (let at = stride; at < length; at += stride) {
+    yield [
+      `cut in two at byte ${at}, between ${quote(bytes, Math.max(0, at - 12), at)} and ${quote(bytes, at, Math.min(length, at + 12))}`,
+      [at, length],
+    ];
+  }
+  yield length <= LONGEST_FED_BYTEWISE ? ['byte by byte', [1]] : ['in reads of 997 bytes', [997]];
+}
+
+export function expectationOf({ records, errors }: Decoded): Pick<Fixture, 'expect' | 'error'> {
+  return { expect: records, error: errors[0]?.kind };
+}
+
+/** How a result differs from what a fixture expects, or undefined if it does not. */
+export function mismatch(
+  { expect, error }: Pick<Fixture, 'expect' | 'error'>,
+  decoded: Decoded,
+): string | undefined {
+  const difference = firstDifference({ expect, error }, expectationOf(decoded));
+  const [first] = decoded.errors;
+  return difference && first
+    ? `${difference}\n  its first error: ${first.message} (${first.code}, offset ${first.offset})`
+    : difference;
+}
+
+function run(fixture: Fixture, reads: Uint8Array[], options: FixtureOptions | undefined): Decoded {
+  const { pipeline } = readOptions('checkFixture', FIXTURE_OPTIONS, options);
+  return decodeRecords(pipeline ?? (fixture.protocol as ProtocolName), reads, fixture.options);
+}
+
+/**
+ * Runs a fixture whole, cut in two at every boundary, and byte by byte. It throws at the first result that
+ * differs from the fixture's, naming the cut and the difference.
+ */
+export function checkFixture(fixture: Fixture, options?: FixtureOptions): void {
+  const title = `Fixture ${quoteText(fixture.name)}`;
+  if (!fixture.expect)
+    throw new Error(
+      `${title} has no "expect" yet: run the tests once with FRAMEWRIGHT_UPDATE=1 to record it`,
+    );
+  const bytes = fromByteString(fixture.input);
+  for (const [cut, sizes] of everyCut(bytes)) {
+    let difference: string | undefined;
+    try {
+      difference = mismatch(fixture, run(fixture, cutInto(bytes.slice(), sizes), options));
+    } catch (cause) {
+      throw new Error(`${title}, ${cut}, threw ${cause}`, { cause });
+    }
+    if (difference) throw new Error(`${title}, ${cut}, differs ${difference}`);
+  }
+}
+
+/** The fixture, expecting what its input gives now when it is read whole. */
+export function recordFixture(fixture: Fixture, options?: FixtureOptions): Fixture {
+  return { ...fixture, ...expectationOf(run(fixture, [fromByteString(fixture.input)], options)) };
+}

@@ -1,0 +1,13 @@
+export { cutInto } from '../check-fixture.js';
+export {
+  cuts,
+  damaged,
+  httpRequests,
+  httpResponses,
+  redisCommands,
+  redisMessages,
+  stompFrames,
+  wireFixtures,
+} from './arbitraries.js';
+export { lengthFieldLayouts } from './framing.js';
+export { type CodecUnderTest, codecProperties } from './properties.js';

@@ -1,0 +1,253 @@
+import fc from 'fast-check';
+import { concat } from '../../buffer/bytes.js';
+import { callback, integer, type Options, optional, readOptions } from '../../buffer/options.js';
+import { readLatin1 } from '../../buffer/text.js';
+import { EmbeddedChannel } from '../../pipeline/embedded-channel.js';
+import type { PipelineOf } from '../../pipeline/pipeline.js';
+import { fromByteString } from '../byte-string.js';
+import { cutInto, expectationOf, mismatch } from '../check-fixture.js';
+import { type Decoded, decodeRecords, Recorder } from '../decode-records.js';
+import { firstDifference } from '../difference.js';
+import { type Fixture, formatFixture } from '../fixture-format.js';
+import {
+  type CodecOptions,
+  isProtocolName,
+  makePipeline,
+  type PipelineFactory,
+  type ProtocolName,
+  pipelineOf,
+} from '../protocols.js';
+import { fromRecord, toRecord } from '../records.js';
+import { cuts, withDamage } from './arbitraries.js';
+import { BUILT_IN } from './built-in.js';
+
+/** A codec of your own, for `codecProperties`. It needs `messages` or `inputs`, or both. */
+export interface CodecUnderTest {
+  /** The `protocol` of the fixture lines that counterexamples print. Default `'custom'`. */
+  protocol?: string;
+  /** Makes a new pipeline: decoders and aggregators, and encoders if `messages` is given. */
+  pipeline: PipelineFactory;
+  /** Valid messages. They are encoded to make valid input, and add the `roundTrip` property. */
+  messages?: fc.Arbitrary<unknown>;
+  /** Valid streams of bytes. */
+  inputs?: fc.Arbitrary<Uint8Array>;
+  /** The most that the pipeline may hold between reads. It adds the `heldBytesWithinLimit` property. */
+  maxHeldBytes?: number;
+}
+
+/** Properties by name, each for `fc.assert`. */
+export type CodecProperties = Record<string, fc.IProperty<[unknown]>>;
+
+const isArbitrary = (value: unknown): boolean =>
+  typeof (value as fc.Arbitrary<unknown> | null)?.generate === 'function';
+
+const OPTIONS: Options<CodecUnderTest, keyof CodecUnderTest> = {
+  protocol: optional('a name', (value) => typeof value === 'string'),
+  pipeline: callback() as never,
+  messages: optional('a fast-check arbitrary', isArbitrary),
+  inputs: optional('a fast-check arbitrary', isArbitrary),
+  maxHeldBytes: optional('a whole number from 0', integer(0).accepts, 'integer'),
+};
+
+/** A stream to try. `expect` is set where it is known without asking the decoder. */
+type Trial = Pick<Fixture, 'options' | 'input' | 'expect'> & { maxHeldBytes?: number };
+
+interface Subject {
+  readonly protocol: string;
+  readonly codec: ProtocolName | PipelineFactory;
+  readonly valid: fc.Arbitrary<Trial>;
+  readonly encoded: fc.Arbitrary<Trial> | undefined;
+  readonly limited: fc.Arbitrary<Trial> | undefined;
+}
+
+/** Beyond its limits, a built-in decoder may hold a prefix, a delimiter or the header of a string. */
+const FRAMING_ALLOWANCE = 24;
+
+function encode(source: PipelineOf, messages: unknown[]): string {
+  const channel = new EmbeddedChannel(source);
+  channel.writeOutbound(...messages);
+  return readLatin1(concat(channel.outboundMessages as Uint8Array[]));
+}
+
+function builtInSubject(protocol: ProtocolName): Subject {
+  const { samples, writable = samples, limits, encoder } = BUILT_IN[protocol];
+  const encoded = writable.map(({ options, expect }) => ({
+    options,
+    input: encode(pipelineOf([encoder(options)]), expect.map(fromRecord)),
+    expect,
+  }));
+  const limited = fc.tuple(samples, limits).map(([{ options, input }, tight]) => ({
+    options: { ...options, ...tight },
+    input,
+    maxHeldBytes: Object.values(tight).reduce((sum, limit) => sum + limit, FRAMING_ALLOWANCE),
+  }));
+  return { protocol, codec: protocol, valid: samples, encoded, limited };
+}
+
+function customSubject(given: CodecUnderTest): Subject {
+  const {
+    protocol = 'custom',
+    pipeline,
+    messages,
+    inputs,
+    maxHeldBytes,
+  } = readOptions('codecProperties', OPTIONS, given);
+  if (!pipeline || !(messages || inputs))
+    throw new TypeError('codecProperties needs a pipeline, and messages or inputs');
+  const encoded =
+    messages &&
+    fc
+      .array(messages, { minLength: 1, maxLength: 3 })
+      .map((list) => ({ expect: list.map(toRecord), input: encode(makePipeline(pipeline), list) }));
+  const sources: fc.Arbitrary<Trial>[] = [
+    encoded ?? [],
+    inputs?.map((bytes) => ({ input: readLatin1(bytes) })) ?? [],
+  ].flat();
+  const valid = fc.oneof(...sources);
+  const limited =
+    maxHeldBytes === undefined ? undefined : valid.map(({ input }) => ({ input, maxHeldBytes }));
+  return { protocol, codec: pipeline, valid, encoded, limited };
+}
+
+function orDamaged(trials: fc.Arbitrary<Trial>): fc.Arbitrary<Trial> {
+  return fc.oneof(trials, {
+    weight: 3,
+    arbitrary: withDamage(trials).map((trial) => ({ ...trial, expect: undefined })),
+  });
+}
+
+/** Follows each trial with more than the pipeline may hold, which a decoder that ignores its limit will keep. */
+function flooded(trials: fc.Arbitrary<Trial>): fc.Arbitrary<Trial> {
+  return fc.tuple(trials, fc.constantFrom('a', '\0', '\xff', '\r', '1', ' ')).map(([trial, filler]) => ({
+    ...trial,
+    input: trial.input + filler.repeat(2 * (trial.maxHeldBytes as number) + 16),
+  }));
+}
+
+function assertNo(problem: string | undefined, what: string): void {
+  if (problem) throw new Error(`${what} ${problem}`);
+}
+
+class Checks {
+  readonly #codec: Subject['codec'];
+
+  constructor(codec: Subject['codec']) {
+    this.#codec = codec;
+  }
+
+  decode({ input, options }: Trial, sizes: readonly number[]): Decoded {
+    return decodeRecords(this.#codec, cutInto(fromByteString(input), sizes), options);
+  }
+
+  sameForEveryCut(trial: Trial, sizes: number[]): void {
+    const whole = this.decode(trial, []);
+    const cut = this.decode(trial, sizes);
+    assertNo(mismatch(expectationOf(whole), cut), 'Cutting the input changed the result');
+    const causes = ({ errors }: Decoded): object => ({ codes: errors.map(({ code }) => code) });
+    assertNo(firstDifference(causes(whole), causes(cut)), 'Cutting the input changed the errors');
+  }
+
+  decodesAsExpected(trial: Trial, sizes: number[]): void {
+    assertNo(mismatch({ expect: trial.expect }, this.decode(trial, sizes)), 'The decoded messages differ');
+  }
+
+  heldBytesWithinLimit({ input, options, maxHeldBytes = 0 }: Trial, sizes: number[]): void {
+    const { channel } = new Recorder(makePipeline(this.#codec, options));
+    // Small reads through a large limit would take too long, and show nothing more.
+    const scale = Math.ceil(input.length / 4096);
+    for (const read of cutInto(
+      fromByteString(input),
+      sizes.map((size) => size * scale),
+    )) {
+      channel.writeInbound(read);
+      const held = channel.pipeline.describe().reduce((sum, { heldBytes }) => sum + heldBytes, 0);
+      if (held > maxHeldBytes)
+        throw new Error(`The pipeline holds ${held} bytes, over the limit of ${maxHeldBytes}`);
+    }
+  }
+
+  bytesNeverChange({ input, options }: Trial, sizes: number[]): void {
+    const messages: unknown[] = [];
+    const delivered: unknown[] = [];
+    const { channel } = new Recorder(makePipeline(this.#codec, options), (message) => {
+      messages.push(message);
+      delivered.push(toRecord(message));
+    });
+    const reads = cutInto(fromByteString(input), sizes);
+    channel.writeInbound(...reads);
+    channel.finish();
+    assertNo(firstDifference({ input }, { input: readLatin1(concat(reads)) }), 'The input was modified');
+    assertNo(
+      firstDifference({ delivered }, { delivered: messages.map(toRecord) }),
+      'A message changed after delivery',
+    );
+  }
+
+  /** What is known to be right or, failing that, what the input gives when it is read whole. */
+  toFixture(trial: Trial, protocol: string, name: string, sizes: number[]): Fixture {
+    const options: CodecOptions | undefined =
+      Object.keys(trial.options ?? {}).length > 0 ? trial.options : undefined;
+    const why = `Found by ${name}, ${sizes.length > 0 ? `in reads of ${sizes.join(', ')} bytes` : 'in one read'}.`;
+    const fixture = {
+      name: `${protocol}-${name}`,
+      protocol,
+      options,
+      input: trial.input,
+      expect: trial.expect,
+      why,
+    };
+    try {
+      return trial.expect ? fixture : { ...fixture, ...expectationOf(this.decode(trial, [])) };
+    } catch {
+      return { ...fixture, expect: [], error: 'malformed' };
+    }
+  }
+}
+
+/**
+ * Ready properties for a built-in protocol or a codec of your own: `sameForEveryCut`, `onlyCodecErrors` and
+ * `bytesNeverChange`, and where they can be checked `roundTrip`, `heldBytesWithinLimit` and `everySpelling`.
+ * A counterexample prints as a fixture line.
+ *
+ * @example
+ * const properties = codecProperties({ pipeline: orderPipeline, messages: orders, maxHeldBytes: 1024 });
+ * for (const [name, property] of Object.entries(properties)) test(name, () => fc.assert(property));
+ */
+export function codecProperties(codec: ProtocolName | CodecUnderTest): CodecProperties {
+  if (typeof codec === 'string' && !isProtocolName(codec)) makePipeline(codec);
+  const subject = typeof codec === 'string' ? builtInSubject(codec) : customSubject(codec);
+  const { valid, encoded, limited } = subject;
+  const checks = new Checks(subject.codec);
+  const noise = fc
+    .tuple(valid, fc.uint8Array({ maxLength: 40 }))
+    .map(([{ options }, bytes]) => ({ options, input: readLatin1(bytes) }));
+  const anything = fc.oneof(
+    { weight: 9, arbitrary: orDamaged(limited ? fc.oneof(valid, limited) : valid) },
+    noise,
+  );
+  const properties: CodecProperties = {};
+  const add = (
+    name: string,
+    trials: fc.Arbitrary<Trial> | undefined,
+    check: Exclude<keyof Checks, 'toFixture'>,
+  ): void => {
+    if (!trials) return;
+    const cases = fc.tuple(trials, cuts()).map(([trial, sizes]) => ({
+      trial,
+      sizes,
+      [fc.toStringMethod]: () =>
+        `\n${formatFixture(checks.toFixture(trial, subject.protocol, name, sizes))}\n`,
+    }));
+    properties[name] = fc.property(
+      cases,
+      ({ trial, sizes }) => void checks[check](trial, sizes),
+    ) as fc.IProperty<[unknown]>;
+  };
+  add('sameForEveryCut', anything, 'sameForEveryCut');
+  add('onlyCodecErrors', anything, 'decode');
+  add('bytesNeverChange', anything, 'bytesNeverChange');
+  add('roundTrip', encoded, 'decodesAsExpected');
+  add('heldBytesWithinLimit', limited && flooded(orDamaged(limited)), 'heldBytesWithinLimit');
+  add('everySpelling', typeof codec === 'string' ? valid : undefined, 'decodesAsExpected');
+  return properties;
+}
