@@ -7,6 +7,8 @@ const shared: Options = {
   // Without this, the CJS build is compiled down and slow.
   treeshake: true,
   removeNodeProtocol: false,
+  // Bundling turns `const` into `var`, which V8 cannot fold. This puts the byte constants of hot loops in place.
+  minifySyntax: true,
 };
 
 const entry = {

@@ -15,7 +15,7 @@ import {
 import { refusalOf, refuseBody } from '../codecs/http/refusal.js';
 import type { CodecError } from '../pipeline/codec-error.js';
 import type { Flow } from '../pipeline/flow.js';
-import { type Context, isPromise, kindOf } from '../pipeline/handler.js';
+import { type Context, isPromise, type Kinded } from '../pipeline/handler.js';
 import {
   type ContinueResponse,
   MessageAggregator,
@@ -67,7 +67,7 @@ export class HttpObjectAggregator extends MessageAggregator<
   }
 
   protected roleOf(message: unknown): PartRole {
-    const kind = kindOf(message);
+    const kind = (message as Kinded)?.kind;
     if (kind === 'http.request-head' || kind === 'http.response-head') return 'head';
     if (kind === 'http.end') return 'end';
     if (kind === 'http.content') return 'content';

@@ -103,19 +103,13 @@ export abstract class MessageAggregator<
   }
 
   override onRead(message: unknown, ctx: Context): unknown {
-    if (this.#isClosed) return;
-    switch (this.roleOf(message)) {
-      case 'head':
-        return this.#begin(message as Head, ctx);
-      case 'content':
-        return this.#add(message as Content, ctx);
-      case 'end':
-        return this.#finish(message as End, ctx);
-      case 'whole':
-        return this.#pass(message as Whole, ctx);
-      default:
-        return ctx.emit(message);
-    }
+    if (this.#isClosed === true) return;
+    const role = this.roleOf(message);
+    // Undefined goes first, so that the other comparisons see only strings, which V8 compares by address.
+    if (role === undefined) return ctx.emit(message);
+    if (role === 'whole') return this.#pass(message as Whole, ctx);
+    if (role === 'head') return this.#begin(message as Head, ctx);
+    return role === 'content' ? this.#add(message as Content, ctx) : this.#finish(message as End, ctx);
   }
 
   override onError(error: Error, ctx: Context): void {

@@ -2,15 +2,16 @@ import { readOptions } from '../buffer/options.js';
 import {
   type AggregateType,
   pairUp,
+  type RedisAggregateHead,
   type RedisAggregatePart,
+  type RedisBulk,
   type RedisBulkPart,
   type RedisEntry,
   type RedisMessage,
-  type RedisPart,
 } from '../codecs/redis/messages.js';
 import { isCodecError, malformed, truncated } from '../pipeline/codec-error.js';
 import type { Flow } from '../pipeline/flow.js';
-import { type Context, Handler, kindOf } from '../pipeline/handler.js';
+import { type Context, Handler, type Kinded } from '../pipeline/handler.js';
 
 interface Level {
   readonly type: AggregateType;
@@ -52,29 +53,16 @@ export class RedisArrayAggregator extends Handler<
     return this.#level !== undefined || this.#attributes !== undefined;
   }
 
-  override onRead(given: unknown, ctx: Context): void {
-    const message = given as RedisPart;
-    switch (kindOf(given) && message.kind) {
-      case 'redis.bulk':
-        if (this.#level) this.#heldBytes += (message as { value: Uint8Array }).value.length;
-        this.#add(message as RedisMessage, ctx);
-        break;
-      case 'redis.aggregate-head':
-        this.#level = {
-          type: (message as { type: AggregateType }).type,
-          items: [],
-          attributes: this.#attributes,
-          outer: this.#level,
-        };
-        this.#attributes = undefined;
-        break;
-      case 'redis.aggregate-end':
-        this.#close(ctx);
-        break;
-      case 'redis.bulk-head':
-        throw new Error('RedisArrayAggregator needs a RedisBulkStringAggregator before it');
-      default:
-        this.#add(message as RedisMessage, ctx);
+  override onRead(message: unknown, ctx: Context): void {
+    const kind = (message as Kinded)?.kind;
+    if (kind === 'redis.aggregate-head') this.#open(message as RedisAggregateHead);
+    else if (kind === 'redis.aggregate-end') this.#close(ctx);
+    else if (this.#level === undefined && this.#attributes === undefined) ctx.emit(message);
+    else if (kind === 'redis.bulk-head')
+      throw new Error('RedisArrayAggregator needs a RedisBulkStringAggregator before it');
+    else {
+      if (kind === 'redis.bulk') this.#heldBytes += (message as RedisBulk).value.length;
+      this.#add(message as RedisMessage, ctx);
     }
   }
 
@@ -94,6 +82,11 @@ export class RedisArrayAggregator extends Handler<
     if (isCutShort) ctx.emitError(truncated('aggregator.truncated', 'an aggregate'));
   }
 
+  #open({ type }: RedisAggregateHead): void {
+    this.#level = { type, items: [], attributes: this.#attributes, outer: this.#level };
+    this.#attributes = undefined;
+  }
+
   #close(ctx: Context): void {
     const level = this.#level;
     if (!level) throw malformed('aggregator.part-out-of-order', 'Expected a head, found an end');
@@ -107,11 +100,11 @@ export class RedisArrayAggregator extends Handler<
   }
 
   #add(message: RedisMessage, ctx: Context): void {
-    if (this.#attributes) {
+    if (this.#attributes !== undefined) {
       Object.assign(message, { attributes: this.#attributes });
       this.#attributes = undefined;
     }
-    if (this.#level) this.#level.items.push(message);
+    if (this.#level !== undefined) this.#level.items.push(message);
     else {
       this.#heldBytes = 0;
       ctx.emit(message);

@@ -8,7 +8,7 @@ import {
   stringMessage,
 } from '../codecs/redis/messages.js';
 import type { CodecError } from '../pipeline/codec-error.js';
-import { type Context, kindOf } from '../pipeline/handler.js';
+import type { Context, Kinded } from '../pipeline/handler.js';
 import { MessageAggregator, type MessageAggregatorOptions, type PartRole } from './message-aggregator.js';
 
 const OPTIONS: Options<MessageAggregatorOptions> = { maxContentLength: integer(512 * 2 ** 20) };
@@ -27,7 +27,7 @@ export class RedisBulkStringAggregator extends MessageAggregator<
   }
 
   protected roleOf(message: unknown): PartRole {
-    const kind = kindOf(message);
+    const kind = (message as Kinded)?.kind;
     if (kind === 'redis.bulk' || kind === 'redis.verbatim' || kind === 'redis.bulk-error') return 'whole';
     if (kind === 'redis.content') return 'content';
     if (kind === 'redis.bulk-head') return 'head';
@@ -39,6 +39,7 @@ export class RedisBulkStringAggregator extends MessageAggregator<
   }
 
   protected contentOf(message: RedisContent | RedisScalar): Uint8Array {
+    if (message.kind === 'redis.bulk') return message.value;
     if (message.kind === 'redis.content') return message.data;
     return message.kind === 'redis.bulk-error'
       ? utf8Bytes(message.value)

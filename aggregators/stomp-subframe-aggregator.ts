@@ -5,7 +5,7 @@ import {
   type StompFrame,
   type StompHead,
 } from '../codecs/stomp/messages.js';
-import { kindOf } from '../pipeline/handler.js';
+import type { Kinded } from '../pipeline/handler.js';
 import { MessageAggregator, type PartRole } from './message-aggregator.js';
 
 /** Joins STOMP parts into whole frames. A frame whose body is too long is skipped, and the stream goes on. */
@@ -18,7 +18,7 @@ export class StompSubframeAggregator extends MessageAggregator<
   override readonly name: string = 'StompSubframeAggregator';
 
   protected roleOf(message: unknown): PartRole {
-    const kind = kindOf(message);
+    const kind = (message as Kinded)?.kind;
     if (kind === 'stomp.head') return 'head';
     if (kind === 'stomp.content') return 'content';
     if (kind === 'stomp.end') return 'end';

@@ -22,7 +22,12 @@ export interface ByteBufferOptions {
   maxCapacity?: number;
 }
 
-const OPTIONS: Options<ByteBufferOptions> = { initialCapacity: integer(0), maxCapacity: integer(2 ** 30) };
+const DEFAULT_MAX_CAPACITY = 2 ** 30;
+const NO_MEMORY: ArrayBufferLike = /* @__PURE__ */ new ArrayBuffer(0);
+const OPTIONS: Options<ByteBufferOptions> = {
+  initialCapacity: integer(0),
+  maxCapacity: integer(DEFAULT_MAX_CAPACITY),
+};
 const SMALLEST_GROWTH = 64;
 
 function textBytes(text: string, encoding: TextEncoding): Uint8Array {
@@ -42,10 +47,10 @@ function textBytes(text: string, encoding: TextEncoding): Uint8Array {
 export class ByteBuffer extends ByteReader {
   #bytes = NO_BYTES;
   // Reading `buffer` and `byteOffset` from an array costs more than making the view they are for.
-  #memory: ArrayBufferLike = NO_BYTES.buffer;
+  #memory = NO_MEMORY;
   #memoryOffset = 0;
   #writerIndex = 0;
-  #maxCapacity: number;
+  #maxCapacity = DEFAULT_MAX_CAPACITY;
   #isReadOnly = false;
   #words: DataView | undefined;
   #window: TextWindow | undefined;
@@ -54,6 +59,7 @@ export class ByteBuffer extends ByteReader {
 
   constructor(options?: ByteBufferOptions) {
     super();
+    if (options === undefined) return;
     const { initialCapacity, maxCapacity } = readOptions('ByteBuffer', OPTIONS, options);
     this.#maxCapacity = maxCapacity;
     if (initialCapacity > 0) this.#grow(initialCapacity, initialCapacity);

@@ -4,7 +4,7 @@ export const NO_BYTES: Uint8Array = /* @__PURE__ */ new Uint8Array(0);
 
 // A fresh ArrayBuffer costs far more than a view, so small arrays are cut from a shared slab.
 const SLAB_SIZE = 32 * 1024;
-const LARGEST_POOLED = 4 * 1024;
+export const LARGEST_POOLED = 4 * 1024;
 let slab: Uint8Array = NO_BYTES;
 let slabMemory: ArrayBufferLike;
 let slabUsed = 0;
@@ -12,12 +12,28 @@ let slabUsed = 0;
 /** An array whose content is arbitrary: the caller fills all that it hands out. */
 export function allocate(length: number): Uint8Array {
   if (length > LARGEST_POOLED) return native ? native.allocate(length) : new Uint8Array(length);
+  reserve(length);
+  return take(length);
+}
+
+/** The bytes of a short text, whose size `write` finds out as it goes: it returns the index after them. */
+export function allocateText(
+  text: string,
+  write: (bytes: Uint8Array, text: string, at: number) => number,
+): Uint8Array {
+  reserve(3 * text.length);
+  return take(write(slab, text, slabUsed) - slabUsed);
+}
+
+function reserve(length: number): void {
   // A slab that was transferred to another thread has length 0, so it is replaced here too.
-  if (slabUsed + length >= slab.length) {
-    slab = new Uint8Array(SLAB_SIZE);
-    slabMemory = slab.buffer;
-    slabUsed = 0;
-  }
+  if (slabUsed + length < slab.length) return;
+  slab = new Uint8Array(SLAB_SIZE);
+  slabMemory = slab.buffer;
+  slabUsed = 0;
+}
+
+function take(length: number): Uint8Array {
   const bytes = new Uint8Array(slabMemory, slabUsed, length);
   slabUsed += length;
   return bytes;

@@ -2,7 +2,7 @@ import { ByteReader } from './byte-reader.js';
 import { allocate, concat, indexOfByte, NO_BYTES, viewOf } from './bytes.js';
 import { toBytes } from './text.js';
 
-const SMALLEST_KEPT_PART = 2048;
+const SMALLEST_KEPT_PART = 1024;
 /** A part is copied rather than keep alive an array that is this many times its size. */
 const WORST_PINNING = 16;
 const SMALLEST_BLOCK = 256;

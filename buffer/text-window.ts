@@ -1,7 +1,63 @@
+import { native } from './native.js';
 import { readLatin1, readUtf8 } from './text.js';
+import { LONGEST_STRETCH, transcode } from './transcode.js';
 
 // A string cut from a window keeps the window alive, so windows stay small.
 const WINDOW_SIZE = 1024;
+
+let lastId = 0;
+
+/** A stretch in which bytes and characters do not line up. Its table is large, so all windows share one. */
+class MultiByteWindow {
+  readonly #marks = new Int32Array(LONGEST_STRETCH / 2 + 1);
+  /** How many marks lie before the place last asked for. Places are mostly asked for in order. */
+  #passed = 0;
+  /** Whether the last stretch had any multi-byte character, so that the next probably has too. */
+  isLikely = false;
+  #owner = 0;
+  #start = 0;
+  #end = 0;
+  #text = '';
+
+  fill(owner: number, bytes: Uint8Array, start: number, end: number): void {
+    const { text, length } = transcode(new DataView(bytes.buffer, bytes.byteOffset), start, end, this.#marks);
+    this.#owner = owner;
+    this.#passed = 0;
+    this.#start = start;
+    this.#end = start + length;
+    this.#text = text;
+    this.isLikely = text.length < length;
+  }
+
+  holds(owner: number, start: number, end: number): boolean {
+    return owner === this.#owner && start >= this.#start && end <= this.#end;
+  }
+
+  cut(start: number, end: number): string {
+    return this.#text.substring(this.#placeOf(start), this.#placeOf(end));
+  }
+
+  #placeOf(index: number): number {
+    const offset = index - this.#start;
+    const marks = this.#marks;
+    let passed = this.#passed > 0 && marks[this.#passed - 1] >> 16 > offset ? 0 : this.#passed;
+    while (marks[passed] >> 16 <= offset) passed++;
+    this.#passed = passed;
+    return passed === 0 ? offset : offset - (marks[passed - 1] & 0xffff);
+  }
+}
+
+/** A window stretches a little to take in all that is left, such as a read of one packet. */
+function windowEndOf(bytes: Uint8Array, start: number): number {
+  return bytes.length - start <= LONGEST_STRETCH ? bytes.length : start + WINDOW_SIZE;
+}
+
+/** A string with no other after it in the array gains nothing from a window. */
+function isLast(end: number, bytes: Uint8Array): boolean {
+  return end + 4 > bytes.length;
+}
+
+const multiByte = /* @__PURE__ */ new MultiByteWindow();
 
 /**
  * Makes many short strings from one array. A native bytes-to-string call costs as much as seven
@@ -15,8 +71,9 @@ export class TextWindow {
   /** The index in the array of the first character of `text`. */
   start = 0;
   #end = 0;
-  /** Up to here the array is known to hold multi-byte characters, which a window cannot serve. */
-  #multiByteUntil = 0;
+  readonly #id = ++lastId;
+  /** After a stretch that no window could serve, none is tried until here. */
+  #skippedUntil = 0;
 
   constructor(bytes: Uint8Array) {
     this.#bytes = bytes;
@@ -27,7 +84,7 @@ export class TextWindow {
     if (start >= this.start && end <= this.#end) return;
     this.start = start;
     const roomForAnother = 2 * (end - start) <= WINDOW_SIZE;
-    this.#end = roomForAnother ? Math.min(this.#bytes.length, start + WINDOW_SIZE) : end;
+    this.#end = roomForAnother ? windowEndOf(this.#bytes, start) : end;
     this.text = readLatin1(this.#bytes, start, this.#end);
   }
 
@@ -41,16 +98,20 @@ export class TextWindow {
 
   #moveToUtf8(start: number, end: number): string {
     const bytes = this.#bytes;
-    if (start < this.#multiByteUntil || 2 * (end - start) > WINDOW_SIZE) return readUtf8(bytes, start, end);
-    const windowEnd = Math.min(bytes.length, start + WINDOW_SIZE);
-    const text = readUtf8(bytes, start, windowEnd);
-    if (text.length !== windowEnd - start) {
-      this.#multiByteUntil = start + 16 * WINDOW_SIZE;
+    if (multiByte.holds(this.#id, start, end)) return multiByte.cut(start, end);
+    if (start < this.#skippedUntil || isLast(end, bytes) || 2 * (end - start) > WINDOW_SIZE)
       return readUtf8(bytes, start, end);
+    const windowEnd = windowEndOf(bytes, start);
+    const text = multiByte.isLikely ? '' : readUtf8(bytes, start, windowEnd);
+    if (text.length === windowEnd - start) {
+      this.text = text;
+      this.start = start;
+      this.#end = windowEnd;
+      return text.substring(0, end - start);
     }
-    this.text = text;
-    this.start = start;
-    this.#end = windowEnd;
-    return text.substring(0, end - start);
+    if (!native?.isFastAtUtf8) multiByte.fill(this.#id, bytes, start, windowEnd);
+    if (multiByte.holds(this.#id, start, end)) return multiByte.cut(start, end);
+    this.#skippedUntil = start + 16 * WINDOW_SIZE;
+    return readUtf8(bytes, start, end);
   }
 }

@@ -1,4 +1,4 @@
-import { allocate, isBytes, NO_BYTES, viewOf } from './bytes.js';
+import { allocate, allocateText, isBytes, LARGEST_POOLED, NO_BYTES, viewOf } from './bytes.js';
 import { native } from './native.js';
 
 const decoder = /* @__PURE__ */ new TextDecoder('utf-8', { ignoreBOM: true });
@@ -43,15 +43,6 @@ export function utf8Boundary(bytes: Uint8Array, start: number, end: number): num
   return end;
 }
 
-export function utf8Length(text: string): number {
-  if (text.length < NATIVE_WRITE_FROM) {
-    let allBits = 0;
-    for (let at = 0; at < text.length; at++) allBits |= text.charCodeAt(at);
-    if (allBits < 0x80) return text.length;
-  }
-  return native ? native.utf8Length(text) : encoder.encode(text).length;
-}
-
 /** Writes characters up to U+00FF, for which there must be room, and returns the index after them. */
 export function writeLatin1(bytes: Uint8Array, text: string, at: number): number {
   if (native && text.length >= NATIVE_WRITE_FROM) return at + native.writeLatin1(bytes, text, at);
@@ -65,18 +56,27 @@ export function latin1Bytes(text: string): Uint8Array {
   return bytes;
 }
 
-/** Writes text that takes `length` bytes as UTF-8, and returns the index after it. */
-export function writeUtf8(bytes: Uint8Array, text: string, at: number, length: number): number {
-  // A lone surrogate takes three bytes, so equal lengths do mean ASCII.
-  if (length === text.length) return writeLatin1(bytes, text, at);
-  if (native) native.writeUtf8(bytes, text, at);
-  else encoder.encodeInto(text, bytes.subarray(at));
-  return at + length;
+/** Writes text, with room for all of it, and returns the index after it. Three bytes a character always do. */
+export function writeUtf8(bytes: Uint8Array, text: string, at: number): number {
+  if (text.length < NATIVE_WRITE_FROM) {
+    let allBits = 0;
+    for (let index = 0; index < text.length; index++) {
+      const code = text.charCodeAt(index);
+      bytes[at + index] = code;
+      allBits |= code;
+    }
+    if (allBits < 0x80) return at + text.length;
+  }
+  return (
+    at + (native ? native.writeUtf8(bytes, text, at) : encoder.encodeInto(text, bytes.subarray(at)).written)
+  );
 }
 
 export function utf8Bytes(text: string): Uint8Array {
-  const bytes = allocate(utf8Length(text));
-  writeUtf8(bytes, text, 0, bytes.length);
+  if (text.length <= LARGEST_POOLED / 2) return allocateText(text, writeUtf8);
+  if (!native) return encoder.encode(text);
+  const bytes = allocate(native.utf8Length(text));
+  native.writeUtf8(bytes, text, 0);
   return bytes;
 }
 

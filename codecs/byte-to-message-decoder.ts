@@ -76,7 +76,7 @@ export abstract class ByteToMessageDecoder<Emits = unknown, Outbound extends Any
   override onRead(message: unknown, ctx: Context): void {
     if (isBytes(message)) {
       if (this.#state !== 'decoding' || message.length === 0) return;
-      this.#unread.add(message);
+      this.#unread.add(message, this.#isRunning);
       this.#run(ctx);
     } else if (typeof message === 'string') {
       throw new TypeError(`${ctx.name} decodes bytes, but was given a string; encode it with TextEncoder`);

@@ -1,8 +1,10 @@
 import { ByteBuffer } from '../buffer/byte-buffer.js';
-import { allocate, concat, NO_BYTES, viewOf } from '../buffer/bytes.js';
+import { allocate, concat, NO_BYTES, totalLength, viewOf } from '../buffer/bytes.js';
 import { CompositeBuffer } from '../buffer/composite-buffer.js';
 
 const NOTHING = /* @__PURE__ */ ByteBuffer.input(NO_BYTES, 0);
+/** How much of a read is copied to complete a message of unknown size, before more is tried. */
+const USUAL_REMAINDER = 2048;
 
 /**
  * A decoder's unread input. A read is decoded where it lies; bytes are copied only to join a message
@@ -17,6 +19,9 @@ export class Cumulation {
   /** Own memory of which `input` is the start, when it has room to append. */
   #storage = NO_BYTES;
   #received = 0;
+  /** When `input` ends in a copy of the start of a read: that read, from where the copy began. */
+  #copiedFrom = NO_BYTES;
+  #copiedLength = 0;
 
   get length(): number {
     return this.input.readableBytes + (this.#queued?.readableBytes ?? 0);
@@ -27,10 +32,13 @@ export class Cumulation {
     return this.#received - this.length;
   }
 
-  add(read: Uint8Array): void {
-    if (this.input === NOTHING && !this.#queued && read.length >= this.wanted) {
-      this.input = ByteBuffer.input(read, this.#received);
-    } else {
+  /** During a step, `input` must stay as it is. */
+  add(read: Uint8Array, isMidStep: boolean): void {
+    const unread = this.input.readableBytes;
+    const isUsable = !isMidStep && !this.#queued && unread + read.length >= this.wanted;
+    if (isUsable && unread === 0) this.#show(read, this.#received);
+    else if (isUsable && read.length <= USUAL_REMAINDER) this.#append([read], this.#received - unread);
+    else {
       this.#queued ??= new CompositeBuffer();
       this.#queued.gather(read);
     }
@@ -47,12 +55,25 @@ export class Cumulation {
     }
     const { offset } = this;
     const next = queued.contiguousBytes;
-    // With a known size, only the cut message is copied, and the rest of the read is used in place.
-    const isSizeKnown = this.wanted > unread && (unread > 0 || this.wanted > next);
-    const taken = queued.takeParts(isSizeKnown ? this.wanted - unread : next);
-    if (queued.readableBytes === 0) this.#queued = undefined;
-    if (unread === 0) this.#show(concat(taken), offset);
-    else this.#append(taken, offset, isSizeKnown ? this.wanted : unread + next);
+    if (
+      unread > 0 &&
+      unread <= this.#copiedLength &&
+      this.wanted <= unread + this.#copiedFrom.length - this.#copiedLength
+    ) {
+      // All that is unread lies in that read, so decoding goes back to it.
+      const rest = viewOf(this.#copiedFrom, this.#copiedLength - unread);
+      this.#take(queued, rest.length - unread);
+      this.#show(rest, offset);
+    } else if (unread === 0) {
+      this.#show(concat(this.#take(queued, Math.max(this.wanted, next))), offset);
+    } else if (this.wanted > unread) {
+      this.#append(this.#take(queued, this.wanted - unread), offset);
+    } else {
+      const read = queued.getBytes(0, next);
+      const length = Math.min(next, Math.max(unread, USUAL_REMAINDER));
+      this.#append(this.#take(queued, length), offset);
+      if (length < next) [this.#copiedFrom, this.#copiedLength] = [read, length];
+    }
     return true;
   }
 
@@ -71,25 +92,33 @@ export class Cumulation {
     return parts;
   }
 
+  #take(queued: CompositeBuffer, length: number): Uint8Array[] {
+    if (length === queued.readableBytes) this.#queued = undefined;
+    return queued.takeParts(length);
+  }
+
   #show(bytes: Uint8Array, offset: number): void {
-    this.#storage = NO_BYTES;
+    this.#storage = this.#copiedFrom = NO_BYTES;
+    this.#copiedLength = 0;
     this.input = bytes.length === 0 ? NOTHING : ByteBuffer.input(bytes, offset);
   }
 
-  #append(parts: Uint8Array[], offset: number, length: number): void {
-    const { readerIndex, readableBytes } = this.input;
-    let storage = this.#storage.subarray(readerIndex);
-    if (storage.length < length) {
+  #append(parts: Uint8Array[], offset: number): void {
+    const { input } = this;
+    const { readerIndex, readableBytes } = input;
+    const length = readableBytes + totalLength(parts);
+    let storage = this.#storage;
+    if (storage.length - readerIndex < length) {
       // Room for the unread bytes again keeps a message that grows by small reads linear.
       storage = allocate(Math.max(length, 2 * readableBytes));
-      storage.set(this.input.getBytes(readerIndex, readableBytes));
-    }
+      storage.set(input.range(readerIndex, readerIndex + readableBytes));
+    } else if (readerIndex > 0) storage = storage.subarray(readerIndex);
     let at = readableBytes;
     for (const part of parts) {
       storage.set(part, at);
       at += part.length;
     }
-    this.#show(viewOf(storage, 0, length), offset);
+    this.#show(storage.length === length ? storage : storage.subarray(0, length), offset);
     this.#storage = storage;
   }
 }

@@ -1,13 +1,12 @@
 import { NO_BYTES } from '../buffer/bytes.js';
 import { storeUint } from '../buffer/numbers.js';
-import { utf8Bytes, utf8Length, writeLatin1, writeUtf8 } from '../buffer/text.js';
+import { utf8Bytes, writeLatin1, writeUtf8 } from '../buffer/text.js';
 import type { Encoded } from './message-to-byte-encoder.js';
 
 /** Bodies of this size and over are written as they are; smaller ones are cheaper to copy. */
 const SMALLEST_UNCOPIED = 4096;
-const SLAB_SIZE = 32 * 1024;
-const LONGEST_COPIED_BY_LOOP = 24;
-const LONGEST_DECIMAL = 16;
+const SLAB_SIZE = 64 * 1024;
+const LONGEST_COPIED_BY_LOOP = 12;
 
 /**
  * Builds the bytes of one message straight into a slab that many messages share. A message that is
@@ -33,19 +32,26 @@ class Wire {
   }
 
   crlf(): this {
-    return this.byte(0x0d).byte(0x0a);
+    this.#reserve(2);
+    this.#slab[this.#at] = 0x0d;
+    this.#slab[this.#at + 1] = 0x0a;
+    this.#at += 2;
+    return this;
   }
 
-  /** A safe integer that is not negative. */
-  decimal(value: number): this {
-    if (value > 0x7fffffff) return this.latin1(String(value));
-    this.#reserve(LONGEST_DECIMAL);
-    let digits = 1;
-    for (let rest = value; rest >= 10; rest = (rest / 10) | 0) digits++;
-    for (let rest = value, at = this.#at + digits - 1; at >= this.#at; at--, rest = (rest / 10) | 0) {
-      this.#slab[at] = 0x30 + (rest % 10);
-    }
-    this.#at += digits;
+  /** A line of one byte and a safe integer that is not negative. */
+  countLine(first: number, value: number): this {
+    if (value > 999) return this.byte(first).latin1(String(value)).crlf();
+    this.#reserve(6);
+    const slab = this.#slab;
+    let at = this.#at;
+    slab[at++] = first;
+    if (value > 99) slab[at++] = 0x30 + ((value / 100) | 0);
+    if (value > 9) slab[at++] = 0x30 + (((value / 10) | 0) % 10);
+    slab[at] = 0x30 + (value % 10);
+    slab[at + 1] = 0x0d;
+    slab[at + 2] = 0x0a;
+    this.#at = at + 3;
     return this;
   }
 
@@ -64,9 +70,8 @@ class Wire {
 
   utf8(text: string): this {
     if (text.length >= SMALLEST_UNCOPIED) return this.bytes(utf8Bytes(text));
-    const length = utf8Length(text);
-    this.#reserve(length);
-    this.#at = writeUtf8(this.#slab, text, this.#at, length);
+    this.#reserve(3 * text.length);
+    this.#at = writeUtf8(this.#slab, text, this.#at);
     return this;
   }
 

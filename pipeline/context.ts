@@ -33,7 +33,6 @@ export class HandlerContext implements Context {
   /** Counts messages, so that a decoder's driver can tell whether a step emitted. */
   emitted = 0;
   heldOutput = 0;
-  readonly #onRead: Handler['onRead'];
   #isPaused = false;
   /** Whether arrivals take the slow path. */
   #isGated = false;
@@ -46,7 +45,6 @@ export class HandlerContext implements Context {
     this.name = stage.name;
     this.given = stage.given;
     this.handler = stage.handler;
-    this.#onRead = stage.handler.onRead;
   }
 
   get pipeline(): Chain {
@@ -74,8 +72,17 @@ export class HandlerContext implements Context {
   emit(message: unknown): void {
     this.emitted++;
     const reader = this.reader;
-    if (reader.#isGated) reader.#arrive({ message });
-    else reader.#read(message);
+    if (reader.#isGated === true) {
+      reader.#arrive({ message });
+      return;
+    }
+    // This is `guard`, spelt out: every message passes here once for each handler.
+    try {
+      const result = reader.handler.onRead?.(message, reader);
+      if (result !== undefined) reader.#watch(result);
+    } catch (thrown) {
+      reader.#fail(thrown);
+    }
   }
 
   emitError(thrown: unknown): void {
@@ -217,15 +224,6 @@ export class HandlerContext implements Context {
     return this.#inbox !== undefined && this.#inbox.length > 0;
   }
 
-  #read(message: unknown): void {
-    try {
-      const result = this.#onRead?.call(this.handler, message, this);
-      if (result !== undefined) this.#watch(result);
-    } catch (thrown) {
-      this.#fail(thrown);
-    }
-  }
-
   #arrive(arrival: Arrival): void {
     if (this.channel.isOpen && (this.#isHolding || this.#hasArrivals)) {
       this.#inbox ??= new Queue();
@@ -238,7 +236,7 @@ export class HandlerContext implements Context {
     if (arrival !== 'end' && 'error' in arrival) this.#takeError(arrival.error);
     else if (!this.channel.isOpen) return;
     else if (arrival === 'end') this.guard(() => (handler.onEnd ? handler.onEnd(this) : this.emitEnd()));
-    else if (handler.onRead) this.#read(arrival.message);
+    else if (handler.onRead) this.guard(() => handler.onRead?.(arrival.message, this));
     else this.emit(arrival.message);
   }
 

@@ -120,9 +120,11 @@ export type HandlerFunction<Reads = unknown, Writes = unknown> = (
   ctx: Context<never, Writes>,
 ) => unknown;
 
-/** The `kind` of a message of any type, if it has one. */
+export type Kinded = { readonly kind?: string } | null | undefined;
+
+/** The `kind` of any message. Hot paths read it themselves: here V8 sees too many shapes to be fast. */
 export function kindOf(message: unknown): string | undefined {
-  return (message as { kind?: string } | null | undefined)?.kind;
+  return (message as Kinded)?.kind;
 }
 
 export function isPromise(value: unknown): value is PromiseLike<unknown> {

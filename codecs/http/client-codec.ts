@@ -7,6 +7,7 @@ import type { Flow } from '../../pipeline/flow.js';
 import type { Context } from '../../pipeline/handler.js';
 import { openRequest } from './encoders.js';
 import { expectationOf, keepsAlive } from './fields.js';
+import type { HeadScanner } from './head-scanner.js';
 import { fieldLines } from './head-text.js';
 import type { HttpHeaders } from './headers.js';
 import { type Gate, HeldOutput } from './held-output.js';
@@ -20,7 +21,6 @@ import {
 } from './messages.js';
 import { CLIENT_OPTIONS, type HttpClientCodecOptions } from './options.js';
 import { HttpResponseReader } from './response-decoder.js';
-import type { StartLine } from './start-line.js';
 import { isInterim, switchesProtocol } from './status.js';
 import { HttpWriter, isBodyPart, isRequestOutput, isWhole, planBody } from './writer.js';
 
@@ -100,13 +100,12 @@ export class HttpClientCodec extends HttpResponseReader<
 
   /** @internal */
   protected override makeHead(
-    line: StartLine,
+    scanner: HeadScanner,
     text: string,
     start: number,
     headers: HttpHeaders,
-    ctx: Context,
   ): HttpResponseHead {
-    const head = super.makeHead(line, text, start, headers, ctx);
+    const head = super.makeHead(scanner, text, start, headers);
     const request = this.#sent.peek() as Sent;
     if (head.status === 100) this.#output.open(request);
     if (isInterim(head.status)) return head;

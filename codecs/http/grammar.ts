@@ -1,4 +1,4 @@
-import { DELETE, isBlank, SPACE } from '../../buffer/ascii.js';
+import { COLON, DELETE, firstMarked, isBlank, isDigit, SPACE } from '../../buffer/ascii.js';
 
 // token = 1*tchar (RFC 9110, 5.6.2)
 export const TOKEN = /^[!#$%&'*+\-.^_`|~0-9A-Za-z]+$/;
@@ -11,9 +11,25 @@ export const LOWER_TOKEN: Uint8Array = /* @__PURE__ */ Uint8Array.from({ length:
 
 /** The first index from `from` whose byte may not stand in a token, or `end`. */
 export function skipToken(bytes: Uint8Array, from: number, end: number): number {
+  const lower = LOWER_TOKEN;
   let at = from;
-  while (at < end && LOWER_TOKEN[bytes[at]] !== 0) at++;
+  while (at < end && lower[bytes[at]] !== 0) at++;
   return at;
+}
+
+/** Like `skipToken`, but four bytes a step over letters and hyphens, of which nearly all names are made. */
+export function skipName(bytes: Uint8Array, words: DataView, from: number, end: number): number {
+  let at = from;
+  for (; at + 4 <= end; at += 4) {
+    const word = words.getInt32(at, true);
+    // Adding sets the top bit of a byte that is at least some value. A carry can spoil only later bytes.
+    const lower = word | 0x20202020;
+    const letters = (lower + 0x1f1f1f1f) & ~(lower + 0x05050505);
+    const hyphens = ~((word ^ 0x2d2d2d2d) + 0x7f7f7f7f);
+    const marks = (~(letters | hyphens) | word) & 0x80808080;
+    if (marks !== 0) return skipToken(bytes, at + firstMarked(marks), end);
+  }
+  return skipToken(bytes, at, end);
 }
 
 export function skipBlanks(bytes: Uint8Array, from: number, end: number): number {
@@ -37,9 +53,22 @@ export function skipPrintable(
   for (; at + 4 <= end; at += 4) {
     const word = words.getInt32(at, true);
     const marks = ((word - leastInEachByte) | ((word ^ 0x7f7f7f7f) - 0x01010101)) & ~word & 0x80808080;
-    if (marks !== 0) return at + ((31 - Math.clz32(marks & -marks)) >> 3);
+    if (marks !== 0) return at + firstMarked(marks);
   }
   while (at < end && bytes[at] >= least && bytes[at] !== DELETE) at++;
+  return at;
+}
+
+const IN_HOST_NAME: Uint8Array = /* @__PURE__ */ Uint8Array.from({ length: 256 }, (_, byte) =>
+  Number(/[\w.-]/.test(String.fromCharCode(byte))),
+);
+
+/** Passes over a space, a name or IPv4 address, and a port: the usual value of Host. */
+export function skipUsualHost(bytes: Uint8Array, from: number, end: number): number {
+  const inName = IN_HOST_NAME;
+  let at = from < end && bytes[from] === SPACE ? from + 1 : from;
+  while (at < end && inName[bytes[at]] === 1) at++;
+  if (at < end && bytes[at] === COLON) for (at++; at < end && isDigit(bytes[at]); ) at++;
   return at;
 }
 

@@ -2,11 +2,13 @@ import { COLON, CR, isBlank, LF, NUL, TAB } from '../../buffer/ascii.js';
 import type { ByteBuffer } from '../../buffer/byte-buffer.js';
 import { count } from '../../buffer/escape.js';
 import { tooLong } from '../../pipeline/codec-error.js';
-import { LOWER_TOKEN, skipBlanks, skipText, skipToken } from './grammar.js';
+import { LOWER_TOKEN, skipBlanks, skipName, skipText, skipUsualHost } from './grammar.js';
 import { HttpHeaders, headersOf, NO_HEADERS, nameBit, splitFields } from './headers.js';
 import { INCOMPLETE, isLineEnd, isOverLimit, PartialLine, passLineEnd, unexpected } from './line-scanner.js';
 import type { HttpLimits } from './options.js';
 import { StartLine } from './start-line.js';
+
+const HOST_AS_WORD = 0x686f7374;
 
 /**
  * Validates a head or trailers in one pass, without consuming them, and resumes at the line where it
@@ -15,17 +17,20 @@ import { StartLine } from './start-line.js';
 export class HeadScanner {
   readonly startLine = new StartLine();
   readonly partialLine = new PartialLine();
+  /** Whether the last head had one Host, of a form that needs no further check. */
+  hasUsualHost = false;
   readonly #limits: Required<HttpLimits>;
   readonly #isRequest: boolean;
   readonly #allowBareLf: boolean;
   // Offsets from the reader index, where the head starts.
-  #fieldsStart = 0;
   #lineStart = 0;
-  #fieldCount = 0;
+  /** Where each field starts. */
+  #fieldStarts: number[] = [];
   #names = 0;
   #repeatedNames = 0;
   /** Whether every line is `name:value` and CRLF, so that fields can be looked up in place. */
   #isRegular = true;
+  #host: 'none' | 'usual' | 'other' = 'none';
 
   constructor(limits: Required<HttpLimits>, isRequest: boolean, allowBareLf: boolean) {
     this.#limits = limits;
@@ -61,12 +66,17 @@ export class HeadScanner {
 
   /** The fields of the head just scanned, which is in `text` from `start`. Readies the scanner for the next. */
   takeFields(text: string, start: number): HttpHeaders {
-    const from = start + this.#fieldsStart;
-    const to = start + this.#lineStart;
+    const lines = this.#fieldStarts;
     let fields = NO_HEADERS;
-    if (!this.#isRegular) fields = headersOf(splitFields(text.substring(from, to)));
-    else if (to > from) fields = new HttpHeaders(undefined, text, from, to, this.#names, this.#repeatedNames);
-    this.#fieldsStart = this.#lineStart = this.#fieldCount = this.#names = this.#repeatedNames = 0;
+    if (lines.push(this.#lineStart) > 1) {
+      fields = this.#isRegular
+        ? new HttpHeaders(undefined, text, start, lines, this.#names, this.#repeatedNames)
+        : headersOf(splitFields(text.substring(start + lines[0], start + this.#lineStart)));
+    }
+    this.hasUsualHost = this.#host === 'usual';
+    this.#host = 'none';
+    this.#fieldStarts = [];
+    this.#lineStart = this.#names = this.#repeatedNames = 0;
     this.#isRegular = true;
     return fields;
   }
@@ -85,7 +95,7 @@ export class HeadScanner {
     }
     const next = passLineEnd(input, lineEnd, end, this.#allowBareLf);
     if (next === INCOMPLETE) return false;
-    this.#fieldsStart = this.#lineStart = next - start;
+    this.#lineStart = next - start;
     return true;
   }
 
@@ -100,17 +110,19 @@ export class HeadScanner {
         if (at === INCOMPLETE) break;
         continue;
       }
-      if (this.#fieldCount === this.#limits.maxHeaderCount) this.#refuseField(input, at);
-      const nameEnd = skipToken(bytes, at + 1, end);
+      if (this.#fieldStarts.length === this.#limits.maxHeaderCount) this.#refuseField(input, at);
+      const nameEnd = skipName(bytes, words, at + 1, end);
       const colon =
         nameEnd < end && bytes[nameEnd] === COLON ? nameEnd : this.#findColon(input, nameEnd, end);
       if (colon === INCOMPLETE) break;
       const bit = nameBit(nameEnd - at, first);
-      const stop = skipText(bytes, words, colon + 1, end);
+      const isHost = nameEnd === at + 4 && (words.getInt32(at) | 0x20202020) === HOST_AS_WORD;
+      const stop = isHost ? skipUsualHost(bytes, colon + 1, end) : skipText(bytes, words, colon + 1, end);
       const isCrlf = stop + 1 < end && bytes[stop] === CR && bytes[stop + 1] === LF;
       at = isCrlf ? stop + 2 : this.#finishValue(input, stop, end);
       if (at === INCOMPLETE) break;
-      this.#fieldCount++;
+      if (isHost) this.#host = isCrlf && this.#host === 'none' ? 'usual' : 'other';
+      this.#fieldStarts.push(this.#lineStart);
       this.#repeatedNames |= this.#names & bit;
       this.#names |= bit;
     }
@@ -128,10 +140,10 @@ export class HeadScanner {
     return colon;
   }
 
-  /** Goes on through a value from its first control byte, and returns the index after its line. */
+  /** Goes on through a value, and returns the index after its line. */
   #finishValue(input: ByteBuffer, from: number, end: number): number {
     const { bytes, words } = input;
-    for (let at = from; at < end; at = skipText(bytes, words, at + 1, end)) {
+    for (let at = skipText(bytes, words, from, end); at < end; at = skipText(bytes, words, at + 1, end)) {
       const byte = bytes[at];
       if (isLineEnd(byte)) {
         if (byte === LF) this.#isRegular = false;
@@ -147,11 +159,11 @@ export class HeadScanner {
   // obs-fold = OWS CRLF RWS (RFC 9112, 5.2)
   #scanFold(input: ByteBuffer, at: number, end: number): number {
     if (!isBlank(input.bytes[at])) throw unexpected(input, at, 'http.bad-header-name', "a header's name");
-    if (this.#isRequest || this.#fieldCount === 0) {
+    if (this.#isRequest || this.#fieldStarts.length === 0) {
       throw unexpected(input, at, 'http.folded-header', "a header's name, not an indented line");
     }
     this.#isRegular = false;
-    return this.#finishValue(input, skipText(input.bytes, input.words, at, end), end);
+    return this.#finishValue(input, at, end);
   }
 
   #refuseField(input: ByteBuffer, at: number): never {

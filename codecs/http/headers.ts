@@ -1,16 +1,18 @@
 import { COLON } from '../../buffer/ascii.js';
 import { HeaderList, type HeaderPair, type HeadersInput, toPairs } from '../header-list.js';
-import { LOWER_TOKEN, trimBlanks } from './grammar.js';
+import { trimBlanks } from './grammar.js';
 
-/** One of 30 bits for a name, whatever its case. A head's bits say at once that most names are absent. */
+/** One of 32 bits for a name, whatever its case. A head's bits say at once that most names are absent. */
 export function nameBit(length: number, firstByte: number): number {
-  return 1 << ((length * 7 + (firstByte | 0x20)) % 30);
+  return 1 << (length * 7 + firstByte);
 }
 
 function hasNameAt(text: string, at: number, name: string): boolean {
   for (let index = 0; index < name.length; index++) {
-    const wanted = LOWER_TOKEN[name.charCodeAt(index)];
-    if (!wanted || wanted !== LOWER_TOKEN[text.charCodeAt(at + index)]) return false;
+    const wanted = name.charCodeAt(index);
+    const difference = wanted ^ text.charCodeAt(at + index);
+    const isLetter = (wanted | 0x20) >= 0x61 && (wanted | 0x20) <= 0x7a;
+    if (isLetter ? (difference | 0x20) !== 0x20 : difference !== 0 || wanted === COLON) return false;
   }
   return true;
 }
@@ -40,10 +42,12 @@ export function splitFields(block: string): HeaderPair[] {
  */
 export class HttpHeaders extends HeaderList {
   #pairs: readonly HeaderPair[] | undefined;
-  /** From `#start` to `#end` it holds `name:value` lines that end in CRLF. Empty if there are only pairs. */
+  /** It holds `name:value` lines that end in CRLF. Empty if there are only pairs. */
   readonly #text: string;
+  /** Where the head starts in the text. */
   readonly #start: number;
-  readonly #end: number;
+  /** The offset from there of each line, and of the end of the last. */
+  readonly #lines: readonly number[];
   readonly #names: number;
   readonly #repeatedNames: number;
 
@@ -52,7 +56,7 @@ export class HttpHeaders extends HeaderList {
     pairs: readonly HeaderPair[] | undefined,
     text: string,
     start: number,
-    end: number,
+    lines: readonly number[],
     names: number,
     repeatedNames: number,
   ) {
@@ -60,21 +64,30 @@ export class HttpHeaders extends HeaderList {
     this.#pairs = pairs;
     this.#text = text;
     this.#start = start;
-    this.#end = end;
+    this.#lines = lines;
     this.#names = names;
     this.#repeatedNames = repeatedNames;
   }
 
   override get(name: string): string | undefined {
-    if ((this.#names & nameBit(name.length, name.charCodeAt(0))) === 0) return undefined;
-    if (this.#text === '') return super.get(name);
+    // Small enough to be inlined, where the bit of a constant name costs nothing.
+    return (this.#names & nameBit(name.length, name.charCodeAt(0))) === 0 ? undefined : this.#find(name);
+  }
+
+  #find(name: string): string | undefined {
+    if (this.#lines === NO_LINES) return super.get(name);
     const text = this.#text;
-    for (let at = this.#start; at < this.#end; ) {
-      const lineFeed = text.indexOf('\n', at + 2);
-      if (text.charCodeAt(at + name.length) === COLON && hasNameAt(text, at, name)) {
-        return trimBlanks(text, at + name.length + 1, lineFeed - 1);
+    const lines = this.#lines;
+    for (let line = 1; line < lines.length; line++) {
+      const at = this.#start + lines[line - 1];
+      const end = this.#start + lines[line] - 2;
+      if (
+        at + name.length < end &&
+        text.charCodeAt(at + name.length) === COLON &&
+        hasNameAt(text, at, name)
+      ) {
+        return trimBlanks(text, at + name.length + 1, end);
       }
-      at = lineFeed + 1;
     }
     return undefined;
   }
@@ -92,7 +105,11 @@ export class HttpHeaders extends HeaderList {
 
   /** @internal The validated lines, if these fields were decoded and need no tidying. */
   get receivedLines(): string | undefined {
-    return this.#text === '' ? undefined : this.#text.substring(this.#start, this.#end);
+    if (this.#text === '') return undefined;
+    return this.#text.substring(
+      this.#start + this.#lines[0],
+      this.#start + this.#lines[this.#lines.length - 1],
+    );
   }
 
   /** @internal */
@@ -112,6 +129,8 @@ export class HttpHeaders extends HeaderList {
   }
 }
 
+const NO_LINES: readonly number[] = [0];
+
 export function headersOf(pairs: readonly HeaderPair[]): HttpHeaders {
   let names = 0;
   let repeatedNames = 0;
@@ -120,7 +139,7 @@ export function headersOf(pairs: readonly HeaderPair[]): HttpHeaders {
     repeatedNames |= names & bit;
     names |= bit;
   }
-  return new HttpHeaders(pairs, '', 0, 0, names, repeatedNames);
+  return new HttpHeaders(pairs, '', 0, NO_LINES, names, repeatedNames);
 }
 
 export const NO_HEADERS: HttpHeaders = /* @__PURE__ */ headersOf([]);

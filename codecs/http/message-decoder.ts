@@ -12,7 +12,6 @@ import type { HttpHeaders } from './headers.js';
 import { INCOMPLETE, isLineEnd, passLineEnd } from './line-scanner.js';
 import { type HttpContent, type HttpEnd, type HttpHead, PLAIN_END } from './messages.js';
 import type { HttpLimits } from './options.js';
-import type { StartLine } from './start-line.js';
 
 type State =
   'head' | 'sized' | 'chunk-size' | 'chunk' | 'chunk-end' | 'trailers' | 'until-close' | 'switched';
@@ -43,13 +42,7 @@ export abstract class HttpMessageDecoder<
   }
 
   /** @internal Checks a scanned head, which is in `text` from `start`, and calls `expectBody`. */
-  protected abstract makeHead(
-    line: StartLine,
-    text: string,
-    start: number,
-    headers: HttpHeaders,
-    ctx: Context,
-  ): Head;
+  protected abstract makeHead(scanner: HeadScanner, text: string, start: number, headers: HttpHeaders): Head;
 
   /** @internal */
   protected emitEnd(end: HttpEnd, ctx: Context): void {
@@ -135,7 +128,7 @@ export abstract class HttpMessageDecoder<
     const headers = this.#scanner.takeFields(window.text, startInText);
     let head: Head;
     try {
-      head = this.makeHead(this.#scanner.startLine, window.text, startInText, headers, ctx);
+      head = this.makeHead(this.#scanner, window.text, startInText, headers);
     } catch (error) {
       throw pointAtField(error, window.text.substr(startInText, end - start), input.origin + start);
     }

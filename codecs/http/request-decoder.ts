@@ -2,14 +2,13 @@ import { quote } from '../../buffer/escape.js';
 import { readOptions } from '../../buffer/options.js';
 import { malformed } from '../../pipeline/codec-error.js';
 import type { AnyFlow } from '../../pipeline/flow.js';
-import type { Context } from '../../pipeline/handler.js';
 import { checkHost, declaredFraming, UNDECLARED } from './fields.js';
 import { isTargetForm } from './grammar.js';
+import type { HeadScanner } from './head-scanner.js';
 import type { HttpHeaders } from './headers.js';
 import { HttpMessageDecoder } from './message-decoder.js';
 import type { HttpRequestHead } from './messages.js';
 import { type HttpRequestDecoderOptions, REQUEST_DECODER_OPTIONS } from './options.js';
-import type { StartLine } from './start-line.js';
 
 export function checkTargetForm(method: string, target: string): void {
   if (isTargetForm(method, target)) return;
@@ -17,13 +16,6 @@ export function checkTargetForm(method: string, target: string): void {
   throw malformed('http.bad-target', `Expected ${expected} as the target, found ${quote(target)}`, {
     status: 400,
   });
-}
-
-/** The constant for a common method: no new string is made, and comparing it later is cheap. */
-function methodAt(text: string, start: number, end: number): string {
-  if (end - start === 3 && text.startsWith('GET', start)) return 'GET';
-  if (end - start === 4 && text.startsWith('POST', start)) return 'POST';
-  return text.substring(start, end);
 }
 
 /** The inbound half of `HttpRequestDecoder` and `HttpServerCodec`. */
@@ -41,17 +33,17 @@ export abstract class HttpRequestReader<Outbound extends AnyFlow> extends HttpMe
 
   /** @internal */
   protected makeHead(
-    line: StartLine,
+    scanner: HeadScanner,
     text: string,
     start: number,
     headers: HttpHeaders,
-    _ctx: Context,
   ): HttpRequestHead {
+    const line = scanner.startLine;
     const { version } = line;
-    const method = methodAt(text, start, start + line.methodEnd);
+    const method = line.commonMethod ?? text.substring(start, start + line.methodEnd);
     const target = text.substring(start + line.methodEnd + 1, start + line.targetEnd);
     checkTargetForm(method, target);
-    checkHost(headers, this.#requireHost && version !== '1.0');
+    if (!scanner.hasUsualHost) checkHost(headers, this.#requireHost && version !== '1.0');
     const framing = declaredFraming(headers, version, true);
     const bodyLength = this.expectBody(framing === UNDECLARED ? 0 : framing);
     return { kind: 'http.request-head', method, target, version, headers, bodyLength };

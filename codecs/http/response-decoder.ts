@@ -3,11 +3,11 @@ import { isCodecError } from '../../pipeline/codec-error.js';
 import type { AnyFlow } from '../../pipeline/flow.js';
 import type { Context } from '../../pipeline/handler.js';
 import { declaredFraming, UNDECLARED, UNTIL_CLOSE } from './fields.js';
+import type { HeadScanner } from './head-scanner.js';
 import { type HttpHeaders, NO_HEADERS } from './headers.js';
 import { HttpMessageDecoder } from './message-decoder.js';
 import { fieldsOfBodilessReplies, type HttpEnd, type HttpResponseHead } from './messages.js';
 import { type HttpLimits, type HttpResponseDecoderOptions, RESPONSE_DECODER_OPTIONS } from './options.js';
-import type { StartLine } from './start-line.js';
 import { isBodiless, isInterim, switchesProtocol } from './status.js';
 
 /** The inbound half of `HttpResponseDecoder` and `HttpClientCodec`. */
@@ -27,12 +27,12 @@ export abstract class HttpResponseReader<Outbound extends AnyFlow> extends HttpM
 
   /** @internal */
   protected makeHead(
-    line: StartLine,
+    scanner: HeadScanner,
     text: string,
     start: number,
     headers: HttpHeaders,
-    _ctx: Context,
   ): HttpResponseHead {
+    const line = scanner.startLine;
     const { version, status } = line;
     const method = this.methodFor(status);
     const hasBody = !isBodiless(method, status);

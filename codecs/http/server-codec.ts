@@ -3,6 +3,7 @@ import { isCodecError, malformed } from '../../pipeline/codec-error.js';
 import type { Flow } from '../../pipeline/flow.js';
 import type { ChannelEvent, Context } from '../../pipeline/handler.js';
 import { type Encoded, writeEncoded } from '../message-to-byte-encoder.js';
+import type { HeadScanner } from './head-scanner.js';
 import type { HttpHeaders } from './headers.js';
 import {
   type HttpEnd,
@@ -16,7 +17,6 @@ import { closingResponse } from './refusal.js';
 import { HttpRequestReader } from './request-decoder.js';
 import { type Phase, ServerDeadlines } from './server-deadlines.js';
 import { ServerExchange } from './server-exchange.js';
-import type { StartLine } from './start-line.js';
 import { HttpWriter, isBodyPart, isResponseOutput } from './writer.js';
 
 /**
@@ -99,13 +99,12 @@ export class HttpServerCodec extends HttpRequestReader<
 
   /** @internal */
   protected override makeHead(
-    line: StartLine,
+    scanner: HeadScanner,
     text: string,
     start: number,
     headers: HttpHeaders,
-    ctx: Context,
   ): HttpRequestHead {
-    const head = super.makeHead(line, text, start, headers, ctx);
+    const head = super.makeHead(scanner, text, start, headers);
     this.#exchange = new ServerExchange(head);
     if (this.#isShuttingDown) this.#exchange.outcome = 'close';
     this.#requestCount++;

@@ -6,6 +6,8 @@ import { skipPrintable, skipText, skipToken } from './grammar.js';
 import { INCOMPLETE, isLineEnd, unexpected } from './line-scanner.js';
 
 const VERSION_SHAPE = 'HTTP/1.1';
+const GET_SPACE_AS_WORD = 0x47455420;
+const POST_AS_WORD = 0x504f5354;
 const HTTP_AS_WORD = 0x48545450;
 const SLASH_ONE_DOT_ONE_AS_WORD = 0x2f312e31;
 const MAJOR_AT = 5;
@@ -15,6 +17,8 @@ const STATUS_END = 12;
 /** Scans the first line of a head, and keeps what it found as offsets from the line's start. */
 export class StartLine {
   version = '1.1';
+  /** For the commonest methods no new string is made, and comparing them later is cheap. */
+  commonMethod: 'GET' | 'POST' | undefined;
   methodEnd = 0;
   targetEnd = 0;
   status = 0;
@@ -40,6 +44,13 @@ export class StartLine {
     if (!isLineEnd(bytes[lineEnd])) {
       throw unexpected(input, lineEnd, 'http.bad-request-line', 'the end of the line after the HTTP version');
     }
+    const first = input.words.getInt32(start);
+    this.commonMethod =
+      first === GET_SPACE_AS_WORD
+        ? 'GET'
+        : first === POST_AS_WORD && methodEnd === start + 4
+          ? 'POST'
+          : undefined;
     this.methodEnd = methodEnd - start;
     this.targetEnd = targetEnd - start;
     return lineEnd;

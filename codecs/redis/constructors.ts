@@ -1,5 +1,5 @@
 import { show } from '../../buffer/options.js';
-import { toBytes } from '../../buffer/text.js';
+import { toBytes, utf8Bytes } from '../../buffer/text.js';
 import { kindOf } from '../../pipeline/handler.js';
 import {
   Bulk,
@@ -21,6 +21,7 @@ function toMessage(element: Element): RedisMessage {
 }
 
 function toArgument(argument: string | number | bigint | Uint8Array): Bulk {
+  if (typeof argument === 'string') return new Bulk(utf8Bytes(argument));
   if (typeof argument === 'bigint') return toArgument(String(argument));
   if (typeof argument !== 'number') return new Bulk(toBytes(argument, 'An argument that is not a number'));
   if (Number.isNaN(argument)) throw new RangeError('NaN is not an argument that Redis takes');

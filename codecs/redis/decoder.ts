@@ -1,5 +1,6 @@
 import type { ByteBuffer } from '../../buffer/byte-buffer.js';
 import { type Options, oneOf, readOptions } from '../../buffer/options.js';
+import type { TextWindow } from '../../buffer/text-window.js';
 import type { Context } from '../../pipeline/handler.js';
 import { Content } from '../content.js';
 import { LIMITS, type RedisLimits, type RespSink } from './grammar.js';
@@ -13,6 +14,7 @@ import {
   type StringType,
 } from './messages.js';
 import { RespReader } from './reader.js';
+import { simpleText } from './scalars.js';
 import { RespScanner } from './scanner.js';
 
 /** Options of `RedisDecoder`. */
@@ -34,11 +36,11 @@ class PartSink implements RespSink {
   }
 
   simple(input: ByteBuffer, start: number, end: number): void {
-    this.#ctx.emit({ kind: 'redis.simple', value: input.window.utf8(start, end) });
+    this.#ctx.emit({ kind: 'redis.simple', value: simpleText(input, start, end) });
   }
 
-  bulk(input: ByteBuffer, start: number, end: number): void {
-    this.#ctx.emit(new Bulk(input.range(start, end), input.window, start));
+  bulk(input: ByteBuffer, window: TextWindow, start: number, end: number): void {
+    this.#ctx.emit(new Bulk(input.range(start, end), window, start));
   }
 
   integer(value: number | bigint): void {

@@ -4,7 +4,7 @@ import { type CodecError, malformed } from '../../pipeline/codec-error.js';
 import { kindOf } from '../../pipeline/handler.js';
 import { type Encoded, MessageToByteEncoder } from '../message-to-byte-encoder.js';
 import { wire } from '../wire.js';
-import { AGGREGATE_BYTE, canStream, holdsPairs, STRING_BYTE, STRING_PART } from './grammar.js';
+import { AGGREGATE_BYTE, canStream, holdsPairs, STRING_BYTE } from './grammar.js';
 import type {
   AggregateType,
   RedisAggregateHead,
@@ -12,6 +12,7 @@ import type {
   RedisMessage,
   RedisPart,
 } from './messages.js';
+import { STRING_PART } from './type-bytes.js';
 import { invalid, writeAggregateHeader, writeValue, writeVerbatimHeader } from './value-writer.js';
 
 /** Options of `RedisEncoder`. */
@@ -101,11 +102,7 @@ export class RedisEncoder extends MessageToByteEncoder<RedisMessage | RedisPart>
     const out = wire();
     if (length === undefined) out.latin1('$?\r\n');
     else if (type === 'verbatim' && !isResp2) writeVerbatimHeader(out, format, length);
-    else
-      out
-        .byte(STRING_BYTE[isResp2 ? 'bulk' : type])
-        .decimal(length)
-        .crlf();
+    else out.countLine(STRING_BYTE[isResp2 ? 'bulk' : type], length);
     this.#open.push({ type: 'string', expected: length, written: 0, isMuted: parent?.isMuted ?? false });
     return out.end();
   }
@@ -131,7 +128,7 @@ export class RedisEncoder extends MessageToByteEncoder<RedisMessage | RedisPart>
     if (open?.type !== 'string') throw outOfOrder('a bulk head', 'content');
     if (data.length === 0) return [];
     if (open.expected === undefined)
-      return wire().byte(STRING_PART).decimal(data.length).crlf().bytes(data).crlf().end();
+      return wire().countLine(STRING_PART, data.length).bytes(data).crlf().end();
     if (open.written + data.length > open.expected) throw this.#lengthMismatch(open, 'more');
     open.written += data.length;
     return data;

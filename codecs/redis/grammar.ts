@@ -1,27 +1,8 @@
 import type { ByteBuffer } from '../../buffer/byte-buffer.js';
 import { integer, type Options } from '../../buffer/options.js';
+import type { TextWindow } from '../../buffer/text-window.js';
 import type { AggregateType, RedisScalar, StringType } from './messages.js';
-
-// The byte that starts each type.
-export const SIMPLE = 0x2b; // +
-export const ERROR = 0x2d; // -
-export const INTEGER = 0x3a; // :
-export const BULK = 0x24; // $
-export const ARRAY = 0x2a; // *
-export const NULL = 0x5f; // _
-export const BOOLEAN = 0x23; // #
-export const DOUBLE = 0x2c; // ,
-export const BIGNUM = 0x28; // (
-export const BULK_ERROR = 0x21; // !
-export const VERBATIM = 0x3d; // =
-export const MAP = 0x25; // %
-export const ATTRIBUTES = 0x7c; // |
-export const SET = 0x7e; // ~
-export const PUSH = 0x3e; // >
-export const STRING_PART = 0x3b; // ;
-export const STREAM_END = 0x2e; // .
-
-export const TYPE_BYTES = '+-:$*_#,(!=%|~>';
+import { ARRAY, ATTRIBUTES, BULK, BULK_ERROR, MAP, PUSH, SET, VERBATIM } from './type-bytes.js';
 
 export const AGGREGATE_BYTE: Readonly<Record<AggregateType, number>> = {
   array: ARRAY,
@@ -75,7 +56,7 @@ export const LIMITS: Options<RedisLimits> = {
 /** Takes what the scanner has validated. The commonest values have methods that need no message object. */
 export interface RespSink {
   simple(input: ByteBuffer, start: number, end: number): void;
-  bulk(input: ByteBuffer, start: number, end: number): void;
+  bulk(input: ByteBuffer, window: TextWindow, start: number, end: number): void;
   integer(value: number | bigint): void;
   scalar(message: RedisScalar): void;
   stringHead(type: StringType, length: number | undefined, format: string | undefined): void;

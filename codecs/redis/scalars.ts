@@ -4,9 +4,10 @@ import { indexOfByte } from '../../buffer/bytes.js';
 import { quote } from '../../buffer/escape.js';
 import { readLatin1, readUtf8 } from '../../buffer/text.js';
 import { type CodecError, malformed } from '../../pipeline/codec-error.js';
-import { BIGNUM, BOOLEAN, DOUBLE, ERROR, FORMAT_LENGTH, INTEGER } from './grammar.js';
+import { FORMAT_LENGTH } from './grammar.js';
 import type { RedisScalar } from './messages.js';
 import { parseBignum, parseDouble, parseInteger } from './numbers.js';
+import { BIGNUM, BOOLEAN, DOUBLE, ERROR, INTEGER } from './type-bytes.js';
 
 /** An error that quotes the input from `at` to the end of its line. */
 export function unexpected(
@@ -60,4 +61,11 @@ export function parseFormat(input: ByteBuffer, start: number): string {
   if (input.bytes[start + FORMAT_LENGTH - 1] === COLON)
     return readLatin1(input.bytes, start, start + FORMAT_LENGTH - 1);
   throw unexpected(input, start, 'redis.bad-verbatim', 'a three-byte format and a colon');
+}
+
+/** The text of a simple string, nearly all of which are "OK". */
+export function simpleText(input: ByteBuffer, start: number, end: number): string {
+  const { bytes } = input;
+  const isOk = end === start + 2 && bytes[start] === 0x4f && bytes[start + 1] === 0x4b;
+  return isOk ? 'OK' : input.window.utf8(start, end);
 }

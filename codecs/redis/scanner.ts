@@ -4,31 +4,29 @@ import { count } from '../../buffer/escape.js';
 import { tooLong } from '../../pipeline/codec-error.js';
 import type { Context } from '../../pipeline/handler.js';
 import { tlsHint } from '../foreign-input.js';
-import * as resp from './grammar.js';
 import {
-  ARRAY,
-  BULK,
-  INTEGER,
+  canStream,
+  FORMAT_LENGTH,
   LONGEST_WHOLE_STRING,
   type RedisLimits,
   type RespSink,
-  SIMPLE,
 } from './grammar.js';
 import { splitInline } from './inline-command.js';
 import { INCOMPLETE, LineFinder, messageTooLong } from './line-finder.js';
 import { type AggregateType, Bulk, type StringType, stringMessage } from './messages.js';
 import { Nesting } from './nesting.js';
+import { PlainScanner } from './plain-scanner.js';
 import { parseFormat, parseLineValue, unexpected } from './scalars.js';
+import * as resp from './type-bytes.js';
 
 /** What comes next: any value, or some part of a string that is delivered in parts. */
 type State = 'value' | 'content' | 'content-crlf' | 'part-header';
 
 const NULL_LENGTH = -1;
 const STREAMED = -2;
-/** Nine digits always fit a small integer. */
-const MOST_PLAIN_DIGITS = 9;
 /** Returned by a step that got on; otherwise it returns how many bytes it needs. */
-const PROGRESS = 0;
+const PROGRESS = -1;
+const SOME_MORE = 0;
 
 /** The RESP grammar and its limits, for both decoders. It consumes input and tells a sink what it was. */
 export class RespScanner {
@@ -37,8 +35,7 @@ export class RespScanner {
   readonly #takesCommands: boolean;
   readonly #nesting: Nesting;
   readonly #lines: LineFinder;
-  readonly #longestPlainString: number;
-  readonly #mostPlainDigits: number;
+  readonly #plain: PlainScanner;
   #state: State = 'value';
   #contentRemaining = 0;
   /** The sum of a streamed string's parts so far, or -1 in a counted string. */
@@ -50,8 +47,7 @@ export class RespScanner {
     this.#takesCommands = takesCommands;
     this.#nesting = new Nesting(limits, () => sink.aggregateEnd());
     this.#lines = new LineFinder(limits);
-    this.#longestPlainString = Math.min(LONGEST_WHOLE_STRING, limits.maxContentLength);
-    this.#mostPlainDigits = Math.min(MOST_PLAIN_DIGITS, limits.maxLineLength);
+    this.#plain = new PlainScanner(limits, sink, this.#nesting, takesCommands);
   }
 
   /** What is open, for an error message. */
@@ -62,46 +58,11 @@ export class RespScanner {
   /** Scans while it can, and returns how many readable bytes it needs to go on. */
   scan(input: ByteBuffer, ctx: Context): number {
     while (ctx.canEmit && input.readableBytes > 0) {
-      if (this.#state === 'value' && !this.#lines.isMidLine && this.#scanPlain(input, ctx)) continue;
+      if (this.#state === 'value' && !this.#lines.isMidLine && this.#plain.scan(input, ctx)) continue;
       const needed = this.#step(input);
       if (needed !== PROGRESS) return needed;
     }
     return 0;
-  }
-
-  /**
-   * The hot loop: a run of short bulk strings and small integers that are all there and within every limit.
-   * It leaves anything else, errors included, to `#step`. Returns whether it consumed anything.
-   */
-  #scanPlain(input: ByteBuffer, ctx: Context): boolean {
-    const { bytes, origin, readerIndex } = input;
-    const nesting = this.#nesting;
-    const sink = this.#sink;
-    let start = readerIndex;
-    while (start < bytes.length && ctx.canEmit) {
-      const type = bytes[start];
-      if (this.#takesCommands ? type !== BULK || nesting.isTopLevel : type !== BULK && type !== INTEGER)
-        break;
-      const digitsEnd = Math.min(bytes.length - 2, start + 1 + this.#mostPlainDigits);
-      let at = start + 1;
-      let number = 0;
-      for (; at < digitsEnd && bytes[at] >= ZERO && bytes[at] <= ZERO + 9; at++)
-        number = number * 10 + bytes[at] - ZERO;
-      if (at === start + 1 || bytes[at] !== CR || bytes[at + 1] !== LF) break;
-      const next = type === BULK ? at + number + 4 : at + 2;
-      if (next > bytes.length || origin + next > nesting.messageLimit) break;
-      if (
-        type === BULK &&
-        (number > this.#longestPlainString || bytes[next - 2] !== CR || bytes[next - 1] !== LF)
-      )
-        break;
-      input.moveTo(next);
-      if (type === BULK) sink.bulk(input, at + 2, next - 2);
-      else sink.integer(number);
-      nesting.countValue(origin + next);
-      start = next;
-    }
-    return start > readerIndex;
   }
 
   #step(input: ByteBuffer): number {
@@ -109,24 +70,24 @@ export class RespScanner {
     if (this.#state === 'content-crlf') return this.#scanContentEnd(input);
     const start = input.readerIndex;
     const type = input.bytes[start];
-    if (this.#takesCommands && this.#state === 'value' && this.#nesting.isTopLevel && type !== ARRAY) {
+    if (this.#takesCommands && this.#state === 'value' && this.#nesting.isTopLevel && type !== resp.ARRAY) {
       return this.#scanInline(input);
     }
     this.#checkType(input, type);
     const end = this.#lines.findCrlf(input, this.#nesting.messageLimit);
-    if (end === INCOMPLETE) return input.readableBytes + 1;
+    if (end === INCOMPLETE) return SOME_MORE;
     switch (type) {
-      case SIMPLE:
+      case resp.SIMPLE:
         input.moveTo(end + 2);
         this.#sink.simple(input, start + 1, end);
         return this.#endValue(input);
-      case BULK:
+      case resp.BULK:
         return this.#scanString('bulk', input, end);
       case resp.VERBATIM:
         return this.#scanString('verbatim', input, end);
       case resp.BULK_ERROR:
         return this.#scanString('bulk-error', input, end);
-      case ARRAY:
+      case resp.ARRAY:
         return this.#scanAggregate('array', input, end);
       case resp.MAP:
         return this.#scanAggregate('map', input, end);
@@ -159,10 +120,10 @@ export class RespScanner {
       if (type !== resp.STRING_PART)
         throw unexpected(input, start, 'redis.bad-type', 'the next part of a streamed string');
     } else if (this.#takesCommands && !this.#nesting.isTopLevel) {
-      if (type !== BULK)
+      if (type !== resp.BULK)
         throw unexpected(input, start, 'redis.bad-argument', "a bulk string as a command's argument");
     } else if (
-      type !== SIMPLE &&
+      type !== resp.SIMPLE &&
       type !== resp.STREAM_END &&
       !resp.TYPE_BYTES.includes(String.fromCharCode(type))
     ) {
@@ -195,7 +156,7 @@ export class RespScanner {
     const length = this.#readLength(input, end, isReplyBulk, isReplyBulk);
     if (length === NULL_LENGTH) return this.#takeNull('bulk', input, end);
     if (length === STREAMED) return this.#beginParts(type, undefined, undefined, input, end + 2);
-    const prefix = type === 'verbatim' ? resp.FORMAT_LENGTH : 0;
+    const prefix = type === 'verbatim' ? FORMAT_LENGTH : 0;
     if (length < prefix) throw unexpected(input, start, 'redis.bad-verbatim', 'a length of at least 4');
     const content = end + 2 + prefix;
     const contentEnd = end + 2 + length;
@@ -206,7 +167,7 @@ export class RespScanner {
     const format = prefix > 0 ? parseFormat(input, end + 2) : undefined;
     if (!isWhole) return this.#beginParts(type, length - prefix, format, input, content);
     this.#passCrlf(input, contentEnd);
-    if (type === 'bulk') this.#sink.bulk(input, content, contentEnd);
+    if (type === 'bulk') this.#sink.bulk(input, input.window, content, contentEnd);
     else this.#sink.scalar(stringMessage(type, input.range(content, contentEnd), format));
     return this.#endValue(input);
   }
@@ -286,12 +247,7 @@ export class RespScanner {
   }
 
   #scanAggregate(type: AggregateType, input: ByteBuffer, end: number): number {
-    const announced = this.#readLength(
-      input,
-      end,
-      type === 'array',
-      resp.canStream(type) && !this.#takesCommands,
-    );
+    const announced = this.#readLength(input, end, type === 'array', canStream(type) && !this.#takesCommands);
     if (this.#takesCommands && announced <= 0) return this.#skipCommand(input, end + 2);
     if (announced === NULL_LENGTH) return this.#takeNull('array', input, end);
     this.#open(type, announced === STREAMED ? undefined : announced, input, end + 2);
@@ -308,7 +264,7 @@ export class RespScanner {
   #scanInline(input: ByteBuffer): number {
     const start = input.readerIndex;
     const lineFeed = this.#lines.findLf(input);
-    if (lineFeed === INCOMPLETE) return input.readableBytes + 1;
+    if (lineFeed === INCOMPLETE) return SOME_MORE;
     const end = lineFeed > start && input.bytes[lineFeed - 1] === CR ? lineFeed - 1 : lineFeed;
     const args = splitInline(input.range(start, end), input.origin + start);
     if (args.length === 0) return this.#skipCommand(input, lineFeed + 1);

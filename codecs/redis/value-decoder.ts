@@ -2,10 +2,12 @@ import type { ByteBuffer } from '../../buffer/byte-buffer.js';
 import { CompositeBuffer } from '../../buffer/composite-buffer.js';
 import { type Options, oneOf, readOptions } from '../../buffer/options.js';
 import { readUtf8 } from '../../buffer/text.js';
+import type { TextWindow } from '../../buffer/text-window.js';
 import type { Context } from '../../pipeline/handler.js';
 import { LIMITS, type RedisLimits, type RespSink } from './grammar.js';
 import { type AggregateType, pairUp, type RedisScalar, type StringType, stringMessage } from './messages.js';
 import { RespReader } from './reader.js';
+import { simpleText } from './scalars.js';
 import { RespScanner } from './scanner.js';
 
 /** An error that a Redis server replied with. It is delivered as a value, never thrown. */
@@ -74,11 +76,11 @@ class ValueSink implements RespSink {
   }
 
   simple(input: ByteBuffer, start: number, end: number): void {
-    this.#add(input.window.utf8(start, end));
+    this.#add(simpleText(input, start, end));
   }
 
-  bulk(input: ByteBuffer, start: number, end: number): void {
-    this.#add(this.#keepsBytes ? input.range(start, end) : input.window.utf8(start, end));
+  bulk(input: ByteBuffer, window: TextWindow, start: number, end: number): void {
+    this.#add(this.#keepsBytes ? input.range(start, end) : window.utf8(start, end));
   }
 
   integer(value: number | bigint): void {

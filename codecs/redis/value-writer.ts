@@ -4,9 +4,16 @@ import { utf8Bytes } from '../../buffer/text.js';
 import { type CodecError, malformed } from '../../pipeline/codec-error.js';
 import { kindOf } from '../../pipeline/handler.js';
 import type { Wire } from '../wire.js';
-import * as resp from './grammar.js';
-import type { AggregateType, RedisEntry, RedisMessage, RedisScalar } from './messages.js';
+import { AGGREGATE_BYTE, FORMAT_LENGTH } from './grammar.js';
+import {
+  type AggregateType,
+  Bulk,
+  type RedisEntry,
+  type RedisMessage,
+  type RedisScalar,
+} from './messages.js';
 import { formatDouble, isInt64 } from './numbers.js';
+import * as resp from './type-bytes.js';
 
 /** Far past what any peer accepts; it is there to stop a message that contains itself. */
 const DEEPEST_MESSAGE = 100_000;
@@ -18,25 +25,18 @@ export function invalid(expected: string, found: unknown): CodecError {
 
 export function writeAggregateHeader(out: Wire, type: AggregateType, length: number, isResp2: boolean): void {
   const count = isResp2 && type === 'map' ? 2 * length : length;
-  out
-    .byte(isResp2 ? resp.ARRAY : resp.AGGREGATE_BYTE[type])
-    .decimal(count)
-    .crlf();
+  out.countLine(isResp2 ? resp.ARRAY : AGGREGATE_BYTE[type], count);
 }
 
 export function writeVerbatimHeader(out: Wire, format: unknown, length: number): Wire {
   if (typeof format !== 'string' || !/^[\0-\xff]{3}$/.test(format))
     throw invalid('a format of three bytes', format);
-  return out
-    .byte(resp.VERBATIM)
-    .decimal(length + resp.FORMAT_LENGTH)
-    .crlf()
-    .latin1(`${format}:`);
+  return out.countLine(resp.VERBATIM, length + FORMAT_LENGTH).latin1(`${format}:`);
 }
 
 function writeString(out: Wire, type: number, value: Uint8Array): void {
   if (!isBytes(value)) throw invalid('a Uint8Array as the value of a string', value);
-  out.byte(type).decimal(value.length).crlf().bytes(value).crlf();
+  out.countLine(type, value.length).bytes(value).crlf();
 }
 
 function writeLine(out: Wire, type: number, text: string): void {
@@ -47,7 +47,7 @@ function writeLine(out: Wire, type: number, text: string): void {
 
 /** In RESP2, the numbers of RESP3 are bulk strings. */
 function writeNumber(out: Wire, type: number, text: string, isResp2: boolean): void {
-  if (isResp2) out.byte(resp.BULK).decimal(text.length).crlf();
+  if (isResp2) out.countLine(resp.BULK, text.length);
   else out.byte(type);
   out.latin1(text).crlf();
 }
@@ -105,7 +105,7 @@ function flatten(entries: readonly RedisEntry[]): RedisMessage[] {
 /** Writes a scalar, or the header of what has elements, and returns the messages that must follow it. */
 function writeStart(out: Wire, message: RedisMessage, isResp2: boolean): readonly RedisMessage[] | undefined {
   if (typeof message !== 'object' || message === null) throw invalid('a whole RESP message', message);
-  if (message.attributes && !isResp2) {
+  if (message.attributes !== undefined && !isResp2) {
     const attributes = flatten(message.attributes);
     writeAggregateHeader(out, 'attributes', message.attributes.length, false);
     return [...attributes, { ...message, attributes: undefined }];
@@ -136,7 +136,13 @@ export function writeValue(out: Wire, message: RedisMessage, isResp2: boolean): 
       next = parent?.[1] ?? 0;
       continue;
     }
-    const inner = writeStart(out, elements[next++], isResp2);
+    const element = elements[next++];
+    // Commands are made of nothing else.
+    if (element instanceof Bulk && (element as RedisMessage).attributes === undefined) {
+      writeString(out, resp.BULK, element.value);
+      continue;
+    }
+    const inner = writeStart(out, element, isResp2);
     if (inner === undefined) continue;
     outer ??= [];
     if (outer.push([elements, next]) > DEEPEST_MESSAGE)

@@ -1,4 +1,4 @@
-import { BACKSLASH, COLON, CR, LF, NUL } from '../../buffer/ascii.js';
+import { BACKSLASH, COLON, CR, firstMarked, LF, NUL } from '../../buffer/ascii.js';
 import type { ByteBuffer } from '../../buffer/byte-buffer.js';
 import { count, quote } from '../../buffer/escape.js';
 import { readStrictUtf8 } from '../../buffer/text.js';
@@ -29,7 +29,7 @@ function skipOrdinary(bytes: Uint8Array, words: DataView, from: number, end: num
   for (; at + 4 <= end; at += 4) {
     const word = words.getInt32(at, true);
     const marks = ((word - 0x0e0e0e0e) | ((word ^ 0x5c5c5c5c) - 0x01010101) | word) & 0x80808080;
-    if (marks !== 0) return at + ((31 - Math.clz32(marks & -marks)) >> 3);
+    if (marks !== 0) return at + firstMarked(marks);
   }
   while (at < end && bytes[at] > CR && bytes[at] < 0x80 && bytes[at] !== BACKSLASH) at++;
   return at;

@@ -3,16 +3,18 @@ import { count } from '../../buffer/escape.js';
 import { show } from '../../buffer/options.js';
 import { toBytes } from '../../buffer/text.js';
 import type { HeaderPair } from '../../codecs/header-list.js';
-import { type HttpHeaders, headersOf } from '../../codecs/http/headers.js';
+import { type HttpHeaders, headersOf, NO_HEADERS } from '../../codecs/http/headers.js';
 import {
   type HttpRequestHead,
+  type HttpResponseHead,
   httpContent,
   httpEnd,
   httpResponse,
   httpResponseHead,
+  WholeResponse,
 } from '../../codecs/http/messages.js';
 import { refuseBody } from '../../codecs/http/refusal.js';
-import { isBodiless } from '../../codecs/http/status.js';
+import { isBodiless, reasonFor } from '../../codecs/http/status.js';
 import { toError, tooLong } from '../../pipeline/codec-error.js';
 import { type Context, isPromise } from '../../pipeline/handler.js';
 import { emitAnswered, LazyAbort } from '../serving.js';
@@ -44,7 +46,8 @@ async function settledSoon<Value>(promise: Promise<Value>): Promise<Value | type
 }
 
 function fieldsOf(headers: Iterable<HeaderPair>): HttpHeaders {
-  return headersOf([...headers]).without('transfer-encoding');
+  const fields = headersOf(Array.isArray(headers) ? headers : [...headers]);
+  return fields.has('transfer-encoding') ? fields.without('transfer-encoding') : fields;
 }
 
 /** One request to a Fetch application, and its response. */
@@ -114,27 +117,24 @@ export class FetchExchange extends LazyAbort implements RequestSource {
       throw new TypeError(`A Fetch application must return a Response, not ${show(response)}`);
     }
     const { status } = response;
-    const fields = {
-      status,
-      reason: response.statusText || undefined,
-      headers: fieldsOf(ready?.headers ?? response.headers),
-    };
+    const headers = fieldsOf(ready?.headers ?? response.headers);
+    const fields = { version: '1.1', status, reason: response.statusText || reasonFor(status), headers };
     const source = ready ? null : response.body;
     if (source) this.#outbound = new OutboundBody(source);
     if (source && this.#ctx.channel.isOpen && !isBodiless(this.#head.method, status))
       return this.#stream(fields);
     this.#outbound?.cancel();
-    this.#finish(httpResponse({ ...fields, body: ready?.body ?? NO_BYTES }));
+    this.#finish(new WholeResponse(fields, toBytes(ready?.body ?? NO_BYTES, 'A body'), NO_HEADERS));
     return undefined;
   }
 
-  async #stream(fields: { status: number; headers: HttpHeaders }): Promise<void> {
+  async #stream(fields: Omit<HttpResponseHead, 'kind' | 'bodyLength'>): Promise<void> {
     const body = this.#outbound as OutboundBody;
     // Most bodies are one chunk that is already there, and then go out whole, with their length.
     const chunks: Uint8Array[] = [];
     let next = body.next();
     for (let peeked = await settledSoon(next); peeked !== NOT_YET; peeked = await settledSoon(next)) {
-      if (peeked.done) return this.#finish(httpResponse({ ...fields, body: concat(chunks) }));
+      if (peeked.done) return this.#finish(new WholeResponse(fields, concat(chunks), NO_HEADERS));
       if (chunks.length > 0) break;
       chunks.push(toBytes(peeked.value as Uint8Array, "A chunk of a response's body"));
       next = body.next();

@@ -1,20 +1,29 @@
 import type { HttpRequestHead } from '../../codecs/http/messages.js';
 import type { Channel } from '../../pipeline/channel.js';
 
+// A path with no dot segment and nothing to escape, which a URL parser would leave as it is.
+const PLAIN_PATH = /^(?:\/(?!\.)[\w.~-]*)+(?:\?[\w.~=&%+-]*)?$/;
+/** The last origin that a URL parser left as it was. */
+let plainOrigin = { scheme: '', host: '', text: '' };
+
 /** The URL of a request (RFC 9112, 3.3), or undefined if its target and Host make none. */
 export function urlOf(
   { target, headers }: HttpRequestHead,
   scheme: string,
   channel: Channel,
 ): string | undefined {
+  const given = headers.get('host');
+  if (given === plainOrigin.host && scheme === plainOrigin.scheme && PLAIN_PATH.test(target))
+    return plainOrigin.text + target;
   // Raw bytes in a target would otherwise be read as Latin-1 and escaped as UTF-8.
   const path = target.replace(/[\x80-\xff]/g, (byte) => `%${byte.charCodeAt(0).toString(16).toUpperCase()}`);
-  const host = headers.get('host') ?? /^[^/]+:\d+$/.exec(channel.localAddress ?? '')?.[0] ?? 'localhost';
+  const host = given ?? /^[^/]+:\d+$/.exec(channel.localAddress ?? '')?.[0] ?? 'localhost';
   // With no host, a URL parser would take the first segment of the path for one.
   if (path.startsWith('/') ? host === '' : !/^https?:\/\/[^/\\]/i.test(path)) return undefined;
   try {
     // Only the connection knows whether it is secure, whatever an absolute target says.
     const url = new URL(path.startsWith('/') ? `${scheme}://${host}${path}` : path.replace(/^\w+/, scheme));
+    if (url.host === host) plainOrigin = { scheme, host: url.host, text: url.origin };
     return url.username === '' && url.password === '' ? url.href : undefined;
   } catch {
     return undefined;

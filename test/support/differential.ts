@@ -126,8 +126,6 @@ export const differentialProperties = {
         : /number|bigint/.test(typeof value)
           ? String(value)
           : value;
-    // redis-parser leaves zeros out of the middle of some long integers, so those are not compared.
-    if (/:-?\d{10}/.test(fixture.input)) return;
     assertSame(theirs, numbersAsText(decodeValues(cutInto(toBytes(fixture.input), sizes)).values), fixture);
   }),
 

@@ -1,0 +1,152 @@
+// For each protocol, its contenders: each takes the reads and a checksum, and decodes every message.
+import { createRequire } from 'node:module';
+import { finished } from 'node:stream/promises';
+import { FrameImpl, Parser as StompParser } from '@stomp/stompjs';
+import * as fw from 'framewright';
+
+const require = createRequire(import.meta.url);
+const llhttp = require('node:_http_common');
+const httpParserJs = require('http-parser-js');
+const RedisParser = require('redis-parser');
+const { Decoder: RedisClientDecoder } = require('@redis/client/dist/lib/RESP/decoder.js');
+const IncomingFrameStream = require('stompit/lib/IncomingFrameStream.js');
+const frameStream = require('frame-stream');
+
+const EMPTY = Buffer.alloc(0);
+const join = (chunks) => (chunks.length > 1 ? Buffer.concat(chunks) : (chunks[0] ?? EMPTY));
+
+function framewright(reads, ...handlers) {
+  const channel = new fw.EmbeddedChannel(...handlers);
+  for (const read of reads) channel.writeInbound(read);
+  channel.finish();
+}
+
+function hostOf(headers) {
+  for (let i = 0; i < headers.length; i += 2) {
+    if (headers[i].length === 4 && headers[i].toLowerCase() === 'host') return headers[i + 1];
+  }
+}
+
+function sumRedisMessage(message, sum) {
+  if (message.kind === 'redis.bulk') sum.text(message.text());
+  else if (message.kind === 'redis.array') for (const item of message.items) sumRedisMessage(item, sum);
+  else sum.reply(message.value);
+}
+
+function fail(error) {
+  throw error;
+}
+
+export const decoders = {
+  'http-request': {
+    framewright: (reads, sum) =>
+      framewright(reads, new fw.HttpRequestDecoder(), new fw.HttpObjectAggregator(), (request) =>
+        sum.request(request.method, request.target, request.headers.get('host'), request.body),
+      ),
+    llhttp(reads, sum) {
+      const { HTTPParser, methods } = llhttp;
+      const parser = new HTTPParser();
+      let [method, target, host, chunks] = ['', '', '', []];
+      parser.initialize(HTTPParser.REQUEST, {});
+      parser[HTTPParser.kOnHeadersComplete] = (_major, _minor, headers, methodIndex, url) => {
+        method = methods[methodIndex];
+        target = url;
+        host = hostOf(headers);
+        chunks = [];
+        return 0;
+      };
+      parser[HTTPParser.kOnBody] = (chunk) => chunks.push(chunk);
+      parser[HTTPParser.kOnMessageComplete] = () => sum.request(method, target, host, join(chunks));
+      for (const read of reads) parser.execute(read);
+      parser.close();
+    },
+    'http-parser-js'(reads, sum) {
+      const { HTTPParser, methods } = httpParserJs;
+      const parser = new HTTPParser(HTTPParser.REQUEST);
+      let [head, chunks] = [{}, []];
+      parser[HTTPParser.kOnHeadersComplete] = (info) => {
+        head = info;
+        chunks = [];
+      };
+      parser[HTTPParser.kOnBody] = (chunk, start, length) =>
+        chunks.push(chunk.subarray(start, start + length));
+      parser[HTTPParser.kOnMessageComplete] = () =>
+        sum.request(methods[head.method], head.url, hostOf(head.headers), join(chunks));
+      for (const read of reads) parser.execute(read);
+    },
+  },
+  resp: {
+    framewright: (reads, sum) => framewright(reads, new fw.RedisValueDecoder(), (value) => sum.reply(value)),
+    'framewright messages': (reads, sum) =>
+      framewright(
+        reads,
+        new fw.RedisDecoder(),
+        new fw.RedisBulkStringAggregator(),
+        new fw.RedisArrayAggregator(),
+        (message) => sumRedisMessage(message, sum),
+      ),
+    'redis-parser'(reads, sum) {
+      const parser = new RedisParser({ returnReply: (value) => sum.reply(value), returnError: fail });
+      for (const read of reads) parser.execute(read);
+    },
+    '@redis/client'(reads, sum) {
+      const mapping = {};
+      const decoder = new RedisClientDecoder({
+        onReply: (value) => sum.reply(value),
+        onErrorReply: fail,
+        onPush: fail,
+        getTypeMapping: () => mapping,
+      });
+      for (const read of reads) decoder.write(read);
+    },
+  },
+  stomp: {
+    framewright: (reads, sum) =>
+      framewright(reads, new fw.StompSubframeDecoder(), new fw.StompSubframeAggregator(), (frame) => {
+        sum.text(frame.headers.get('destination'));
+        sum.bytes(frame.body);
+      }),
+    '@stomp/stompjs'(reads, sum) {
+      const onFrame = (raw) => {
+        const frame = FrameImpl.fromRawFrame(raw, true);
+        sum.text(frame.headers.destination);
+        sum.bytes(frame.binaryBody);
+      };
+      const parser = new StompParser(onFrame, () => {});
+      // It takes an ArrayBuffer. A read that has one to itself is not copied.
+      for (const read of reads)
+        parser.parseChunk(read.buffer.byteLength === read.length ? read.buffer : new Uint8Array(read).buffer);
+    },
+    async stompit(reads, sum) {
+      const stream = new IncomingFrameStream();
+      const bodies = [];
+      let last;
+      stream.setVersion('1.2');
+      stream.on('data', (frame) => {
+        const body = { destination: frame.headers.destination, chunks: [] };
+        bodies.push(body);
+        last = frame.on('data', (chunk) => body.chunks.push(chunk));
+      });
+      for (const read of reads) stream.write(read);
+      await finished(stream.end());
+      if (!last.readableEnded) await finished(last);
+      for (const { destination, chunks } of bodies) {
+        sum.text(destination);
+        sum.bytes(join(chunks));
+      }
+    },
+  },
+  'length-field': {
+    framewright: (reads, sum) =>
+      framewright(reads, new fw.LengthFieldBasedFrameDecoder({ initialBytesToStrip: 4 }), (frame) =>
+        sum.bytes(frame),
+      ),
+    async 'frame-stream'(reads, sum) {
+      const stream = frameStream.decode().on('data', (frame) => sum.bytes(frame));
+      // Once it flows, it delivers frames without queueing them.
+      await new Promise(process.nextTick);
+      for (const read of reads) stream.write(read);
+      await finished(stream.end());
+    },
+  },
+};

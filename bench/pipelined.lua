@@ -1,0 +1,7 @@
+init = function()
+  batch = string.rep(wrk.format(), 16)
+end
+
+request = function()
+  return batch
+end
