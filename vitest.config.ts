@@ -33,7 +33,7 @@ export default defineConfig({
         extends: true,
         test: {
           name: 'native',
-          include: ['test/**/*.test.ts'],
+          include: ['test/**/*.test.ts', 'examples/**/*.test.ts'],
           exclude: ['test/interop/**'],
           globalSetup: ['test/support/build.ts'],
         },

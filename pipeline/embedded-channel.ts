@@ -7,6 +7,15 @@ import { ManualClock } from './manual-clock.js';
 import { isPipeline, type PipelineOf, pipeline, stagesOf } from './pipeline.js';
 import { CHANNEL_OPTIONS, type Transport } from './transport.js';
 
+// A microtask for each channel would keep every channel of a long synchronous test, such as a fuzz run, alive.
+const scheduled = /* @__PURE__ */ new Map<MemoryTransport, () => void>();
+let isMicrotaskQueued = false;
+
+function runAllScheduled(): void {
+  for (const transport of scheduled.keys()) transport.runScheduled();
+  isMicrotaskQueued = false;
+}
+
 class MemoryTransport implements Transport {
   readonly consumer = 'test';
   readonly clock = new ManualClock();
@@ -32,7 +41,15 @@ class MemoryTransport implements Transport {
   destroy(): void {}
 
   schedule(task: () => void): void {
-    queueMicrotask(task);
+    if (!isMicrotaskQueued) queueMicrotask(runAllScheduled);
+    isMicrotaskQueued = true;
+    scheduled.set(this, task);
+  }
+
+  runScheduled(): void {
+    const task = scheduled.get(this);
+    scheduled.delete(this);
+    task?.();
   }
 }
 
@@ -175,7 +192,7 @@ export class EmbeddedChannel<Reads = unknown, Writes = unknown> implements Async
     this.#connection.settle();
     const earlierErrors = this.#errors.length;
     action();
-    this.#connection.settle();
+    if (scheduled.size > 0) this.#transport.runScheduled();
     if (this.#errors.length > earlierErrors) throw this.#errors.splice(earlierErrors, 1)[0];
   }
 }

@@ -30,7 +30,12 @@ export interface NeedsAggregator<Parts> {
 
 type IsNever<Type> = [Type] extends [never] ? true : false;
 
-type FlowOf<H> = 'flow' extends keyof H ? Extract<H['flow'], AnyFlow> : Flow;
+/** A handler that states no flow, such as a plain object, lets everything by. */
+type FlowOf<H> = 'flow' extends keyof H
+  ? AnyFlow extends H['flow']
+    ? Flow
+    : Extract<H['flow'], AnyFlow>
+  : Flow;
 
 type Overlap<R, Reads> = Extract<R, Reads> | Extract<Reads, R>;
 

@@ -10,6 +10,7 @@ const ANSWERED_BACKLOG = 1024 * 1024;
 /** The content parts of one message as a ReadableStream. It pauses the pipeline while its reader lags. */
 export class InboundBody {
   readonly #ctx: Context;
+  readonly #onDropped: (() => void) | undefined;
   #unread = new CompositeBuffer();
   #owesContinue: boolean;
   #isAnswered = false;
@@ -18,7 +19,8 @@ export class InboundBody {
   #wakeReader: (() => void) | undefined;
   #stream: ReadableStream<Uint8Array> | undefined;
 
-  constructor(head: HttpHead, ctx: Context) {
+  constructor(head: HttpHead, ctx: Context, onDropped?: () => void) {
+    this.#onDropped = onDropped;
     this.#ctx = ctx;
     const expects =
       head.kind === 'http.request-head' && expectationOf(head.version, head.headers) === 'continue';
@@ -89,6 +91,7 @@ export class InboundBody {
   #drop(outcome: 'cancelled' | Error): void {
     this.#outcome = outcome;
     this.#unread = new CompositeBuffer();
+    this.#onDropped?.();
     this.#updatePause();
     this.#wakeReader?.();
   }

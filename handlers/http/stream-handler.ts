@@ -21,7 +21,7 @@ import { type BodySource, OutboundBody } from './outbound-body.js';
 
 interface StreamFields<Body> {
   readonly body: Body;
-  /** Resolves when the body has ended, with no trailers if it failed. */
+  /** Resolves when the body has ended, with no trailers if it failed or was cancelled. */
   readonly trailers: Promise<HttpHeaders>;
 }
 
@@ -154,10 +154,11 @@ export class HttpStreamHandler extends Handler<StreamFlow> {
   }
 
   #beginInbound(head: HttpHead, ctx: Context): void {
-    const body = new InboundBody(head, ctx);
+    const body = new InboundBody(head, ctx, () => inbound?.setTrailers(NO_HEADERS));
     const trailers = new Promise<HttpHeaders>((setTrailers) => {
       this.#inbound = { body, method: 'method' in head ? head.method : undefined, setTrailers };
     });
+    const inbound = this.#inbound;
     ctx.emit({ ...head, kind: head.kind.replace('head', 'stream'), body: body.stream, trailers });
   }
 

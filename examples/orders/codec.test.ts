@@ -1,0 +1,17 @@
+import fc from 'fast-check';
+import { codecProperties } from 'framewright/fuzz';
+import { testFixtures } from 'framewright/testing';
+import { test } from 'vitest';
+import { MAX_FRAME_LENGTH, orderPipeline, TYPES } from './codec.js';
+
+testFixtures(new URL('orders.jsonl', import.meta.url), test, { pipeline: orderPipeline });
+
+const body = fc.record({ sku: fc.string(), quantity: fc.nat() });
+const messages = fc.record({ type: fc.constantFrom(...TYPES), id: fc.nat(), body });
+const properties = codecProperties({
+  protocol: 'order',
+  pipeline: orderPipeline,
+  messages,
+  maxHeldBytes: MAX_FRAME_LENGTH,
+});
+for (const [name, property] of Object.entries(properties)) test(name, () => fc.assert(property, { seed: 1 }));

@@ -1,0 +1,14 @@
+// Decodes the bundled captures with the built command.
+import { execFileSync } from 'node:child_process';
+
+const CALLS = [
+  'http-request examples/captures/http.bin',
+  'resp examples/captures/redis.bin',
+  'stomp examples/captures/stomp.bin',
+  'length-field examples/captures/orders.bin --length-field-length 2 --initial-bytes-to-strip 2',
+];
+
+for (const call of CALLS) {
+  console.log(`\n$ framewright decode ${call}`);
+  execFileSync(process.execPath, ['dist/cli.js', 'decode', ...call.split(' ')], { stdio: 'inherit' });
+}

@@ -1,0 +1,139 @@
+import * as fw from 'framewright';
+import { type Context, DispatchHandler, type Flow, Handler, httpResponse, pipeline } from 'framewright';
+import { connect, listen } from 'framewright/node';
+import { expectTypeOf, test } from 'vitest';
+import type { Fit, NeedsAggregator, NoEncoder, WrongOrder } from '../../pipeline/flow.js';
+
+const server = () => pipeline().add(new fw.HttpServerCodec()).add(new fw.HttpObjectAggregator());
+
+test('a last function gets the type of what reaches it', () => {
+  server().add((request) => expectTypeOf(request).toEqualTypeOf<fw.HttpRequest>());
+  pipeline()
+    .add(new fw.HttpClientCodec())
+    .add(new fw.HttpObjectAggregator())
+    .add((response) => expectTypeOf(response).toEqualTypeOf<fw.HttpResponse>());
+  pipeline()
+    .add(new fw.HttpRequestDecoder())
+    .add((part) => expectTypeOf(part).toEqualTypeOf<fw.HttpRequestPart>());
+  pipeline()
+    .add(new fw.StompCodec())
+    .add(new fw.StompSubframeAggregator())
+    .add((frame) => expectTypeOf(frame).toEqualTypeOf<fw.StompFrame>());
+  pipeline()
+    .add(new fw.LineBasedFrameDecoder())
+    .add((line) => expectTypeOf(line).toEqualTypeOf<Uint8Array>());
+  pipeline()
+    .add(new fw.RedisValueDecoder())
+    .add((value) => expectTypeOf(value).toEqualTypeOf<fw.RedisValue>());
+  pipeline()
+    .add(new fw.RedisValueDecoder({ strings: 'bytes' }))
+    .add((value) => expectTypeOf(value).toEqualTypeOf<fw.RedisValue<Uint8Array>>());
+});
+
+test('kind narrows a message', () => {
+  pipeline()
+    .add(new fw.RedisDecoder())
+    .add(new fw.RedisBulkStringAggregator())
+    .add(new fw.RedisArrayAggregator())
+    .add((message) => {
+      expectTypeOf(message).toEqualTypeOf<fw.RedisMessage>();
+      if (message.kind === 'redis.integer') expectTypeOf(message.value).toEqualTypeOf<number | bigint>();
+      if (message.kind === 'redis.bulk') expectTypeOf(message.text()).toBeString();
+    });
+});
+
+test('DispatchHandler infers its request, and its reply must be writable', () => {
+  server().add(
+    new DispatchHandler(async (request) => {
+      expectTypeOf(request).toEqualTypeOf<fw.HttpRequest>();
+      return httpResponse({ body: request.text() });
+    }),
+  );
+  server().add(
+    new DispatchHandler((request) => (request.method === 'GET' ? httpResponse() : undefined), {
+      closeAfter: (reply) => reply?.status === 400,
+    }),
+  );
+  // @ts-expect-error nothing encodes a string
+  server().add(new DispatchHandler(() => 'text'));
+  // @ts-expect-error these are not frames
+  server().add(new DispatchHandler((frame: fw.StompFrame) => httpResponse({ body: frame.body })));
+  const parts = pipeline().add(new fw.HttpServerCodec());
+  // @ts-expect-error it takes whole messages
+  parts.add(new DispatchHandler(() => httpResponse()));
+});
+
+test('a wrong order does not compile', () => {
+  // @ts-expect-error the aggregator is before its decoder
+  pipeline().add(new fw.HttpObjectAggregator());
+  // @ts-expect-error it is another protocol's
+  server().add(new fw.StompSubframeAggregator());
+  // @ts-expect-error bytes no longer arrive
+  server().add(new fw.RedisDecoder());
+  const redis = pipeline().add(new fw.RedisDecoder());
+  // @ts-expect-error strings are joined first
+  redis.add(new fw.RedisArrayAggregator());
+  // @ts-expect-error the function takes something else
+  server().add((text: string) => text);
+  // @ts-expect-error the bridge streams
+  server().add(new fw.FetchHandler(() => new Response()));
+});
+
+test('writing what nothing encodes does not compile', () => {
+  server().add((_, ctx) => ctx.write(httpResponse()));
+  // @ts-expect-error no STOMP encoder
+  server().add((_, ctx) => ctx.write(fw.stompFrame({ command: 'SEND' })));
+  const capture = pipeline().add(new fw.HttpRequestDecoder()).add(new fw.HttpObjectAggregator());
+  // @ts-expect-error a decoder alone writes nothing
+  capture.add((_, ctx) => ctx.write(httpResponse()));
+  const values = pipeline().add(new fw.RedisValueDecoder());
+  // @ts-expect-error no RESP encoder
+  values.add(new fw.CallHandler<fw.RedisCommand, fw.RedisValue>());
+});
+
+test('the error names the mistake', () => {
+  expectTypeOf<Fit<Uint8Array, Uint8Array, fw.StompSubframeAggregator>>().toEqualTypeOf<
+    WrongOrder<fw.StompPart, Uint8Array>
+  >();
+  expectTypeOf<Fit<string, Uint8Array, fw.CallHandler<number, string>>>().toEqualTypeOf<
+    NoEncoder<number, Uint8Array>
+  >();
+  expectTypeOf<Fit<fw.RedisPart, Uint8Array, fw.RedisArrayAggregator>>().toExtend<NeedsAggregator<unknown>>();
+});
+
+test('what a handler does not read passes it by', () => {
+  class Lengths extends Handler<Flow<string, number>> {
+    override onRead(text: string, ctx: Context<number>) {
+      ctx.emit(text.length);
+    }
+  }
+  pipeline<string | boolean>()
+    .add(new fw.LoggingHandler())
+    .add({ onError: (error, ctx) => ctx.emitError(error) })
+    .add(new Lengths())
+    .add((message) => expectTypeOf(message).toEqualTypeOf<number | boolean>());
+});
+
+test('channels take their types from the pipeline', async () => {
+  const channel = await connect(
+    { port: 1 },
+    pipeline().add(new fw.StompCodec()).add(new fw.StompSubframeAggregator()),
+  );
+  for await (const frame of channel) expectTypeOf(frame).toEqualTypeOf<fw.StompFrame>();
+  // @ts-expect-error no HTTP encoder
+  channel.write(httpResponse());
+  expectTypeOf(new fw.EmbeddedChannel(server()).readInbound()).toEqualTypeOf<fw.HttpRequest | undefined>();
+  expectTypeOf(
+    new fw.EmbeddedChannel(new fw.RedisDecoder(), new fw.RedisEncoder()).readInbound(),
+  ).toBeUnknown();
+  expectTypeOf(fw.toTransformStream(server()).readable).toEqualTypeOf<ReadableStream<fw.HttpRequest>>();
+  await listen(
+    {
+      port: 0,
+      async onConnection(each) {
+        for await (const request of each) expectTypeOf(request).toEqualTypeOf<fw.HttpRequest>();
+      },
+    },
+    server,
+  );
+});
