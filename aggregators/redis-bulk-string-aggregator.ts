@@ -41,9 +41,9 @@ export class RedisBulkStringAggregator extends MessageAggregator<
   protected contentOf(message: RedisContent | RedisScalar): Uint8Array {
     if (message.kind === 'redis.bulk') return message.value;
     if (message.kind === 'redis.content') return message.data;
-    return message.kind === 'redis.bulk-error'
-      ? utf8Bytes(message.value)
-      : (message as { value: Uint8Array }).value;
+    if (message.kind !== 'redis.bulk-error') return (message as { value: Uint8Array }).value;
+    // A replacement character may stand for a single byte, and must not count as three.
+    return utf8Bytes(message.value.replaceAll('\ufffd', '?'));
   }
 
   protected assemble(head: RedisBulkHead, content: Uint8Array): RedisScalar {

@@ -7,6 +7,10 @@ const here = (file) => new URL(file, import.meta.url).pathname;
 export const serverWorkloads = {
   server: { contenders: ['framewright', 'node:http'] },
   'server-pipelined': { contenders: ['framewright', 'node:http'], flags: ['-s', here('pipelined.lua')] },
+  'server-pipelined (async)': {
+    contenders: ['framewright, async', 'node:http'],
+    flags: ['-s', here('pipelined.lua')],
+  },
   'hono (lazy globals)': { contenders: ['framewright, lazy globals', '@hono/node-server'] },
   "hono (Node's globals)": {
     contenders: ["framewright, Node's globals", "@hono/node-server, Node's globals"],

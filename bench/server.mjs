@@ -16,6 +16,15 @@ const portOf = (server) =>
   new Promise((resolve) => server.on('listening', () => resolve(server.address().port)));
 const ours = async (makePipeline) => (await listen({ port: 0 }, makePipeline)).port;
 
+const dispatch = (respond, limits) =>
+  ours(() =>
+    fw
+      .pipeline()
+      .add(new fw.HttpServerCodec())
+      .add(new fw.HttpObjectAggregator(limits))
+      .add(new fw.DispatchHandler(respond)),
+  );
+
 function bridge() {
   const handler = new fw.FetchHandler(application().fetch);
   return ours(() => fw.pipeline().add(new fw.HttpServerCodec()).add(handler));
@@ -25,14 +34,10 @@ const hono = (overrideGlobalObjects) =>
   portOf(serve({ fetch: application().fetch, port: 0, hostname: '127.0.0.1', overrideGlobalObjects }));
 
 const servers = {
-  framewright: () =>
-    ours(() =>
-      fw
-        .pipeline()
-        .add(new fw.HttpServerCodec())
-        .add(new fw.HttpObjectAggregator())
-        .add(new fw.DispatchHandler(() => fw.httpResponse({ headers, body: BODY }))),
-    ),
+  framewright: () => dispatch(() => fw.httpResponse({ headers, body: BODY })),
+  'framewright, async': () => dispatch(async () => fw.httpResponse({ headers, body: BODY })),
+  aggregator: () =>
+    dispatch(({ body }) => fw.httpResponse({ body: String(body.length) }), { maxContentLength: 2 ** 26 }),
   'node:http': () =>
     portOf(
       createServer({ keepAliveTimeout: 75_000 }, (_request, response) => {
@@ -51,7 +56,7 @@ const servers = {
 process.on('message', () => {
   globalThis.gc();
   globalThis.gc();
-  process.send(process.memoryUsage());
+  process.send({ ...process.memoryUsage(), peakRss: 1024 * process.resourceUsage().maxRSS });
 });
 process.on('disconnect', () => process.exit());
 process.send(await servers[process.argv[2]]());

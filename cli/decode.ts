@@ -76,13 +76,13 @@ async function decodeStream(
 ): Promise<boolean> {
   const input = new InputWindow();
   const errorStyle = styleFor(process.stderr, 0, false);
-  const errors: CodecError[] = [];
-  let results: (string | CodecError)[] = [];
+  let lastError = undefined as CodecError | undefined;
+  let results: (string | { error: CodecError; unread: number })[] = [];
   channel.pipeline.addLast({
     onRead: (message) => results.push(printer.format(message)),
     onError(error) {
       if (!isCodecError(error)) throw error;
-      results.push(error);
+      results.push({ error, unread: channel.pipeline.describe()[0].heldBytes });
     },
   });
   const report = async (): Promise<void> => {
@@ -92,8 +92,8 @@ async function decodeStream(
       else {
         await print(text);
         text = '';
-        console.error('%s', errorReport(result, protocol, input, errorStyle));
-        errors[0] = result;
+        console.error('%s', errorReport(result.error, result.unread, protocol, input, errorStyle));
+        lastError = result.error;
       }
     }
     results = [];
@@ -111,12 +111,12 @@ async function decodeStream(
     }
     channel.writeInbound(chunk);
     await report();
-    if (errors[0] && !errors[0].recoverable) return false;
+    if (lastError && !lastError.recoverable) return false;
   }
   channel.finish();
   await report();
-  if (errors.length === 0) warnOfMisreading(input.start, protocol);
-  return errors.length === 0;
+  if (!lastError) warnOfMisreading(input.start, protocol);
+  return !lastError;
 }
 
 /** Almost anything is a valid line or inline command, so there success is no proof. */

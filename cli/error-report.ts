@@ -62,19 +62,21 @@ export function inFlagTerms({ message, option }: CodecError): string {
   return at < 0 ? message : message.slice(0, at).replace(/set $/, 'pass ') + advice;
 }
 
+/** `unread` is how many bytes the decoder had not consumed. */
 export function errorReport(
   error: CodecError,
+  unread: number,
   protocol: ProtocolName,
   input: InputWindow,
   style: Style,
 ): string {
   const offset = error.offset ?? input.length;
-  const rest = input.slice(error.kind === 'truncated' ? Math.max(0, offset - 1) : offset, offset + 3);
-  const isLeftover = error.kind !== 'truncated' || /after 1 byte of it$/.test(error.message);
+  const restFrom = error.code === 'frame.truncated' ? offset - unread : offset;
+  const rest = input.slice(restFrom, restFrom + 3);
   const cause =
     changedEncoding(input.start, false) ??
     otherProtocol(input.start, protocol) ??
-    changedLineEnds(error, input.start, isLeftover ? rest : new Uint8Array(0), protocol);
+    changedLineEnds(error, input.start, rest, protocol);
   return [
     `framewright: ${style.paint('error', error.kind)} input at offset ${offset} (${error.code})`,
     inFlagTerms(error),

@@ -19,14 +19,20 @@ class HexParser {
   /** Returns the bytes up to the first mistake, and the mistake. */
   parse(text: string): { bytes: Uint8Array; error?: HexError } {
     const bytes: number[] = [];
+    let lineStart = 0;
     for (const character of text) {
       const mistake = this.#take(character, bytes);
+      // In a dump, the digits that begin the line are an offset, not data.
+      if (mistake && /[:|]/.test(character)) bytes.length = lineStart;
       if (mistake)
         return {
           bytes: Uint8Array.from(bytes),
           error: new HexError(`--hex: line ${this.#line} has ${mistake}`),
         };
-      if (character === '\n') this.#line++;
+      if (character === '\n') {
+        this.#line++;
+        lineStart = bytes.length;
+      }
       this.#previous = character;
     }
     return { bytes: Uint8Array.from(bytes) };

@@ -236,6 +236,10 @@ export class Connection implements Channel {
   defer(task: () => void): void {
     this.#tasks ??= new Queue();
     this.#tasks.push(task);
+    // An async reply lets the next request in ahead of the flush, so that pipelined replies share a write.
+    if (!this.#isInTurn && this.#tasks.length === 1 && this.transport.consumer !== 'test') {
+      void Promise.resolve().then(() => this.#runTasksEarly());
+    }
     this.settleSoon();
   }
 
@@ -267,6 +271,16 @@ export class Connection implements Channel {
 
   #runTasks(): void {
     for (let task = this.#tasks?.shift(); task; task = this.#tasks?.shift()) task();
+  }
+
+  #runTasksEarly(): void {
+    this.#isInTurn = true;
+    try {
+      this.#runTasks();
+    } finally {
+      this.#isInTurn = false;
+      this.settleSoon();
+    }
   }
 
   #endTurn(): void {

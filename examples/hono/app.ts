@@ -1,4 +1,5 @@
 import { readFile } from 'node:fs/promises';
+import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { Hono } from 'hono';
 import { bearerAuth } from 'hono/bearer-auth';
@@ -34,6 +35,6 @@ export function createApp(release: string, notes: string[]): Hono {
       ? c.json({ name: file.name, size: file.size })
       : c.json({ error: 'No file' }, 400);
   });
-  app.get('*', serveStatic({ root, getContent: (path) => readFile(path).catch(() => null) }));
+  app.get('*', serveStatic({ root, join, getContent: (path) => readFile(path).catch(() => null) }));
   return app;
 }

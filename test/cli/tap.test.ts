@@ -1,0 +1,52 @@
+import { join } from 'node:path';
+import { checkFixture, loadFixtures } from 'framewright/testing';
+import { expect, test } from 'vitest';
+import { dial, exchange, freePort, scratchFolder, serveRaw, until } from '../support/network.js';
+import { startTap } from '../support/programs.js';
+
+test('bytes are forwarded unchanged when decoding fails, through a half-close', async () => {
+  const tap = await startTap('stomp', await serveRaw((socket) => socket.pipe(socket)));
+  const input = `CONNECT\npasscode:s3cret\n\n\0not stomp\xff\x1b${'x'.repeat(3_000_000)}`;
+  expect((await exchange(tap.port, input)) === input).toBe(true);
+  await tap.printed(/1 - closed\n/);
+  expect(tap.output).toMatch(
+    /1 > CONNECT\n1 > passcode: \[hidden\]\n.*1 > malformed input at offset 26.*not decoded/s,
+  );
+  expect(tap.output).toContain('1 < CONNECT');
+});
+
+test('each direction learns from the other, and connections still open are recorded on Ctrl-C', async () => {
+  const replies = ['HTTP/1.1 200 OK\r\nContent-Length: 5\r\n\r\n', 'HTTP/1.1 101 OK\r\n\r\n', 'pong'];
+  const file = join(scratchFolder(), 'traffic.jsonl');
+  const tap = await startTap(
+    'http',
+    await serveRaw((socket) => socket.on('data', () => socket.write(replies.shift()))),
+    '--record',
+    file,
+  );
+  const socket = await dial(tap.port);
+  for (const request of [
+    'HEAD / HTTP/1.1\r\nHost: a\r\n\r\n',
+    'GET / HTTP/1.1\r\nHost: a\r\nUpgrade: x\r\n\r\n',
+    'ping',
+  ]) {
+    const before = socket.text;
+    socket.write(request);
+    await until(() => socket.text !== before);
+  }
+  await tap.printed(/pong/);
+  await tap.stop('SIGINT');
+  const fixtures = loadFixtures(file);
+  for (const fixture of fixtures) checkFixture(fixture);
+  expect(fixtures).toMatchObject([
+    { expect: [{ method: 'HEAD' }, { method: 'GET' }] },
+    { options: { methods: ['HEAD', 'GET'] }, expect: [{ status: 200 }, { status: 101 }, { data: 'pong' }] },
+  ]);
+  expect([tap.output.includes('malformed'), tap.exitCode]).toEqual([false, 0]);
+});
+
+test('a target that is down closes that connection only', async () => {
+  const tap = await startTap('resp', await freePort());
+  expect([await exchange(tap.port, 'PING\r\n'), await exchange(tap.port, '')]).toEqual(['', '']);
+  await tap.printed(/2 - closed: connect ECONNREFUSED/);
+});
