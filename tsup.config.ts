@@ -1,3 +1,4 @@
+import { readFileSync, rmSync } from 'node:fs';
 import { defineConfig, type Options } from 'tsup';
 
 const shared: Options = {
@@ -18,7 +19,22 @@ const entry = {
   fuzz: 'testing/fuzz/index.ts',
 };
 
+// An application's bundler drops whole files far more surely than parts of one. Naming each protocol's
+// modules as entries puts them in chunks of their own; the entries themselves are then deleted.
+const protocolModules = readFileSync('index.ts', 'utf8').matchAll(
+  /'\.\/((?:codecs\/\w+|aggregators|handlers)\/.+)\.js'/g,
+);
+const boundaries = Object.fromEntries(
+  [...protocolModules].map(([, path]) => [`boundaries/${path}`, `${path}.ts`]),
+);
+
 export default defineConfig([
-  { ...shared, format: 'esm', entry: { ...entry, cli: 'cli/main.ts' }, dts: { entry } },
+  {
+    ...shared,
+    format: 'esm',
+    entry: { ...entry, ...boundaries, cli: 'cli/main.ts' },
+    dts: { entry },
+    onSuccess: async () => rmSync('dist/boundaries', { recursive: true }),
+  },
   { ...shared, format: 'cjs', entry, dts: true },
 ]);

@@ -18,8 +18,8 @@ export const serverWorkloads = {
 };
 
 /** Runs `use` against one of the servers of server.mjs, in a process of its own. */
-export async function withServer(name, node, use) {
-  const child = fork(here('server.mjs'), [name], { execPath: node, execArgv: ['--expose-gc'] });
+export async function withServer(name, node, use, flags = []) {
+  const child = fork(here('server.mjs'), [name], { execPath: node, execArgv: ['--expose-gc', ...flags] });
   try {
     const [port] = await once(child, 'message');
     return await use(port, child);

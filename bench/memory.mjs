@@ -7,6 +7,8 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { withServer } from './load.mjs';
 
 const MIB = 2 ** 20;
+// Otherwise the growth of V8's young generation, by tens of MiB, would be charged to the connections.
+const SMALL_NURSERY = ['--max-semi-space-size=1'];
 const inMib = (bytes) => `${(bytes / MIB).toFixed(0)} MiB`;
 
 async function ask(child) {
@@ -16,23 +18,28 @@ async function ask(child) {
 
 async function idleConnections(name) {
   const COUNT = 5000;
-  await withServer(name, process.execPath, async (port, child) => {
-    const sockets = [];
-    const open = async (count) => {
-      for (let opened = 0; opened < count; opened++) {
-        sockets.push(net.connect(port, '127.0.0.1').on('error', () => {}));
-        sockets.at(-1).write('GET / HTTP/1.1\r\nHost: a\r\n\r\n');
-        await once(sockets.at(-1), 'data');
-      }
-      return ask(child);
-    };
-    const [before, after] = [await open(500), await open(COUNT)];
-    const each = (read) => Math.round((read(after) - read(before)) / COUNT);
-    console.log(
-      `idle connection, ${name}: ${each((usage) => usage.heapUsed + usage.external)} bytes of heap and buffers, ${each((usage) => usage.rss)} resident`,
-    );
-    for (const socket of sockets) socket.destroy();
-  });
+  await withServer(
+    name,
+    process.execPath,
+    async (port, child) => {
+      const sockets = [];
+      const open = async (count) => {
+        for (let opened = 0; opened < count; opened++) {
+          sockets.push(net.connect(port, '127.0.0.1').on('error', () => {}));
+          sockets.at(-1).write('GET / HTTP/1.1\r\nHost: a\r\n\r\n');
+          await once(sockets.at(-1), 'data');
+        }
+        return ask(child);
+      };
+      const [before, after] = [await open(500), await open(COUNT)];
+      const each = (read) => Math.round((read(after) - read(before)) / COUNT);
+      console.log(
+        `idle connection, ${name}: ${each((usage) => usage.heapUsed + usage.external)} bytes of heap and buffers, ${each((usage) => usage.rss)} resident`,
+      );
+      for (const socket of sockets) socket.destroy();
+    },
+    SMALL_NURSERY,
+  );
 }
 
 async function aggregation(framing) {

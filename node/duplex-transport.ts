@@ -11,7 +11,8 @@ function formatAddress(host: string | undefined, port: number | undefined): stri
   return host.includes(':') ? `[${host}]:${port}` : `${host}:${port}`;
 }
 
-function ignore(): void {}
+const OWNER = Symbol('framewright transport');
+type Owned = Duplex & { [OWNER]: DuplexTransport };
 
 /** Carries a channel on a socket or any other Duplex. */
 export class DuplexTransport extends StreamTransport {
@@ -27,27 +28,34 @@ export class DuplexTransport extends StreamTransport {
   #onDrained: (() => void) | undefined;
   #sending = 0;
 
-  readonly #onData = (chunk: unknown): void => {
-    if (isBytes(chunk)) this.onData(chunk);
-    else
-      this.onFailure(
-        new TypeError(`The stream must give bytes, not ${show(chunk)}; do not set its encoding`),
-      );
-  };
-  readonly #onEnd = (): void => this.#confirmEnd();
-  readonly #onError = (error: Error): void => this.onFailure(error);
-  readonly #onClose = (): void => {
-    // After both sides have ended, a paused pipeline may still have input to deliver.
-    if (this.stream.readableEnded && this.stream.writableFinished) return;
-    this.onFailure(channelError('channel.closed', 'The stream was closed under the channel'));
-  };
-
   constructor(stream: Duplex, settings: ConnectionSettings, consumer: 'later' | 'now', path?: string) {
     super(settings);
     this.stream = stream;
     this.consumer = consumer;
     this.#path = path;
   }
+
+  // Listeners that all streams share, since closures for each would be a tenth of an idle connection's memory.
+  static readonly #listeners = {
+    data(this: Owned, chunk: unknown): void {
+      if (isBytes(chunk)) this[OWNER].onData(chunk);
+      else
+        this[OWNER].onFailure(
+          new TypeError(`The stream must give bytes, not ${show(chunk)}; do not set its encoding`),
+        );
+    },
+    end(this: Owned): void {
+      this[OWNER].#confirmEnd();
+    },
+    error(this: Owned, error: Error): void {
+      this[OWNER].onFailure(error);
+    },
+    close(this: Owned): void {
+      // After both sides have ended, a paused pipeline may still have input to deliver.
+      if (this.readableEnded && this.writableFinished) return;
+      this[OWNER].onFailure(channelError('channel.closed', 'The stream was closed under the channel'));
+    },
+  };
 
   get localAddress(): string | undefined {
     const { localAddress, localPort } = this.stream as Partial<Socket>;
@@ -67,25 +75,24 @@ export class DuplexTransport extends StreamTransport {
     const { stream } = this;
     stream.allowHalfOpen = true;
     if (this.consumer === 'later' && stream instanceof Socket) this.#surviveFailedWrites(stream);
-    stream
-      .on('data', this.#onData)
-      .on('end', this.#onEnd)
-      .on('error', this.#onError)
-      .on('close', this.#onClose);
+    const owned = Object.assign(stream, { [OWNER]: this });
+    const { data, end, error, close } = DuplexTransport.#listeners;
+    stream.on('data', data).on('end', end).on('error', error).on('close', close);
     stream.resume();
-    if (stream.destroyed) process.nextTick(this.#onClose);
-    else if (stream.readableEnded) process.nextTick(this.#onEnd);
+    if (stream.destroyed) process.nextTick(() => close.call(owned));
+    else if (stream.readableEnded) process.nextTick(() => end.call(owned));
   }
 
   /** Stops using the stream, and resolves with it once what was written has left. Later writes wait for `adopt`. */
   surrender(): Promise<Duplex> {
     const { stream } = this;
-    stream.pause().off('data', this.#onData).off('end', this.#onEnd);
+    const { data, end, close } = DuplexTransport.#listeners;
+    stream.pause().off('data', data).off('end', end);
     this.#deferred = [];
     return new Promise((resolve) => {
       this.#onDrained = () => {
         this.#onDrained = undefined;
-        stream.off('close', this.#onClose);
+        stream.off('close', close);
         resolve(stream);
       };
       if (this.#sending === 0) this.#onDrained();
@@ -150,12 +157,6 @@ export class DuplexTransport extends StreamTransport {
 
   protected release(isAbort: boolean): void {
     const { stream } = this;
-    stream
-      .off('data', this.#onData)
-      .off('end', this.#onEnd)
-      .off('close', this.#onClose)
-      .off('error', this.#onError);
-    stream.on('error', ignore);
     const isTcp =
       stream instanceof Socket && !(stream instanceof TLSSocket) && stream.localPort !== undefined;
     // libuv cannot reset a socket whose shutdown is under way.

@@ -25,7 +25,7 @@ import {
   type ConnectionSettings,
 } from '../transport/stream-transport.js';
 import { ADDRESS_OPTIONS, type AddressOptions, addressOf } from './address.js';
-import { openChannel, type SocketChannel, type SocketConnection } from './attach.js';
+import { openChannel, type SocketChannel } from './attach.js';
 import { DuplexTransport } from './duplex-transport.js';
 import { HANDSHAKE_TIMEOUT, handshakeTimedOut, isObject, serverHandshakes } from './handshake.js';
 
@@ -81,11 +81,15 @@ class Listener implements Server {
   readonly #channelSettings: ConnectionSettings;
   readonly #makePipeline: (socket: Socket) => PipelineOf;
   readonly #server: NetServer;
-  readonly #channels = new Set<SocketConnection>();
+  readonly #channels = new Set<Channel>();
   /** The sockets of a TLS server, some of which have no channel yet. */
   readonly #rawSockets = new Set<Socket>();
   readonly #changed = new Signal();
   readonly #abort = (): void => void this.close({ timeout: 0 });
+  readonly #forget = (channel: Channel): void => {
+    this.#channels.delete(channel);
+    this.#changed.notify();
+  };
   #closed: Promise<unknown> | undefined;
 
   constructor(settings: Settings<typeof OPTIONS>, makePipeline: (socket: Socket) => PipelineOf) {
@@ -142,10 +146,7 @@ class Listener implements Server {
     const transport = new DuplexTransport(socket, this.#channelSettings, 'now', this.#settings.path);
     const channel = openChannel(transport, stages, this.#channelSettings);
     this.#channels.add(channel);
-    channel.whenFinished(() => {
-      this.#channels.delete(channel);
-      this.#changed.notify();
-    });
+    channel.whenFinished(this.#forget);
     const { onConnection } = this.#settings;
     if (onConnection) channel.pipeline.tail.guard(() => onConnection(channel));
   }

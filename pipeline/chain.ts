@@ -15,8 +15,8 @@ export class Chain implements LivePipeline {
 
   constructor(channel: Connection, head: Handler, stages: readonly Stage[], tail: Handler) {
     this.#channel = channel;
-    this.head = new HandlerContext(channel, { given: head, handler: head, name: 'head' });
-    this.tail = new HandlerContext(channel, { given: tail, handler: tail, name: 'tail' });
+    this.head = new HandlerContext(channel, { handler: head, name: 'head' });
+    this.tail = new HandlerContext(channel, { handler: tail, name: 'tail' });
     this.head.next = this.tail;
     this.tail.previous = this.head;
     for (const stage of stages) this.#link(stage, this.tail.previous);
@@ -128,7 +128,9 @@ export class Chain implements LivePipeline {
   }
 
   #find(target: string | AnyHandler): HandlerContext {
-    const found = this.#members().find((ctx) => ctx.name === target || ctx.given === target);
+    const found = this.#members().find(
+      (ctx) => ctx.name === target || ctx.handler === target || ctx.handler.onRead === target,
+    );
     if (found) return found;
     const wanted = typeof target === 'string' ? `handler named ${quote(target)}` : 'such handler';
     throw new Error(`The pipeline has no ${wanted}; it has: ${this.names.join(', ') || 'none'}`);

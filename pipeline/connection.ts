@@ -40,7 +40,7 @@ export class Connection implements Channel {
   #hasInputEnded = false;
   #lingers = true;
   #closed: Promise<Error | undefined> | undefined;
-  #onFinished: (() => void)[] | undefined;
+  #onFinished: ((channel: Connection) => void)[] | undefined;
 
   constructor(transport: Transport, stages: readonly Stage[], settings: ChannelSettings) {
     this.transport = transport;
@@ -181,14 +181,14 @@ export class Connection implements Channel {
       this.pipeline.tail.disposeTimers();
       this.#state = 'closed';
       if (this.output.hasWaiting) this.output.settleWaiting(this.closedError());
-      for (const listener of this.#onFinished ?? []) listener();
+      for (const listener of this.#onFinished ?? []) listener(this);
       this.#onFinished = undefined;
     });
   }
 
-  whenFinished(listener: () => void): void {
-    if (this.#state === 'closed') listener();
-    else this.#onFinished = [...(this.#onFinished ?? []), listener];
+  whenFinished(listener: (channel: Connection) => void): void {
+    if (this.#state === 'closed') listener(this);
+    else this.#onFinished = (this.#onFinished ?? []).concat(listener);
   }
 
   beginClose(): void {

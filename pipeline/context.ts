@@ -1,7 +1,6 @@
 import { isBytes } from '../buffer/bytes.js';
 import { Queue } from '../buffer/queue.js';
 import type { Chain } from './chain.js';
-import type { AnyHandler } from './channel.js';
 import { isCodecError, toError } from './codec-error.js';
 import type { Connection } from './connection.js';
 import type { AnyFlow } from './flow.js';
@@ -18,7 +17,6 @@ type PlainHook =
 /** One link of a pipeline: it calls its handler's hooks, and holds what arrives while it is paused. */
 export class HandlerContext implements Context {
   readonly name: string;
-  readonly given: AnyHandler;
   readonly handler: Handler<AnyFlow>;
   readonly channel: Connection;
   // The chain keeps these. Its two ends have every hook that travels toward them.
@@ -43,7 +41,6 @@ export class HandlerContext implements Context {
   constructor(channel: Connection, stage: Stage) {
     this.channel = channel;
     this.name = stage.name;
-    this.given = stage.given;
     this.handler = stage.handler;
   }
 
@@ -147,9 +144,9 @@ export class HandlerContext implements Context {
   }
 
   timer(onExpiry: () => void): Timer {
-    const timer = new LazyTimer(this.channel.clock, () => this.channel.run(() => this.guard(onExpiry)));
+    const timer = new LazyTimer(this, onExpiry);
     if (this.membership === 'gone') timer.dispose();
-    else this.#timers = [...(this.#timers ?? []), timer];
+    else this.#timers = (this.#timers ?? []).concat(timer);
     return timer;
   }
 

@@ -9,10 +9,14 @@ export class ManualClock implements Clock {
     return this.#now;
   }
 
-  schedule(task: () => void, delay: number): () => void {
+  schedule(task: () => void, delay: number): unknown {
     const alarm = { at: this.#now + delay, task };
     this.#alarms.add(alarm);
-    return () => void this.#alarms.delete(alarm);
+    return alarm;
+  }
+
+  cancel(alarm: unknown): void {
+    this.#alarms.delete(alarm as never);
   }
 
   advance(milliseconds: number): void {

@@ -5,7 +5,6 @@ import type { AnyFlow, Fit, NextReads, NextWrites } from './flow.js';
 import type { Handler, HandlerFunction } from './handler.js';
 
 export interface Stage {
-  readonly given: AnyHandler;
   readonly handler: Handler<AnyFlow>;
   readonly name: string;
 }
@@ -43,7 +42,7 @@ export function toStage(given: AnyHandler, name: string | undefined, taken: read
     }
     used.add(handler);
   }
-  return { given, handler, name: unique };
+  return { handler, name: unique };
 }
 
 /**

@@ -1,9 +1,13 @@
+import type { HandlerContext } from './context.js';
+
 /** A channel's time. `EmbeddedChannel` has one that tests advance. */
 export interface Clock {
   /** Milliseconds since some fixed moment. */
   now(): number;
-  /** Calls `task` after `delay` milliseconds, unless the returned function is called first. */
-  schedule(task: () => void, delay: number): () => void;
+  /** @internal Calls `task` after `delay` milliseconds, unless what it returns is given to `cancel` first. */
+  schedule(task: () => void, delay: number): unknown;
+  /** @internal */
+  cancel(alarm: unknown): void;
 }
 
 /** A deadline that is cheap to move. */
@@ -15,22 +19,20 @@ export interface Timer {
 
 export const systemClock: Clock = {
   now: () => performance.now(),
-  schedule(task, delay) {
-    const timeout = setTimeout(task, Math.min(Math.ceil(delay), 2 ** 31 - 1));
-    return () => clearTimeout(timeout);
-  },
+  schedule: (task, delay) => setTimeout(task, Math.min(Math.ceil(delay), 2 ** 31 - 1)),
+  cancel: (alarm) => clearTimeout(alarm as number),
 };
 
 /** Deadlines move with every message, so a later one only sets a number; the alarm finds it when it rings. */
 export class LazyTimer implements Timer {
-  readonly #clock: Clock;
+  readonly #ctx: HandlerContext;
   #onExpiry: (() => void) | undefined;
   #deadline = Number.POSITIVE_INFINITY;
   #alarmAt = Number.POSITIVE_INFINITY;
-  #cancelAlarm: (() => void) | undefined;
+  #alarm: unknown;
 
-  constructor(clock: Clock, onExpiry: () => void) {
-    this.#clock = clock;
+  constructor(ctx: HandlerContext, onExpiry: () => void) {
+    this.#ctx = ctx;
     this.#onExpiry = onExpiry;
   }
 
@@ -46,15 +48,19 @@ export class LazyTimer implements Timer {
   }
 
   dispose(): void {
-    this.#cancelAlarm?.();
+    this.#clock.cancel(this.#alarm);
     this.#onExpiry = undefined;
+  }
+
+  get #clock(): Clock {
+    return this.#ctx.channel.clock;
   }
 
   #setAlarm(now: number): void {
     if (!this.#onExpiry) return;
-    this.#cancelAlarm?.();
+    this.#clock.cancel(this.#alarm);
     this.#alarmAt = this.#deadline;
-    this.#cancelAlarm = this.#clock.schedule(() => this.#ring(), this.#deadline - now);
+    this.#alarm = this.#clock.schedule(this.#ring.bind(this), this.#deadline - now);
   }
 
   #ring(): void {
@@ -62,7 +68,7 @@ export class LazyTimer implements Timer {
     const now = this.#clock.now();
     if (now >= this.#deadline) {
       this.stop();
-      this.#onExpiry?.();
+      this.#ctx.channel.run(() => this.#ctx.guard(() => this.#onExpiry?.()));
     } else if (this.#deadline < this.#alarmAt) this.#setAlarm(now);
   }
 }

@@ -52,7 +52,7 @@ export abstract class StreamTransport implements Transport {
   #output: 'open' | 'ending' | 'ended' | 'flushed' = 'open';
   #closing: { linger: boolean; discarded: number } | undefined;
   #isGone = false;
-  #cancelTimer: (() => void) | undefined;
+  #alarm: unknown;
 
   constructor(settings: ConnectionSettings) {
     this.settings = settings;
@@ -121,6 +121,7 @@ export abstract class StreamTransport implements Transport {
   }
 
   protected onFailure(error: Error): void {
+    if (this.#isGone) return;
     // Once all has been sent, how the peer leaves is no failure of ours.
     const isHarmless = this.#closing && this.pendingBytes === 0;
     this.#letGo(true);
@@ -128,8 +129,8 @@ export abstract class StreamTransport implements Transport {
   }
 
   protected startTimer(task: () => void, delay: number): void {
-    this.#cancelTimer?.();
-    if (!this.#isGone) this.#cancelTimer = this.clock.schedule(task, delay);
+    this.clock.cancel(this.#alarm);
+    if (!this.#isGone) this.#alarm = this.clock.schedule(task, delay);
   }
 
   protected pump(): void {
@@ -199,7 +200,7 @@ export abstract class StreamTransport implements Transport {
   #letGo(isAbort: boolean): void {
     if (this.#isGone) return;
     this.#isGone = true;
-    this.#cancelTimer?.();
+    this.clock.cancel(this.#alarm);
     this.#queue = undefined;
     this.pendingBytes = 0;
     this.release(isAbort);

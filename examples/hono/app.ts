@@ -1,5 +1,5 @@
 import { readFile } from 'node:fs/promises';
-import { join } from 'node:path';
+import { join, sep } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { Hono } from 'hono';
 import { bearerAuth } from 'hono/bearer-auth';
@@ -35,6 +35,14 @@ export function createApp(release: string, notes: string[]): Hono {
       ? c.json({ name: file.name, size: file.size })
       : c.json({ error: 'No file' }, 400);
   });
-  app.get('*', serveStatic({ root, join, getContent: (path) => readFile(path).catch(() => null) }));
+  app.get(
+    '*',
+    serveStatic({
+      root,
+      join,
+      isDir: (path) => path.endsWith(sep),
+      getContent: (path) => readFile(path).catch(() => null),
+    }),
+  );
   return app;
 }

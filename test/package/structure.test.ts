@@ -62,6 +62,7 @@ describe('bundles of the built package', () => {
       format: 'esm',
       platform: 'browser',
       write: false,
+      logLevel: 'error',
     }).outputFiles[0].text;
 
   test('the root entry needs nothing of Node', () => expect(bundle('*')).not.toMatch(/["']node:|require\(/));
