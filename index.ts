@@ -15,6 +15,7 @@ export { StompSubframeAggregator } from './aggregators/stomp-subframe-aggregator
 export { ByteBuffer, type ByteBufferOptions } from './buffer/byte-buffer.js';
 export { CompositeBuffer } from './buffer/composite-buffer.js';
 export { type HexDumpOptions, hexDump } from './buffer/hex-dump.js';
+export type { ByteOrder } from './buffer/numbers.js';
 export { startsTlsRecord } from './buffer/sniff.js';
 
 export { ByteToMessageDecoder } from './codecs/byte-to-message-decoder.js';
@@ -32,7 +33,7 @@ export {
   FixedLengthFrameEncoder,
   type FixedLengthOptions,
 } from './codecs/framing/fixed-length.js';
-export type { FrameLimit } from './codecs/framing/frame.js';
+export type { FrameDecoderOptions } from './codecs/framing/frame.js';
 export {
   LengthFieldBasedFrameDecoder,
   type LengthFieldDecoderOptions,
@@ -93,7 +94,13 @@ export {
 } from './codecs/redis/constructors.js';
 export { RedisDecoder, type RedisDecoderOptions } from './codecs/redis/decoder.js';
 export { RedisEncoder, type RedisEncoderOptions } from './codecs/redis/encoder.js';
-export type { RedisBulk, RedisCommand, RedisMessage, RedisPart } from './codecs/redis/messages.js';
+export type {
+  RedisBulk,
+  RedisCommand,
+  RedisEntry,
+  RedisMessage,
+  RedisPart,
+} from './codecs/redis/messages.js';
 export {
   type RedisPushValue,
   RedisReplyError,
@@ -106,7 +113,15 @@ export { type StompDecoderOptions, StompSubframeDecoder } from './codecs/stomp/d
 export { type StompEncoderOptions, StompSubframeEncoder } from './codecs/stomp/encoder.js';
 export type { StompCommand, StompVersion } from './codecs/stomp/grammar.js';
 export type { StompHeaders } from './codecs/stomp/headers.js';
-export { type StompFrame, type StompHead, type StompPart, stompFrame } from './codecs/stomp/messages.js';
+export {
+  type StompContent,
+  type StompEnd,
+  type StompFrame,
+  type StompHead,
+  type StompHeartBeat,
+  type StompPart,
+  stompFrame,
+} from './codecs/stomp/messages.js';
 
 export { CallHandler, type CallHandlerOptions, type CallOptions } from './handlers/call-handler.js';
 export {

@@ -12,7 +12,7 @@ import {
   WholeRequest,
   WholeResponse,
 } from '../codecs/http/messages.js';
-import { refusalOf, refuseBody } from '../codecs/http/refusal.js';
+import { closingResponse, refusalOf, refuseBody } from '../codecs/http/refusal.js';
 import type { CodecError } from '../pipeline/codec-error.js';
 import type { Flow } from '../pipeline/flow.js';
 import { type Context, isPromise, type Kinded } from '../pipeline/handler.js';
@@ -71,6 +71,9 @@ export class HttpObjectAggregator extends MessageAggregator<
     if (kind === 'http.request-head' || kind === 'http.response-head') return 'head';
     if (kind === 'http.end') return 'end';
     if (kind === 'http.content') return 'content';
+    if (kind === 'http.request' && this.#checkHead) {
+      throw new Error('checkHead needs requests in parts, but an earlier handler has joined them');
+    }
     return kind === 'http.request' || kind === 'http.response' ? 'whole' : undefined;
   }
 
@@ -94,19 +97,31 @@ export class HttpObjectAggregator extends MessageAggregator<
   ): ContinueResponse | undefined | PromiseLike<ContinueResponse | undefined> {
     if (head.kind !== 'http.request-head') return undefined;
     const expectation = expectationOf(head.version, head.headers);
-    if ((expectation === 'none' && !this.#checkHead) || !ctx.canWrite(httpResponse())) return undefined;
-    if (expectation === 'unknown')
-      return { response: refusalOf(head, httpResponse({ status: 417 })), refuse: true };
+    if (expectation === 'none' && !this.#checkHead) return undefined;
+    const canAnswer = ctx.canWrite(httpResponse());
     const decide = (objection: HttpResponse | undefined): ContinueResponse | undefined => {
-      if (objection) return { response: refusalOf(head, objection), refuse: true };
-      return expectation === 'continue' ? { response: httpResponse({ status: 100 }) } : undefined;
+      if (objection) return { response: canAnswer ? refusalOf(head, objection) : undefined, refuse: true };
+      return expectation === 'continue' && canAnswer
+        ? { response: httpResponse({ status: 100 }) }
+        : undefined;
     };
-    const objection = this.#checkHead?.(head, ctx);
-    return isPromise(objection) ? objection.then(decide) : decide(objection);
+    const fail = (thrown: unknown): ContinueResponse | undefined => {
+      if (canAnswer) ctx.write(closingResponse(500));
+      ctx.emitError(thrown);
+      ctx.close();
+      return { refuse: true };
+    };
+    if (expectation === 'unknown' && canAnswer) return decide(httpResponse({ status: 417 }));
+    try {
+      const objection = this.#checkHead?.(head, ctx);
+      return isPromise(objection) ? objection.then(decide, fail) : decide(objection);
+    } catch (thrown) {
+      return fail(thrown);
+    }
   }
 
   protected override onRefused(head: HttpHead, ctx: Context): void {
-    if (head.bodyLength !== 0) ctx.close();
+    if (head.bodyLength !== 0 && ctx.canWrite(httpResponse())) ctx.close();
   }
 
   protected override onOversize(

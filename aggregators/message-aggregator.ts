@@ -18,7 +18,7 @@ export type PartRole = 'head' | 'content' | 'end' | 'whole' | undefined;
 
 /** A reply to a head, written before its content is read. With `refuse`, the message is then discarded. */
 export interface ContinueResponse {
-  readonly response: unknown;
+  readonly response?: unknown;
   readonly refuse?: boolean;
 }
 
@@ -146,7 +146,7 @@ export abstract class MessageAggregator<
   }
 
   #admit(head: Head, answer: ContinueResponse | undefined, ctx: Context): void {
-    if (answer) ctx.write(answer.response);
+    if (answer?.response !== undefined) ctx.write(answer.response);
     if (answer?.refuse) this.onRefused(head, ctx);
     else {
       this.#state = 'joining';

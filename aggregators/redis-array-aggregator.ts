@@ -21,6 +21,9 @@ interface Level {
   readonly outer: Level | undefined;
 }
 
+/** On the wire, even an empty element has a type byte and CRLF. */
+const SHORTEST_ELEMENT = 3;
+
 function toMessage({ type, items }: Level): RedisMessage {
   if (type === 'array') return { kind: 'redis.array', items };
   if (type === 'map') return { kind: 'redis.map', entries: pairUp(items) };
@@ -61,7 +64,7 @@ export class RedisArrayAggregator extends Handler<
     else if (kind === 'redis.bulk-head')
       throw new Error('RedisArrayAggregator needs a RedisBulkStringAggregator before it');
     else {
-      if (kind === 'redis.bulk') this.#heldBytes += (message as RedisBulk).value.length;
+      this.#heldBytes += SHORTEST_ELEMENT + ((message as Partial<RedisBulk>).value?.length ?? 0);
       this.#add(message as RedisMessage, ctx);
     }
   }
@@ -83,6 +86,7 @@ export class RedisArrayAggregator extends Handler<
   }
 
   #open({ type }: RedisAggregateHead): void {
+    this.#heldBytes += SHORTEST_ELEMENT;
     this.#level = { type, items: [], attributes: this.#attributes, outer: this.#level };
     this.#attributes = undefined;
   }

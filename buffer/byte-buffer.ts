@@ -24,6 +24,7 @@ export interface ByteBufferOptions {
 
 const DEFAULT_MAX_CAPACITY = 2 ** 30;
 const NO_MEMORY: ArrayBufferLike = /* @__PURE__ */ new ArrayBuffer(0);
+const NOT_INPUT = -1;
 const OPTIONS: Options<ByteBufferOptions> = {
   initialCapacity: integer(0),
   maxCapacity: integer(DEFAULT_MAX_CAPACITY),
@@ -54,8 +55,7 @@ export class ByteBuffer extends ByteReader {
   #isReadOnly = false;
   #words: DataView | undefined;
   #window: TextWindow | undefined;
-  /** @internal In a decoder's input, the offset of index 0 in the stream. */
-  origin = 0;
+  #origin = NOT_INPUT;
 
   constructor(options?: ByteBufferOptions) {
     super();
@@ -93,7 +93,7 @@ export class ByteBuffer extends ByteReader {
   static input(bytes: Uint8Array, origin: number): ByteBuffer {
     const buffer = ByteBuffer.wrap(bytes);
     buffer.#isReadOnly = true;
-    buffer.origin = origin;
+    buffer.#origin = origin;
     return buffer;
   }
 
@@ -131,12 +131,13 @@ export class ByteBuffer extends ByteReader {
 
   /** A slice of the readable bytes that refuses to be changed. */
   asReadOnly(): ByteBuffer {
-    return ByteBuffer.input(readable(this), 0);
+    return ByteBuffer.input(readable(this), NOT_INPUT);
   }
 
   /** Drops the bytes before the reader index, which becomes 0. Arrays read earlier stay intact. */
   discardReadBytes(): void {
-    this.origin += this.readerIndex;
+    // A decoder's driver goes by the indices of its input, and lets go of read bytes itself.
+    if (this.#origin !== NOT_INPUT) return;
     this.#writerIndex -= this.readerIndex;
     this.#use(this.#bytes.subarray(this.readerIndex));
     this.rebase();
@@ -228,6 +229,11 @@ export class ByteBuffer extends ByteReader {
   /** Appends text, with no length and no terminator. */
   writeText(text: string, encoding: TextEncoding = 'utf8'): this {
     return this.writeBytes(textBytes(text, encoding));
+  }
+
+  /** @internal In a decoder's input, the offset of index 0 in the stream. */
+  get origin(): number {
+    return this.#origin;
   }
 
   /** @internal The backing array, for hot loops. */

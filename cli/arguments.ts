@@ -26,7 +26,7 @@ function parseDelimiter(text: string): string | Uint8Array {
 
 function parseValue(name: string, rule: Option<unknown>, text: string): unknown {
   if (rule.type === 'flag') return text === 'true' || text === 'false' ? text === 'true' : text;
-  if (rule.type === 'list') return text.split(',').map((item) => item.trim());
+  if (rule.type === 'list') return text.split(',').map((item) => item.trim().toUpperCase());
   if (rule.type !== 'integer') return name === 'delimiter' ? parseDelimiter(text) : text;
   const [, digits, unit = ''] = /^(-?\d+)([kmg]ib)?$/i.exec(text) ?? [];
   return Number(digits) * UNITS[unit.toLowerCase()];

@@ -16,7 +16,10 @@ export function changedEncoding(start: Uint8Array, isTextProtocol: boolean): str
   const isUnmarked = isTextProtocol
     ? /^(?:(?:[\n\r -~]\0){3}|(?:\0[\n\r -~]){3})/.test(text)
     : /^(?:(?:[ -~]\0){8}|(?:\0[ -~]){8})/.test(text);
-  if (isUnmarked || /^(?:\xff\xfe|\xfe\xff)[^\xfe\xff]/.test(text))
+  if (
+    isUnmarked ||
+    (/^(?:\xff\xfe|\xfe\xff)/.test(text) && (isTextProtocol || /^..(?:.\0.\0|\0.\0.)/s.test(text)))
+  )
     return `The input is UTF-16 text, as some editors and PowerShell write it; ${ORIGINAL}.`;
   return undefined;
 }
@@ -56,9 +59,11 @@ export function changedLineEnds(
   protocol: ProtocolName,
 ): string | undefined {
   const text = readLatin1(start);
+  if (/^\r?\n$/.test(readLatin1(rest)) && (text.includes('\r\n') || !/bare-lf$/.test(error.code)))
+    return 'The input ends with an extra line end, which editors and echo add.';
   if (
     /bare-lf$/.test(error.code) ||
-    (/^(?:http\.bad-chunk|redis\.bad-string-end)/.test(error.code) && /^[^\r]*\n/.test(text))
+    (/^(?:http\.(?:bad-chunk|truncated)|redis\.bad-string-end)/.test(error.code) && /^[^\r]*\n/.test(text))
   ) {
     return `The input has LF line ends where the protocol has CRLF, as if an editor had converted them; ${ORIGINAL}.`;
   }
@@ -72,7 +77,15 @@ export function changedLineEnds(
   if (error.code === 'stomp.missing-nul' && /^[A-Z]+\r\n/.test(text)) {
     return `The input has CRLF line ends; if an editor converted them, the bodies are longer than content-length says.`;
   }
-  if (/^\r?\n$/.test(readLatin1(rest)))
-    return 'The input ends with an extra line end, which editors and echo add.';
   return undefined;
+}
+
+/** A reply to HEAD looks like one whose body is missing. */
+export function missingMethods(error: CodecError, protocol: ProtocolName): string | undefined {
+  const mayBeReplyToHead =
+    protocol === 'http-response' &&
+    (error.code === 'http.truncated' || error.code === 'http.bad-status-line');
+  return mayBeReplyToHead
+    ? 'If a response answers HEAD or CONNECT, list the requests: --methods HEAD,GET'
+    : undefined;
 }

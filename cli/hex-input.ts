@@ -4,6 +4,9 @@ import { quote } from '../buffer/escape.js';
 /** The text given to `--hex` is not hex. */
 export class HexError extends Error {}
 
+const FIRST_LINE_OF_DUMP = /^(?:0{4,8} {2,}[0-9a-f]|0{6,7} )$/i;
+const OFFSET_COLUMN = 'an offset column; give the hex digits alone, as xxd -p prints them';
+
 function encodingOf([first, second]: Uint8Array): string {
   if ((first === 0xff && second === 0xfe) || (first !== 0 && second === 0)) return 'utf-16le';
   return (first === 0xfe && second === 0xff) || first === 0 ? 'utf-16be' : 'utf-8';
@@ -15,6 +18,8 @@ class HexParser {
   #high: number | undefined;
   #digitsInWord = 0;
   #previous = '';
+  /** The first characters of the text. */
+  #start = '';
 
   /** Returns the bytes up to the first mistake, and the mistake. */
   parse(text: string): { bytes: Uint8Array; error?: HexError } {
@@ -22,8 +27,8 @@ class HexParser {
     let lineStart = 0;
     for (const character of text) {
       const mistake = this.#take(character, bytes);
-      // In a dump, the digits that begin the line are an offset, not data.
-      if (mistake && /[:|]/.test(character)) bytes.length = lineStart;
+      // The line may be one of a dump, whose first digits are an offset and not data.
+      if (mistake) bytes.length = lineStart;
       if (mistake)
         return {
           bytes: Uint8Array.from(bytes),
@@ -39,6 +44,8 @@ class HexParser {
   }
 
   #take(character: string, bytes: number[]): string | undefined {
+    if (this.#start.length < 16 && FIRST_LINE_OF_DUMP.test(this.#start + character)) return OFFSET_COLUMN;
+    if (this.#start.length < 16) this.#start += character;
     const digit = character < '\x80' ? hexValue(character.charCodeAt(0)) : -1;
     const isPrefix =
       /x/i.test(character) && (this.#previous === '\\' || (this.#high === 0 && this.#digitsInWord === 1));
@@ -48,8 +55,7 @@ class HexParser {
       this.#digitsInWord++;
       return undefined;
     }
-    if (character === ':' && this.#digitsInWord !== 2)
-      return 'an offset column; give the hex digits alone, as xxd -p prints them';
+    if (character === ':' && this.#digitsInWord !== 2) return OFFSET_COLUMN;
     if (!isPrefix && !/[\s,:\\]/.test(character))
       return `${quote(character)}, which is not a hex digit; give the hex digits alone, as xxd -p prints them`;
     if (!isPrefix && this.#high !== undefined) return 'an odd number of hex digits';

@@ -17,6 +17,7 @@ import { messageLines, reasonOf, styleFor } from './terminal.js';
 
 const DEFAULT_MAX_RECORDED = 4 * 2 ** 20;
 const ADDRESS = /^(?:(\[[^\]]+\]|[^:]+):)?(\d{1,5})$/;
+const OWN_HOST = /^(?:localhost|127\.0\.0\.1|0\.0\.0\.0|::1?)$/;
 const address = optional(
   'PORT or HOST:PORT',
   (value) => Number(ADDRESS.exec(String(value))?.[2]) <= 65535,
@@ -150,7 +151,10 @@ export async function tap(words: readonly string[]): Promise<number> {
     new Conversation(sides, options, record ? (maxRecorded as number) : 0, observer);
   asUsage(() => converse(printer(0, 0, true)));
   const [source, target] = [parseAddress(own), parseAddress(to)];
-  if (source.port === target.port && source.host === target.host.replace('localhost', '127.0.0.1')) {
+  if (
+    source.port === target.port &&
+    (source.host === target.host || [source, target].every(({ host }) => OWN_HOST.test(host)))
+  ) {
     throw new UsageError('--listen and --to are the same address, so tap would connect to itself');
   }
   const recording = record === undefined ? undefined : openRecording(record as string);

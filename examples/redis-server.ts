@@ -41,7 +41,7 @@ export function startStore(port: number): Promise<Server> {
   return listen({ port }, () =>
     pipeline()
       .add(new RedisEncoder({ version: 2 }))
-      .add(new RedisDecoder({ mode: 'command' }))
+      .add(new RedisDecoder({ mode: 'command', maxElements: 1024, maxMessageLength: 1 << 24 }))
       .add(new RedisBulkStringAggregator())
       .add(new RedisArrayAggregator())
       // In command mode, every message is an array of bulk strings.

@@ -63,6 +63,12 @@ export function mismatch(
     : difference;
 }
 
+/** How the errors of a cut stream differ from those of the whole, or undefined if they do not. */
+export function otherErrors(whole: Decoded, cut: Decoded): string | undefined {
+  const [expected, actual] = [whole, cut].map(({ errors }) => ({ errors: errors.map(({ code }) => code) }));
+  return firstDifference(expected, actual);
+}
+
 function run(fixture: Fixture, reads: Uint8Array[], options: FixtureOptions | undefined): Decoded {
   const { pipeline } = readOptions('checkFixture', FIXTURE_OPTIONS, options);
   return decodeRecords(pipeline ?? (fixture.protocol as ProtocolName), reads, fixture.options);
@@ -79,10 +85,13 @@ export function checkFixture(fixture: Fixture, options?: FixtureOptions): void {
       `${title} has no "expect" yet: run the tests once with FRAMEWRIGHT_UPDATE=1 to record it`,
     );
   const bytes = fromByteString(fixture.input);
+  let whole: Decoded | undefined;
   for (const [cut, sizes] of everyCut(bytes)) {
     let difference: string | undefined;
     try {
-      difference = mismatch(fixture, run(fixture, cutInto(bytes.slice(), sizes), options));
+      const decoded = run(fixture, cutInto(bytes.slice(), sizes), options);
+      whole ??= decoded;
+      difference = mismatch(fixture, decoded) ?? otherErrors(whole, decoded);
     } catch (cause) {
       throw new Error(`${title}, ${cut}, threw ${cause}`, { cause });
     }

@@ -4,6 +4,14 @@ import { fromByteString } from './byte-string.js';
 
 export type Json = null | boolean | number | string | Json[] | { [name: string]: Json };
 
+function hasAccessors(value: object): boolean {
+  const prototype = Object.getPrototypeOf(value) ?? Object.prototype;
+  return (
+    prototype !== Object.prototype &&
+    Object.values(Object.getOwnPropertyDescriptors(prototype)).some(({ get }) => get)
+  );
+}
+
 /** A value of a user's own protocol as JSON. What JSON lacks becomes an object with one `$` key. */
 export function toJson(value: unknown): Json {
   if (typeof value === 'bigint') return { $bigint: String(value) };
@@ -12,15 +20,21 @@ export function toJson(value: unknown): Json {
   if (typeof value === 'string' || typeof value === 'boolean') return value;
   if (typeof value !== 'object' || value === null) return null;
   if (isBytes(value)) return { $bytes: readLatin1(value) };
-  if (Array.isArray(value)) return Array.from(value, toJson);
+  if (value instanceof ArrayBuffer) return toJson(new Uint8Array(value));
+  if (value instanceof DataView)
+    return toJson(new Uint8Array(value.buffer, value.byteOffset, value.byteLength));
   if (value instanceof Map) return { $map: toJson([...value]) };
   if (value instanceof Set) return { $set: toJson([...value]) };
   if (value instanceof Date) return { $date: value.toJSON() };
   if (value instanceof Error) return { $error: value.message };
   if ('toJSON' in value && typeof value.toJSON === 'function') return toJson(value.toJSON());
+  if (Symbol.iterator in value) return Array.from(value as Iterable<unknown>, toJson);
   const fields = Object.entries(value).filter(
     ([, field]) => field !== undefined && typeof field !== 'function',
   );
+  if (fields.length === 0 && hasAccessors(value)) {
+    throw new TypeError(`A ${value.constructor.name} has no fields to record; give it a toJSON method`);
+  }
   return Object.fromEntries(
     fields.map(([name, field]) => [name.startsWith('$') ? `$${name}` : name, toJson(field)]),
   );

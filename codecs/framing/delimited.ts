@@ -11,8 +11,8 @@ import type { Encoded } from '../message-to-byte-encoder.js';
 import { wire } from '../wire.js';
 import {
   FRAME_LIMIT,
+  type FrameDecoderOptions,
   FrameEncoder,
-  type FrameLimit,
   frameTooLong,
   frameTruncated,
   MAX_FRAME_LENGTH,
@@ -25,7 +25,7 @@ export interface DelimiterOptions {
 }
 
 /** Options of `DelimiterBasedFrameDecoder`. */
-export interface DelimiterDecoderOptions extends DelimiterOptions, FrameLimit {}
+export interface DelimiterDecoderOptions extends DelimiterOptions, FrameDecoderOptions {}
 
 /** Options of `LineEncoder`. */
 export interface LineEncoderOptions {
@@ -111,7 +111,7 @@ export abstract class DelimitedFrameDecoder extends ByteToMessageDecoder<Uint8Ar
 export class LineBasedFrameDecoder extends DelimitedFrameDecoder {
   override readonly name: string = 'LineBasedFrameDecoder';
 
-  constructor(options?: FrameLimit) {
+  constructor(options?: FrameDecoderOptions) {
     super(Uint8Array.of(LF), readOptions('LineBasedFrameDecoder', FRAME_LIMIT, options).maxFrameLength, true);
   }
 }

@@ -10,13 +10,13 @@ import { tlsHint } from '../foreign-input.js';
 import { type Encoded, MessageToByteEncoder } from '../message-to-byte-encoder.js';
 
 /** The limit of every framing decoder. */
-export interface FrameLimit {
+export interface FrameDecoderOptions {
   /** The whole frame before stripping for a length field, and the payload for the others. Default 8 MiB. */
   maxFrameLength?: number;
 }
 
 export const MAX_FRAME_LENGTH: Option<number> = integer(8 * 2 ** 20);
-export const FRAME_LIMIT: Options<FrameLimit> = { maxFrameLength: MAX_FRAME_LENGTH };
+export const FRAME_LIMIT: Options<FrameDecoderOptions> = { maxFrameLength: MAX_FRAME_LENGTH };
 
 export function frameTooLong(what: string, limit: number, offset: number): CodecError {
   return tooLong('frame.too-long', what, count(limit, 'byte'), {

@@ -6,7 +6,13 @@ import { CodecError, malformed } from '../../pipeline/codec-error.js';
 import type { Context } from '../../pipeline/handler.js';
 import type { Encoded } from '../message-to-byte-encoder.js';
 import { wire } from '../wire.js';
-import { FrameEncoder, type FrameLimit, foreignHint, MAX_FRAME_LENGTH, SizedFrameDecoder } from './frame.js';
+import {
+  type FrameDecoderOptions,
+  FrameEncoder,
+  foreignHint,
+  MAX_FRAME_LENGTH,
+  SizedFrameDecoder,
+} from './frame.js';
 
 /** Where a frame states its length. Whole frame = offset + field width + value + adjustment. */
 export interface LengthFieldOptions {
@@ -21,7 +27,7 @@ export interface LengthFieldOptions {
 }
 
 /** Options of `LengthFieldBasedFrameDecoder`. */
-export interface LengthFieldDecoderOptions extends LengthFieldOptions, FrameLimit {
+export interface LengthFieldDecoderOptions extends LengthFieldOptions, FrameDecoderOptions {
   /** The bytes to drop from the start of each frame. Default 0. */
   initialBytesToStrip?: number;
 }

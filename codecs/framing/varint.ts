@@ -5,14 +5,14 @@ import { malformed } from '../../pipeline/codec-error.js';
 import type { Context } from '../../pipeline/handler.js';
 import type { Encoded } from '../message-to-byte-encoder.js';
 import { wire } from '../wire.js';
-import { FRAME_LIMIT, FrameEncoder, type FrameLimit, SizedFrameDecoder } from './frame.js';
+import { FRAME_LIMIT, type FrameDecoderOptions, FrameEncoder, SizedFrameDecoder } from './frame.js';
 
 /** Cuts a stream into payloads that each follow a base-128 varint length, as delimited protobuf messages do. */
 export class VarintFrameDecoder extends SizedFrameDecoder {
   override readonly name: string = 'VarintFrameDecoder';
   readonly #limit: number;
 
-  constructor(options?: FrameLimit) {
+  constructor(options?: FrameDecoderOptions) {
     super();
     this.#limit = readOptions('VarintFrameDecoder', FRAME_LIMIT, options).maxFrameLength;
   }

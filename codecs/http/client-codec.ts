@@ -29,6 +29,8 @@ interface Sent extends Gate {
   readonly method: string;
   readonly keepsAlive: boolean;
   readonly offersUpgrade: boolean;
+  /** Bytes that had come before it was written cannot be its response. */
+  readonly receivedBefore: number;
 }
 
 /**
@@ -90,7 +92,7 @@ export class HttpClientCodec extends HttpResponseReader<
   /** @internal */
   protected methodFor(status: number): string {
     const request = this.#sent.peek();
-    if (!request)
+    if (!request || this.streamOffset < request.receivedBefore)
       throw malformed('http.unexpected-response', `Found a ${status} response that no request asked for`);
     if (status === 101 && !request.offersUpgrade) {
       throw malformed('http.unexpected-switch', 'Found a 101 response to a request that has no Upgrade');
@@ -116,7 +118,7 @@ export class HttpClientCodec extends HttpResponseReader<
     if (this.#dropsBody) this.#output.discard();
     const persists = request.keepsAlive && keepsAlive(head.version, headers) && !this.#dropsBody;
     this.#isLastResponse = !switches && !persists;
-    if (switches || !persists) this.#acceptsRequests = false;
+    if (switches || !persists || this.runsUntilClose) this.#acceptsRequests = false;
     return head;
   }
 
@@ -151,6 +153,7 @@ export class HttpClientCodec extends HttpResponseReader<
       method,
       keepsAlive: keepsAlive(version, headers),
       offersUpgrade: headers.has('upgrade'),
+      receivedBefore: this.streamOffset + this.heldBytes,
       isOpen: !waits,
     };
     this.#sent.push(sent);

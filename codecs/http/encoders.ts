@@ -92,7 +92,8 @@ export class HttpResponseEncoder extends MessageToByteEncoder<HttpResponse | Htt
     const canChunk = version !== '1.0';
     const isEmpty = (isWhole(message) ? message.body.length : message.bodyLength) === 0;
     const plan =
-      isBodiless(method, status) || (isEmpty && fieldsOfBodilessReplies.has(headers))
+      isBodiless(method, status) ||
+      (isEmpty && this.#answered >= this.#methods.length && fieldsOfBodilessReplies.has(headers))
         ? planNoBody(message, headers, !isBodiless('GET', status) && method === 'HEAD')
         : planBody(message, canChunk, false);
     const encoded = this.#writer.open(message, line, plan, canChunk);

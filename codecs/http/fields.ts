@@ -12,8 +12,9 @@ export const UNTIL_CLOSE = -3;
 const BAD_REQUEST = { status: 400 };
 // Host = uri-host [ ":" port ] (RFC 9110, 7.2), and bytes over 0x7F as in any value.
 const HOST = /^(?:[\w.~%!$&'()*+,;=\x80-\xff-]*|\[[\w.~%!$&'()*+,;=:-]+\])(?::\d*)?$/;
-// transfer-coding = token *( OWS ";" OWS transfer-parameter ) (RFC 9110, 10.1.4); chunked has no parameters.
-const CODING = /^(?!chunked[ \t]*;)[!#$%&'*+\-.^_`|~0-9a-z]+(?:[ \t]*;.*)?$/;
+// transfer-coding = token *( OWS ";" OWS token BWS "=" BWS ( token / quoted-string ) ) (RFC 9110, 10.1.4)
+const CODING =
+  /[ \t,]*([\w!#$%&'*+.^`|~-]+)((?:[ \t]*;[ \t]*[\w!#$%&'*+.^`|~-]+[ \t]*=[ \t]*(?:[\w!#$%&'*+.^`|~-]+|"(?:[^"\\]|\\.)*"))*)[ \t]*(?:,[ \t,]*|$)/gy;
 
 export function checkHost(headers: HttpHeaders, isRequired: boolean): void {
   const host = headers.get('host');
@@ -64,13 +65,17 @@ function agreedLength(values: readonly string[]): number {
 
 function codedFraming(values: readonly string[], isRequest: boolean): Framing {
   if (values.length === 1 && values[0] === 'chunked') return CHUNKED;
-  const codings = listMembers(values);
+  const list = values.join(',').toLowerCase();
+  const members = [...list.matchAll(CODING)];
+  const codings = members.map(([, name]) => name);
   const refuse = (expected: string): CodecError => {
     const message = `Expected ${expected} in Transfer-Encoding, found ${quote(values.join(', '))}`;
     return malformed('http.bad-transfer-encoding', message, BAD_REQUEST);
   };
-  if (codings.length === 0 || !codings.every((coding) => CODING.test(coding)))
+  if (members.length === 0 || members.map(([text]) => text).join('') !== list)
     throw refuse('a list of codings');
+  if (members.some(([, name, parameters]) => name === 'chunked' && parameters !== ''))
+    throw refuse('chunked with no parameters');
   if (codings.indexOf('chunked') !== codings.lastIndexOf('chunked')) throw refuse('chunked at most once');
   if (codings.at(-1) === 'chunked') return CHUNKED;
   if (isRequest) throw refuse('chunked as the last coding');

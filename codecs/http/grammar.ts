@@ -101,6 +101,6 @@ export function listMembers(values: readonly string[]): string[] {
 // request-target = origin-form / absolute-form / authority-form / asterisk-form (RFC 9112, 3.2).
 // Only its shape is checked: browsers send characters that the URI grammar does not have.
 export function isTargetForm(method: string, target: string): boolean {
-  if (method === 'CONNECT') return /^[^/?#]+:\d+$/.test(target);
+  if (method === 'CONNECT') return /^[^/?#@]+:\d{1,5}$/.test(target);
   return target.charCodeAt(0) === 0x2f || target === '*' || /^[A-Za-z][A-Za-z0-9+.-]*:/.test(target);
 }

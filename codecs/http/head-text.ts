@@ -63,7 +63,8 @@ export function statusLine(version: string, status: number, reason: string): str
 /** The fields as lines, none of which can be read as anything but its own field. */
 export function fieldLines(fields: HttpHeaders, isRequest: boolean): string {
   const received = fields.receivedLines;
-  if (received !== undefined) return received;
+  // They may be a response's, which can hold control bytes that a request cannot.
+  if (received !== undefined && !(isRequest && /[^\t\r\n -~\x80-\xff]/.test(received))) return received;
   const forbidden = isRequest ? NOT_TEXT : NOT_RESPONSE_VALUE;
   let lines = '';
   for (const [name, value] of fields.pairs) {

@@ -69,6 +69,11 @@ export abstract class HttpMessageDecoder<
     return this.#state === 'switched';
   }
 
+  /** @internal */
+  protected get runsUntilClose(): boolean {
+    return this.#state === 'until-close';
+  }
+
   protected override get isMidMessage(): boolean {
     return this.#state !== 'head' && this.#state !== 'switched';
   }

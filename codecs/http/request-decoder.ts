@@ -45,6 +45,13 @@ export abstract class HttpRequestReader<Outbound extends AnyFlow> extends HttpMe
     checkTargetForm(method, target);
     if (!scanner.hasUsualHost) checkHost(headers, this.#requireHost && version !== '1.0');
     const framing = declaredFraming(headers, version, true);
+    if (method === 'CONNECT' && framing !== UNDECLARED && framing !== 0) {
+      throw malformed(
+        'http.connect-with-body',
+        'Expected no body in a CONNECT request, since its tunnel follows',
+        { status: 400 },
+      );
+    }
     const bodyLength = this.expectBody(framing === UNDECLARED ? 0 : framing);
     return { kind: 'http.request-head', method, target, version, headers, bodyLength };
   }

@@ -1,3 +1,4 @@
+import type { ByteBuffer } from '../../buffer/byte-buffer.js';
 import { readOptions } from '../../buffer/options.js';
 import { isCodecError, malformed } from '../../pipeline/codec-error.js';
 import type { Flow } from '../../pipeline/flow.js';
@@ -97,6 +98,11 @@ export class HttpServerCodec extends HttpRequestReader<
     this.#advance(ctx);
   }
 
+  protected override decode(input: ByteBuffer, ctx: Context): void {
+    if (this.#exchange) this.#exchange.hasBodyBegun = true;
+    super.decode(input, ctx);
+  }
+
   /** @internal */
   protected override makeHead(
     scanner: HeadScanner,
@@ -165,9 +171,11 @@ export class HttpServerCodec extends HttpRequestReader<
   #phase(ctx: Context): Phase {
     const exchange = this.#exchange;
     if (this.isSwitched || !ctx.channel.isOpen) return 'none';
-    if (!exchange) return ctx.canEmit && this.heldBytes > 0 ? 'head' : 'idle';
-    const isInvited = !exchange.awaitsContinue;
-    return ctx.canEmit && !exchange.isRequestDone && isInvited ? 'body' : 'none';
+    if (!exchange && !ctx.channel.isWritable) return 'idle';
+    if (!ctx.canEmit) return 'none';
+    if (!exchange) return this.heldBytes > 0 ? 'head' : 'idle';
+    const isBodyDue = !exchange.awaitsContinue || exchange.hasBodyBegun;
+    return !exchange.isRequestDone && isBodyDue ? 'body' : 'none';
   }
 
   #watch(ctx: Context): void {
@@ -176,8 +184,8 @@ export class HttpServerCodec extends HttpRequestReader<
 
   #expire(ctx: Context): void {
     const phase = this.#phase(ctx);
-    if (phase === 'none' || phase !== this.#deadlines?.phase) this.#watch(ctx);
-    else if (phase === 'idle') ctx.close();
+    if (phase === 'idle') ctx.close();
+    else if (phase === 'none' || phase !== this.#deadlines?.phase) this.#watch(ctx);
     else this.fail(this.#deadlines.error(phase), ctx);
   }
 }

@@ -29,6 +29,8 @@ export class ServerDeadlines {
   update(phase: Phase, request: number, offset: number): void {
     const hasProgressed = phase === 'body' && offset - this.#offset >= BODY_STRIDE;
     if (phase === this.#phase && request === this.#request && !hasProgressed) return;
+    // What looked like a head was an empty line, which earns no more time.
+    if (phase === 'idle' && this.#phase === 'head' && request === this.#request) return;
     this.#phase = phase;
     this.#request = request;
     this.#offset = offset;

@@ -27,6 +27,7 @@ export class ServerExchange {
   isRequestDone: boolean;
   /** The client is holding its body back until it has a 100. */
   awaitsContinue: boolean;
+  hasBodyBegun = false;
   isAnswered = false;
   /** What becomes of the connection when both sides are done. */
   outcome: 'reuse' | 'close' | 'switch';
@@ -94,6 +95,7 @@ export class ServerExchange {
     const isBodyInDoubt = this.awaitsContinue && !this.isRequestDone;
     const mustClose =
       isBodyInDoubt || plan.framing === UNTIL_CLOSE || hasConnectionOption(plan.headers, 'close');
-    return mustClose ? 'close' : this.outcome;
+    // A client may have sent the start of its tunnel already, which must not be read as a request.
+    return mustClose || this.#method === 'CONNECT' ? 'close' : this.outcome;
   }
 }

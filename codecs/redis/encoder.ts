@@ -9,6 +9,7 @@ import type {
   AggregateType,
   RedisAggregateHead,
   RedisBulkHead,
+  RedisContent,
   RedisMessage,
   RedisPart,
 } from './messages.js';
@@ -22,6 +23,8 @@ export interface RedisEncoderOptions {
 }
 
 const OPTIONS: Options<RedisEncoderOptions> = { version: oneOf(3, 2) };
+
+type RedisOutput = RedisMessage | RedisPart | Omit<RedisContent, 'text'>;
 
 /** An aggregate or string that is being written in parts. */
 interface Open {
@@ -49,10 +52,11 @@ function checkLength(length: number | undefined, mayStream: boolean): void {
  * const channel = new EmbeddedChannel(new RedisEncoder());
  * channel.writeOutbound(redisCommand('GET', 'key'));
  */
-export class RedisEncoder extends MessageToByteEncoder<RedisMessage | RedisPart> {
+export class RedisEncoder extends MessageToByteEncoder<RedisOutput> {
   override readonly name: string = 'RedisEncoder';
   #version: 2 | 3;
   readonly #open: Open[] = [];
+  #awaitsAttributedValue = false;
 
   constructor(options?: RedisEncoderOptions) {
     super();
@@ -73,13 +77,17 @@ export class RedisEncoder extends MessageToByteEncoder<RedisMessage | RedisPart>
     return kind === 'redis.array' || (typeof kind === 'string' && kind.startsWith('redis.'));
   }
 
-  protected encode(message: RedisMessage | RedisPart): Encoded {
+  protected encode(message: RedisOutput): Encoded {
     const open = this.#open.at(-1);
+    if (this.#awaitsAttributedValue && message.kind === 'redis.aggregate-end') {
+      throw outOfOrder('the value that the attributes are for', message.kind);
+    }
     const encoded = this.#encode(message, open);
+    this.#awaitsAttributedValue = message.kind === 'redis.aggregate-end' && open?.type === 'attributes';
     return open?.isMuted || this.#open.at(-1)?.isMuted ? [] : encoded;
   }
 
-  #encode(message: RedisMessage | RedisPart, open: Open | undefined): Encoded {
+  #encode(message: RedisOutput, open: Open | undefined): Encoded {
     if (message.kind === 'redis.content') return this.#content(message.data, open);
     if (message.kind === 'redis.bulk-end' || message.kind === 'redis.aggregate-end')
       return this.#end(message.kind, open);

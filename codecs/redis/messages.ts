@@ -75,6 +75,7 @@ export interface RedisBulkHead {
   readonly format?: string;
 }
 
+/** Some of a string. */
 export type RedisContent = ContentPart<'redis.content'>;
 
 export interface RedisBulkEnd {

@@ -11,6 +11,11 @@ export abstract class RespReader<Emits> extends ByteToMessageDecoder<Emits> {
   /** @internal */
   protected abstract makeScanner(ctx: Context): RespScanner;
 
+  /** @internal How many bytes of an unfinished top-level message have been consumed. */
+  protected get consumedOfMessage(): number {
+    return this.#scanner?.unfinished === undefined ? 0 : this.streamOffset - this.#scanner.messageStart;
+  }
+
   protected override get isMidMessage(): boolean {
     return this.#scanner?.unfinished !== undefined;
   }
@@ -24,6 +29,12 @@ export abstract class RespReader<Emits> extends ByteToMessageDecoder<Emits> {
     if (!this.holdsInput) return;
     const inside = input.readableBytes > 0 ? 'a value' : (this.#scanner?.unfinished as string);
     throw truncated('redis.truncated', inside, { offset: this.streamOffset + input.readableBytes });
+  }
+
+  /** @internal */
+  protected override fail(error: unknown, ctx: Context): void {
+    this.#scanner = undefined;
+    super.fail(error, ctx);
   }
 
   override onRemoved(ctx: Context): void {

@@ -24,6 +24,8 @@ type State = 'value' | 'content' | 'content-crlf' | 'part-header';
 
 const NULL_LENGTH = -1;
 const STREAMED = -2;
+/** A type byte and CRLF. */
+const SHORTEST_VALUE = 3;
 /** Returned by a step that got on; otherwise it returns how many bytes it needs. */
 const PROGRESS = -1;
 const SOME_MORE = 0;
@@ -53,6 +55,11 @@ export class RespScanner {
   /** What is open, for an error message. */
   get unfinished(): string | undefined {
     return this.#state === 'value' ? this.#nesting.unfinished : 'a string';
+  }
+
+  /** The stream offset of the top-level message under way. */
+  get messageStart(): number {
+    return this.#nesting.messageLimit - this.#limits.maxMessageLength;
   }
 
   /** Scans while it can, and returns how many readable bytes it needs to go on. */
@@ -250,6 +257,10 @@ export class RespScanner {
     const announced = this.#readLength(input, end, type === 'array', canStream(type) && !this.#takesCommands);
     if (this.#takesCommands && announced <= 0) return this.#skipCommand(input, end + 2);
     if (announced === NULL_LENGTH) return this.#takeNull('array', input, end);
+    const leastEnd = input.origin + end + 2 + SHORTEST_VALUE * Math.max(0, announced);
+    if (announced <= this.#limits.maxElements && leastEnd > this.#nesting.messageLimit) {
+      throw messageTooLong(this.#limits, input.origin + input.readerIndex);
+    }
     this.#open(type, announced === STREAMED ? undefined : announced, input, end + 2);
     return PROGRESS;
   }

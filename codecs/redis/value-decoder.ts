@@ -18,7 +18,11 @@ export class RedisReplyError extends Error {
   readonly code: string;
 
   constructor(message: string) {
+    // A stack would point into the decoder, and is most of the time and memory that an Error takes.
+    const { stackTraceLimit } = Error;
+    Reflect.set(Error, 'stackTraceLimit', 0);
     super(message);
+    Reflect.set(Error, 'stackTraceLimit', stackTraceLimit);
     this.code = message.split(/\s/, 1)[0];
   }
 }
@@ -69,10 +73,6 @@ class ValueSink implements RespSink {
   constructor(ctx: Context, keepsBytes: boolean) {
     this.#ctx = ctx;
     this.#keepsBytes = keepsBytes;
-  }
-
-  get heldBytes(): number {
-    return this.#string?.parts.readableBytes ?? 0;
   }
 
   simple(input: ByteBuffer, start: number, end: number): void {
@@ -148,7 +148,6 @@ export class RedisValueDecoder<Strings extends 'text' | 'bytes' = 'text'> extend
 > {
   override readonly name: string = 'RedisValueDecoder';
   readonly #settings: Required<RedisValueDecoderOptions>;
-  #sink: ValueSink | undefined;
 
   constructor(options?: RedisValueDecoderOptions<Strings>) {
     super();
@@ -156,12 +155,7 @@ export class RedisValueDecoder<Strings extends 'text' | 'bytes' = 'text'> extend
   }
 
   override get heldBytes(): number {
-    return super.heldBytes + (this.#sink?.heldBytes ?? 0);
-  }
-
-  override onRemoved(ctx: Context): void {
-    super.onRemoved(ctx);
-    this.#sink = undefined;
+    return super.heldBytes + this.consumedOfMessage;
   }
 
   /** @internal */
@@ -171,7 +165,6 @@ export class RedisValueDecoder<Strings extends 'text' | 'bytes' = 'text'> extend
       this.#settings.maxContentLength,
       keepsBytes ? Number.POSITIVE_INFINITY : LONGEST_TEXT,
     );
-    this.#sink = new ValueSink(ctx, keepsBytes);
-    return new RespScanner({ ...this.#settings, maxContentLength }, this.#sink, false);
+    return new RespScanner({ ...this.#settings, maxContentLength }, new ValueSink(ctx, keepsBytes), false);
   }
 }

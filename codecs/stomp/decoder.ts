@@ -9,7 +9,7 @@ import type { Context } from '../../pipeline/handler.js';
 import { ByteToMessageDecoder } from '../byte-to-message-decoder.js';
 import { Content } from '../content.js';
 import { connectedVersion } from './fields.js';
-import { type StompVersion, VERSION } from './grammar.js';
+import { type StompSession, type StompVersion, VERSION } from './grammar.js';
 import { StompHeadScanner } from './head-scanner.js';
 import { END, HEART_BEAT, type StompPart } from './messages.js';
 
@@ -35,7 +35,7 @@ export abstract class StompReader<Outbound extends AnyFlow> extends ByteToMessag
   Outbound
 > {
   /** @internal */
-  protected readonly session: { version: StompVersion };
+  protected readonly session: StompSession;
   readonly #scanner: StompHeadScanner;
   #isInBody = false;
   /** The bytes of a counted body still to come. */
@@ -79,7 +79,7 @@ export abstract class StompReader<Outbound extends AnyFlow> extends ByteToMessag
     }
     const head = this.#scanner.scan(input, this.session.version);
     if (head === undefined) return;
-    if (head.command === 'CONNECTED')
+    if (head.command === 'CONNECTED' && !this.session.isBroker)
       this.session.version = connectedVersion(head.headers, input.origin + start);
     this.#isInBody = true;
     this.#remaining = head.bodyLength;

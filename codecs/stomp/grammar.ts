@@ -4,6 +4,13 @@ import { oneOf } from '../../buffer/options.js';
 /** A version of STOMP. They differ in line ends and in how headers are escaped. */
 export type StompVersion = '1.0' | '1.1' | '1.2';
 
+/** What the two directions of a connection share. */
+export interface StompSession {
+  version: StompVersion;
+  /** Set by writing CONNECTED. From then on the peer cannot change the version by sending one. */
+  isBroker?: boolean;
+}
+
 /** The commands that the specifications have, most frequent first. */
 export const COMMANDS = [
   'MESSAGE',

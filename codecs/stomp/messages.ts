@@ -15,8 +15,10 @@ export interface StompHead {
   readonly bodyLength: number | undefined;
 }
 
+/** Some of a body. */
 export type StompContent = ContentPart<'stomp.content'>;
 
+/** The last part of every frame. */
 export interface StompEnd {
   readonly kind: 'stomp.end';
 }
@@ -83,7 +85,10 @@ export function stompFrame(init: FrameInit): StompFrame {
     throw new TypeError(`stompFrame: contentLength must be true or false, not ${show(contentLength)}`);
   }
   const body = toBytes(init.body ?? NO_BYTES, 'A body');
-  const headers = toHeaders(init.headers);
+  let headers = toHeaders(init.headers);
+  // A frame that was spread in may have been given another body.
+  if ('kind' in init && headers.get('content-length') !== String(body.length))
+    headers = headers.without('content-length');
   if (!contentLength) return new Frame(command, headers.without('content-length'), body);
   const isCounted = body.length === 0 || headers.has('content-length');
   return new Frame(command, isCounted ? headers : headers.append('content-length', body.length), body);

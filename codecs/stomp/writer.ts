@@ -7,16 +7,16 @@ import { kindOf } from '../../pipeline/handler.js';
 import type { Encoded } from '../message-to-byte-encoder.js';
 import { wire } from '../wire.js';
 import { connectedVersion, parseContentLength } from './fields.js';
-import { COMMANDS, escapeHeader, type StompVersion, usesEscapes } from './grammar.js';
-import type { StompFrame, StompHead, StompHeartBeat, StompPart } from './messages.js';
+import { COMMANDS, escapeHeader, type StompSession, type StompVersion, usesEscapes } from './grammar.js';
+import type { StompContent, StompFrame, StompHead, StompHeartBeat, StompPart } from './messages.js';
 
-export type StompOutput = StompFrame | StompPart | StompHeartBeat;
+export type StompOutput = StompFrame | StompPart | Omit<StompContent, 'text'> | StompHeartBeat;
 
 const SPECIAL = /[\0\r\n:\\]/;
 
 export function isStompOutput(message: unknown): boolean {
   const kind = kindOf(message);
-  return kind === 'stomp.frame' || (typeof kind === 'string' && kind.startsWith('stomp.'));
+  return kind === 'stomp.frame' || /^stomp\.(?:head|content|end|heart-beat)$/.test(String(kind));
 }
 
 function lengthMismatch(declared: number, found: string): CodecError {
@@ -46,11 +46,11 @@ function headerLines({ command, headers }: StompFrame | StompHead, version: Stom
 
 /** Turns frames and their parts into bytes. If it throws, nothing has changed. */
 export class StompWriter {
-  readonly #session: { version: StompVersion };
+  readonly #session: StompSession;
   /** The frame that is being written in parts. */
   #open: { declared: number | undefined; written: number } | undefined;
 
-  constructor(session: { version: StompVersion }) {
+  constructor(session: StompSession) {
     this.#session = session;
   }
 
@@ -101,6 +101,7 @@ export class StompWriter {
     }
     const out = wire().utf8(`${command}\n${lines}\n`);
     this.#session.version = nextVersion;
+    this.#session.isBroker ||= command === 'CONNECTED';
     if (isWhole) out.bytes(message.body).byte(NUL);
     else this.#open = { declared, written: 0 };
     return out.end();

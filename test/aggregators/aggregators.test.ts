@@ -134,7 +134,7 @@ describe('RESP', () => {
       { kind: 'redis.bulk-head' },
       fw.redisBulk('abc'),
     );
-    expect(seen.held()).toBe(3);
+    expect(seen.held()).toBe(9);
     seen.channel.finish();
     expect(seen.errors.map(({ message }) => message)).toEqual([
       'Expected a head, found an end',

@@ -117,6 +117,9 @@ describe('bad input', () => {
     ['resp', '+OK\r\n\n', 'extra line end'],
     ['length-field', '\0\0\0\x01a\n', 'extra line end'],
     ['length-field', '\0\0\0\x01a\r\n', 'extra line end'],
+    ['http-request', `${GET}\n`, 'extra line end'],
+    ['http-response', 'HTTP/1.1 200 OK\nContent-Length: 6\n\na\nb\n', 'LF line ends'],
+    ['http-response', 'HTTP/1.1 200 OK\r\nContent-Length: 6\r\n\r\n', '--methods HEAD'],
     ['resp', GET, 'decode http-request'],
     ['http-request', 'HTTP/1.1 200 OK\r\n\r\n', 'decode http-response'],
     ['http-response', capture('stomp'), 'decode stomp'],
@@ -152,10 +155,10 @@ describe('--hex', () => {
 
   test.each([
     ['\nzz', 'line 2 has "z"'],
-    ['2', 'odd number'],
+    ['\n2', 'odd number'],
     ['\n00000005: 2b4f', 'offset column'],
   ])('refuses %j after what came before', async (text, cause) => {
-    expect(await decode('resp --hex', `2b4f4b0d0a ${text}`)).toMatchObject({
+    expect(await decode('resp --hex', `2b4f4b0d0a${text}`)).toMatchObject({
       stdout: expect.stringContaining('OK'),
       stderr: expect.stringContaining(cause),
       code: 1,
@@ -180,6 +183,7 @@ test.each([
   ['tap', 'needs a protocol'],
   ['tap resp --listen 1', 'needs --listen PORT and --to'],
   ['tap resp --listen 1 --to 1', 'to itself'],
+  ['tap resp --listen localhost:1 --to 1', 'to itself'],
   ['tap resp --listen x --to 1', 'PORT or HOST:PORT'],
 ])('the wrong call %j exits with 2', async (call, message) => {
   expect(await framewright(call.split(' ').filter(Boolean))).toMatchObject({
@@ -201,3 +205,14 @@ test('a delimiter can be given with escapes', async () => {
     '{"type":"bytes","data":"a"}\n',
   );
 });
+
+test.each(['0000000 2b 4f', '000000 2b 4f', '0000   2b 4f   +O', '00000000  2b 4f  |+O|', '00000000: 2b4f'])(
+  '--hex takes nothing of the dump %j for data',
+  async (dump) => {
+    expect(await decode('length-field --hex', dump)).toMatchObject({
+      stdout: '',
+      stderr: expect.stringContaining('offset column'),
+      code: 1,
+    });
+  },
+);

@@ -60,6 +60,17 @@ describe('ByteToMessageDecoder', () => {
     }
   });
 
+  test('discarding read bytes does no harm', () => {
+    const seen = harness(
+      decoderOf((input, ctx) => [
+        input.readableBytes >= 4 && ctx.emit(input.readBytes(4)),
+        input.discardReadBytes(),
+      ]),
+    );
+    seen.feed('aaa', 'ab', 'b', 'bb', 'ccc', 'cd', 'd', 'dd');
+    expect([seen.messages.map(latin1), seen.errors]).toEqual([['aaaa', 'bbbb', 'cccc', 'dddd'], []]);
+  });
+
   test('a step that emits without consuming is a bug', () => {
     const seen = harness(decoderOf((_, ctx) => ctx.emit('again')));
     seen.feed('a', 'b');

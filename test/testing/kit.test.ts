@@ -219,3 +219,30 @@ test('damage mostly changes the bytes', () => {
   const samples = fc.sample(fuzz.damaged(fc.constant(valid)), { ...SEED, numRuns: 100 });
   expect(samples.filter((sample) => Buffer.compare(sample, valid) !== 0).length).toBeGreaterThan(80);
 });
+
+test('a record never hides what a message holds', () => {
+  class Opaque {
+    #secret = 1;
+    get secret() {
+      return this.#secret;
+    }
+  }
+  expect(() => toRecord(new Opaque())).toThrow('give it a toJSON method');
+  const data = bytes('a');
+  expect(
+    toRecord([fw.ByteBuffer.wrap(data), data.buffer, new DataView(data.buffer), new Headers({ a: 'b' })])
+      .value,
+  ).toEqual([[97], { $bytes: 'a' }, { $bytes: 'a' }, [['a', 'b']]]);
+});
+
+test('a fixture fails if the number of errors depends on the cut', () => {
+  const pipeline = () =>
+    fw
+      .pipeline()
+      .add((_, ctx) =>
+        ctx.emitError(new fw.CodecError({ kind: 'malformed', code: 'my.bad', message: 'Bad' })),
+      );
+  expect(() =>
+    checkFixture({ name: 'a', protocol: 'mine', input: 'ab', expect: [], error: 'malformed' }, { pipeline }),
+  ).toThrow('errors[1]');
+});

@@ -5,7 +5,7 @@ import { readLatin1 } from '../../buffer/text.js';
 import { EmbeddedChannel } from '../../pipeline/embedded-channel.js';
 import type { PipelineOf } from '../../pipeline/pipeline.js';
 import { fromByteString } from '../byte-string.js';
-import { cutInto, expectationOf, mismatch } from '../check-fixture.js';
+import { cutInto, expectationOf, mismatch, otherErrors } from '../check-fixture.js';
 import { type Decoded, decodeRecords, Recorder } from '../decode-records.js';
 import { firstDifference } from '../difference.js';
 import { type Fixture, formatFixture } from '../fixture-format.js';
@@ -143,8 +143,7 @@ class Checks {
     const whole = this.decode(trial, []);
     const cut = this.decode(trial, sizes);
     assertNo(mismatch(expectationOf(whole), cut), 'Cutting the input changed the result');
-    const causes = ({ errors }: Decoded): object => ({ codes: errors.map(({ code }) => code) });
-    assertNo(firstDifference(causes(whole), causes(cut)), 'Cutting the input changed the errors');
+    assertNo(otherErrors(whole, cut), 'Cutting the input changed the errors');
   }
 
   decodesAsExpected(trial: Trial, sizes: number[]): void {

@@ -147,3 +147,21 @@ describe('Expect: 100-continue', () => {
     expect(seen.output()).toBe('');
   });
 });
+
+test.each([`${OK}no`, 'HTTP/1.1 302 Found\r\nX: '])(
+  '%j, having come before a request was written, is not its response',
+  (planted) => {
+    const seen = client();
+    seen.write(request('GET'));
+    seen.onMessage = (_, ctx) => ctx.write(request('GET'));
+    seen.feed(`${OK}ab${planted}`, `${OK}cd`);
+    expect([seen.messages.length, seen.codes()]).toEqual([1, ['http.unexpected-response']]);
+  },
+);
+
+test('no request follows a response that runs to the close', () => {
+  const seen = client();
+  seen.write(request('GET'));
+  seen.feed('HTTP/1.1 200 OK\r\n\r\nabc');
+  expect(thrownBy(() => seen.write(request('GET'))).code).toBe('http.connection-done');
+});

@@ -73,6 +73,9 @@ describe('framing is set by the encoder', () => {
     const seen = harness(new HttpResponseDecoder({ methods: ['HEAD'] }));
     seen.feed(input);
     expect(response(...seen.messages)).toBe(input);
+    expect(() => encode(new HttpResponseEncoder({ methods: ['GET'] }), ...seen.messages)).toThrow(
+      '120 bytes',
+    );
   });
 });
 
@@ -158,4 +161,10 @@ describe('an invalid message is refused with nothing written, and the encoder go
       'secret',
     );
   });
+});
+
+test("a response's fields are checked again when a request takes them", () => {
+  const seen = harness(new HttpResponseDecoder());
+  seen.feed('HTTP/1.1 204 OK\r\nHost: a\r\nX: \x01\r\n\r\n');
+  expect(() => request(httpRequest({ headers: seen.messages[0].headers }))).toThrow('control');
 });

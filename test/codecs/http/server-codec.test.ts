@@ -112,6 +112,32 @@ describe('expectations', () => {
     expect(statuses(seen.output())).toEqual(expected);
   });
 
+  test.each([() => JSON.parse(''), async () => JSON.parse('')])(
+    'a hook that fails gives 500: %s',
+    async (checkHead) => {
+      const seen = echoServer({ checkHead });
+      seen.feed(GET);
+      await tick();
+      expect([statuses(seen.output()), seen.errors.length, seen.channel.isOpen]).toEqual([[500], 1, false]);
+    },
+  );
+
+  test('the hook is never skipped', () => {
+    const refusing = () => new fw.HttpObjectAggregator({ checkHead: () => httpResponse({ status: 401 }) });
+    const [capture, late] = [
+      harness(new fw.HttpRequestDecoder(), refusing()),
+      harness(new fw.HttpRequestDecoder(), new fw.HttpObjectAggregator(), refusing()),
+    ];
+    for (const seen of [capture, late]) seen.feed(`${head('PUT /', 'Content-Length: 1')}x`);
+    expect([
+      capture.messages,
+      capture.output(),
+      capture.channel.isOpen,
+      late.messages,
+      late.errors.length,
+    ]).toEqual([[], '', true, [], 1]);
+  });
+
   test('a final reply with no 100 closes, since the body is in doubt', () => {
     const seen = harness(new fw.HttpServerCodec());
     seen.feed(head('PUT /', EXPECT, 'Content-Length: 1'));
@@ -342,6 +368,13 @@ describe('switching', () => {
     ]);
   });
 
+  test("a refused tunnel's early bytes are never read as a request", () => {
+    const seen = server();
+    seen.feed(`CONNECT a:443 HTTP/1.1\r\nHost: a\r\n\r\n${GET}`);
+    seen.write(httpResponse({ status: 403 }));
+    expect([seen.messages.length, seen.channel.isOpen]).toEqual([1, false]);
+  });
+
   test('a declined offer leaves the next bytes to HTTP', () => {
     const seen = echoServer();
     seen.feed(UPGRADE + GET);
@@ -374,6 +407,17 @@ describe('deadlines', () => {
       seen.feed('x'.repeat(size));
     }
     expect([statuses(seen.output()), seen.errors[0].option]).toEqual([[408], 'bodyTimeout']);
+  });
+
+  test('empty lines earn no time, and Expect does not excuse a body that has begun', () => {
+    const [blank, stalled] = [server(), harness(new fw.HttpServerCodec())];
+    for (const byte of '\r\n') {
+      blank.feed(byte);
+      blank.channel.advanceTime(29_000);
+    }
+    stalled.feed(`${head('PUT /', EXPECT, 'Content-Length: 9')}abc`);
+    stalled.channel.advanceTime(60_000);
+    expect([blank.channel.isOpen, statuses(stalled.output())]).toEqual([false, [408]]);
   });
 
   test('the client is not blamed for a slow handler, a pause or a 100 not yet sent', () => {

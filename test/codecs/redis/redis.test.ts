@@ -81,11 +81,11 @@ describe('RedisValueDecoder', () => {
     expect(values('$1\r\n\xff\r\n+OK\r\n', { strings: 'bytes' })).toEqual([bytes('\xff'), 'OK']);
   });
 
-  test('says what it holds of a long string, and nothing after the close', () => {
+  test('says what it holds of an open message, and nothing after the close', () => {
     const seen = harness(new fw.RedisValueDecoder());
     expect(seen.held()).toBe(0);
-    seen.feed('$20000\r\nabc');
-    expect(seen.held()).toBe(3);
+    seen.feed(':1\r\n*3\r\n-\r\n$20000\r\nabc');
+    expect(seen.held()).toBe(18);
     seen.channel.close();
     expect(seen.held()).toBe(0);
   });
@@ -184,6 +184,7 @@ describe('RedisEncoder', () => {
     [[bulkHead(0), END]],
     [[aggregateHead(0), one]],
     [[aggregateHead(1), END]],
+    [[aggregateHead(undefined), aggregateHead(0, 'attributes'), END, END]],
     [[aggregateHead(undefined, 'map'), one, END]],
   ])('parts that disagree are refused: %#', (parts) => {
     const seen = harness(new fw.RedisEncoder());

@@ -77,6 +77,11 @@ describe('encoding', () => {
     expect([thrownBy(() => seen.write(messages.at(-1))).name, seen.output()]).toEqual(['CodecError', '']);
   });
 
+  test('a frame that is given another body gets its length, and a misspelt part is not taken', () => {
+    expect(stompFrame({ ...send({}, 'a'), body: 'abc' }).headers.getAll('content-length')).toEqual(['3']);
+    expect(new StompSubframeEncoder().takes({ kind: 'stomp.heartbeat' })).toBe(false);
+  });
+
   test('contentLength is true or false', () => {
     expect(() => stompFrame({ command: 'SEND', contentLength: 3 })).toThrow('true or false');
   });
@@ -93,6 +98,13 @@ describe('StompCodec shares the version between its directions', () => {
       'SEND\na:b:c\n\n\0\n',
       '1.0',
     ]);
+  });
+
+  test("a client cannot change a broker's", () => {
+    const seen = session();
+    seen.write(stompFrame({ command: 'CONNECTED', headers: { version: '1.2' } }));
+    seen.feed('CONNECTED\n\n\0');
+    expect(seen.channel.pipeline.get('StompCodec').version).toBe('1.2');
   });
 
   test('a broker from the one that it writes, between two frames of one read', () => {
