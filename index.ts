@@ -129,19 +129,18 @@ export {
   DispatchHandler,
   type DispatchHandlerOptions,
 } from './handlers/dispatch-handler.js';
-export { installLazyFetchGlobals } from './handlers/http/fetch-globals.js';
 export {
   type FetchApplication,
   FetchHandler,
   type FetchHandlerOptions,
 } from './handlers/http/fetch-handler.js';
+export { HttpStreamHandler } from './handlers/http/stream-handler.js';
 export {
   type HttpRequestStream,
   type HttpResponseStream,
-  HttpStreamHandler,
   httpRequestStream,
   httpResponseStream,
-} from './handlers/http/stream-handler.js';
+} from './handlers/http/stream-messages.js';
 export {
   type IdleEvent,
   IdleStateHandler,
@@ -160,10 +159,10 @@ export { CodecError, type CodecErrorKind } from './pipeline/codec-error.js';
 export { EmbeddedChannel } from './pipeline/embedded-channel.js';
 export type { Flow } from './pipeline/flow.js';
 export { type ChannelEvent, type Context, Handler, type HandlerFunction } from './pipeline/handler.js';
-export { type Pipeline, pipeline } from './pipeline/pipeline.js';
+export { type Pipeline, type PipelineOf, pipeline } from './pipeline/pipeline.js';
 export type { Timer } from './pipeline/timer.js';
 
 export type { TransformOptions } from './transport/pipe.js';
-export type { ConnectionOptions } from './transport/stream-transport.js';
+export type { ChannelOptions } from './transport/stream-transport.js';
 export { toTransformStream } from './transport/transform-stream.js';
 export { attachStreams } from './transport/web-streams.js';

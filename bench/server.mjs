@@ -2,7 +2,7 @@
 import { createServer } from 'node:http';
 import { serve } from '@hono/node-server';
 import * as fw from 'framewright';
-import { listen } from 'framewright/node';
+import { installLazyFetchGlobals, listen } from 'framewright/node';
 import { Hono } from 'hono';
 
 const BODY = 'Hello, World!';
@@ -45,7 +45,7 @@ const servers = {
       }).listen(0, '127.0.0.1', 4096),
     ),
   'framewright, lazy globals'() {
-    fw.installLazyFetchGlobals();
+    installLazyFetchGlobals();
     return bridge();
   },
   '@hono/node-server': () => hono(true),

@@ -1,4 +1,5 @@
 import { appendFileSync, closeSync, fstatSync, openSync } from 'node:fs';
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import { escapeText, quote } from '../buffer/escape.js';
 import { flag, integer, optional } from '../buffer/options.js';
 import { RedisSecrets } from '../handlers/logging/redis-secrets.js';
@@ -121,6 +122,11 @@ async function relay(
       forward(source, server, 'client', conversation),
       forward(server, client, 'server', conversation),
     ]);
+  } catch (error) {
+    // A reset is passed on as one, or a body that was cut would look complete. What was read leaves first.
+    await nextTurn();
+    for (const channel of [client, server]) channel.destroy();
+    throw error;
   } finally {
     void server.close();
   }

@@ -4,7 +4,7 @@ import { count } from '../buffer/escape.js';
 import { truncated } from '../pipeline/codec-error.js';
 import type { HandlerContext } from '../pipeline/context.js';
 import type { AnyFlow, Flow } from '../pipeline/flow.js';
-import { type Context, Handler } from '../pipeline/handler.js';
+import { type Context, Handler, refusePromise } from '../pipeline/handler.js';
 import { Cumulation } from './cumulation.js';
 
 //   decoding --- input ends ---> ending --- all is decoded ---> ended
@@ -118,7 +118,7 @@ export abstract class ByteToMessageDecoder<Emits = unknown, Outbound extends Any
       this.#decodeAll(ctx as HandlerContext);
       if (this.#state === 'ending' && ctx.canEmit) {
         this.#unread.merge();
-        this.decodeLast(this.#unread.input, ctx);
+        refusePromise(this.decodeLast(this.#unread.input, ctx), 'decodeLast()');
         this.endInput(ctx);
       }
     } catch (error) {
@@ -143,7 +143,8 @@ export abstract class ByteToMessageDecoder<Emits = unknown, Outbound extends Any
       }
       const { emitted } = ctx;
       unread.wanted = 0;
-      this.decode(input, ctx);
+      const result: unknown = this.decode(input, ctx);
+      if (result !== undefined) refusePromise(result, 'decode()');
       if (input.readerIndex > readerIndex) continue;
       if (ctx.emitted !== emitted) {
         throw new Error(`${ctx.name} has a bug: decode() emitted a message without consuming any input`);

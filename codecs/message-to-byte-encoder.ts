@@ -1,7 +1,7 @@
 import { concat, isBytes, NO_BYTES } from '../buffer/bytes.js';
 import { show } from '../buffer/options.js';
 import type { Flow } from '../pipeline/flow.js';
-import { type Context, Handler } from '../pipeline/handler.js';
+import { type Context, Handler, refusePromise } from '../pipeline/handler.js';
 
 /** The bytes of one message. Several arrays let a large body go out without a copy. */
 export type Encoded = Uint8Array | readonly Uint8Array[];
@@ -11,6 +11,7 @@ export function writeEncoded(encoded: Encoded, ctx: Context): void {
     ctx.write(encoded);
     return;
   }
+  refusePromise(encoded, 'encode()');
   if (!Array.isArray(encoded) || !encoded.every(isBytes)) {
     throw new TypeError(`${ctx.name} must encode to a Uint8Array or an array of them, not ${show(encoded)}`);
   }

@@ -1,7 +1,7 @@
 import { isBytes } from '../buffer/bytes.js';
 import { show } from '../buffer/options.js';
 import type { Flow } from '../pipeline/flow.js';
-import { type Context, Handler } from '../pipeline/handler.js';
+import { type Context, Handler, refusePromise } from '../pipeline/handler.js';
 
 /**
  * The base of encoders that turn messages into other messages.
@@ -26,7 +26,7 @@ export abstract class MessageToMessageEncoder<Takes = unknown, Writes = unknown>
 
   override onWrite(message: unknown, ctx: Context): void {
     const encoded = this.takes(message) ? this.encode(message as Takes, ctx) : [message];
-    if (!Array.isArray(encoded)) {
+    if (!Array.isArray(refusePromise(encoded, 'encode()'))) {
       throw new TypeError(`${ctx.name} must encode to an array of messages, not ${show(encoded)}`);
     }
     for (const each of encoded) ctx.write(each);

@@ -48,6 +48,7 @@ export function startProxy(port: number, upstreamPort: number): Promise<Server> 
       .add(
         new DispatchHandler((request, { signal }) => forward(request, upstreamPort, signal), {
           failureReply: () => httpResponse({ status: 502 }),
+          abortOnHalfClose: false,
         }),
       ),
   );

@@ -1,6 +1,7 @@
 import { abortSignal, callback, integer, type Options, readOptions } from '../buffer/options.js';
 import { Queue } from '../buffer/queue.js';
 import { channelError, isCodecError } from '../pipeline/codec-error.js';
+import type { HandlerContext } from '../pipeline/context.js';
 import type { Flow } from '../pipeline/flow.js';
 import { type Context, Handler } from '../pipeline/handler.js';
 import { isInterimResponse, isReplyByDefault } from './exchange.js';
@@ -76,6 +77,7 @@ export class CallHandler<Request = unknown, Reply = unknown> extends Handler<
       this.#readyContext().write(request);
       const pending: Pending = { resolve, reject, options: settings };
       this.#pending.push(settings.signal ? abortable(pending, settings.signal) : pending);
+      if (this.#pending.length === 1) this.#readAhead(true);
     });
   }
 
@@ -83,18 +85,17 @@ export class CallHandler<Request = unknown, Reply = unknown> extends Handler<
     this.#ctx = ctx;
   }
 
-  override onRead(message: unknown, ctx: Context): void {
+  override onRead(message: unknown, ctx: Context): unknown {
     const pending = this.#pending.peek();
     if (pending && (this.#options.isReply ?? isReplyByDefault)(message))
-      this.#pending.shift()?.resolve(message);
-    else if (pending && isInterimResponse(message)) pending.options.onInterim?.(message);
-    else ctx.emit(message);
+      return this.#takeOldest().resolve(message);
+    return pending && isInterimResponse(message) ? pending.options.onInterim?.(message) : ctx.emit(message);
   }
 
   override onError(error: Error, ctx: Context): void {
     const isSkippedReply = isCodecError(error) && error.recoverable;
     if (this.#pending.length === 0) ctx.emitError(error);
-    else if (isSkippedReply) this.#pending.shift()?.reject(error);
+    else if (isSkippedReply) this.#takeOldest().reject(error);
     if (isSkippedReply) return;
     // Replies are matched by position, which a failure has made unknown.
     this.#failAll(error);
@@ -121,6 +122,16 @@ export class CallHandler<Request = unknown, Reply = unknown> extends Handler<
       'channel.too-many-calls',
       `${maxPendingCalls} calls are unanswered; raise maxPendingCalls to allow more`,
     );
+  }
+
+  #takeOldest(): Pending {
+    if (this.#pending.length === 1) this.#readAhead(false);
+    return this.#pending.shift() as Pending;
+  }
+
+  /** A loop over the pushes may be the very code that awaits the reply, so they must not hold it up. */
+  #readAhead(readsAhead: boolean): void {
+    (this.#ctx as HandlerContext).channel.outlet.readAhead(readsAhead);
   }
 
   #failAll(error: Error): void {

@@ -3,7 +3,7 @@ import { httpResponse } from '../codecs/http/messages.js';
 import type { Channel, LivePipeline } from '../pipeline/channel.js';
 import { toError } from '../pipeline/codec-error.js';
 import type { Flow } from '../pipeline/flow.js';
-import { type ChannelEvent, type Context, isPromise, kindOf } from '../pipeline/handler.js';
+import { type ChannelEvent, type Context, isPromise, kindOf, refusePromise } from '../pipeline/handler.js';
 import type { Timer } from '../pipeline/timer.js';
 import { isReplyByDefault } from './exchange.js';
 import { OneAtATime } from './one-at-a-time.js';
@@ -28,7 +28,7 @@ export interface DispatchHandlerOptions<Request = unknown, Reply = unknown> {
   failureReply?(error: Error, request: Request): unknown;
   /** Whether to close the connection after this reply. */
   closeAfter?(reply: Reply | undefined, request: Request): boolean;
-  /** Closes a connection that has had no request for this many milliseconds. Default 0, which is never. */
+  /** Closes a connection that has had no input, and no request under way, for this many milliseconds. Default 0, which is never. */
   idleTimeout?: number;
   /**
    * Whether `signal` aborts when the peer stops sending, which is all that TCP shows of most peers that
@@ -119,6 +119,10 @@ export class DispatchHandler<Request = unknown, Reply = never> extends OneAtATim
     super.onEvent(event, ctx);
   }
 
+  override onReadComplete(): void {
+    if (!this.#call) this.#idleTimer?.start(this.#options.idleTimeout);
+  }
+
   override onInactive(): void {
     this.#call?.abort();
   }
@@ -148,10 +152,11 @@ export class DispatchHandler<Request = unknown, Reply = never> extends OneAtATim
   #reply(reply: unknown, request: unknown, call: Call, ctx: Context): void {
     try {
       if (reply !== undefined) call.write(reply);
-      else if (isHttpRequest(request) && !call.hasReplied && !call.isAborted) {
+      const isUnanswered = reply === undefined && isHttpRequest(request) && !call.hasReplied;
+      if (isUnanswered && !call.isAborted) {
         throw new Error('The function of a DispatchHandler returned no response to an HTTP request');
       }
-      if (this.#options.closeAfter?.(reply, request)) ctx.close();
+      if (isUnanswered || this.#closesAfter(reply, request)) ctx.close();
     } catch (thrown) {
       this.#fail(toError(thrown), request, call, ctx);
       return;
@@ -172,13 +177,19 @@ export class DispatchHandler<Request = unknown, Reply = never> extends OneAtATim
   }
 
   #answerFailure(error: Error, request: unknown, call: Call, ctx: Context): void {
-    const { failureReply, closeAfter } = this.#options;
+    const { failureReply } = this.#options;
     if (call.hasReplied || (!failureReply && !isHttpRequest(request))) throw error;
-    const reply = failureReply ? failureReply(error, request) : httpResponse({ status: 500 });
+    const reply = failureReply
+      ? refusePromise(failureReply(error, request), 'failureReply')
+      : httpResponse({ status: 500 });
     if (reply === undefined) throw error;
     ctx.write(reply);
     if (!failureReply) emitAnswered(error, ctx);
-    if (closeAfter?.(reply, request)) ctx.close();
+    if (this.#closesAfter(reply, request)) ctx.close();
+  }
+
+  #closesAfter(reply: unknown, request: unknown): boolean | undefined {
+    return refusePromise(this.#options.closeAfter?.(reply, request), 'closeAfter');
   }
 
   #finish(ctx: Context): void {

@@ -17,11 +17,6 @@ export abstract class OneAtATime<F extends AnyFlow> extends Handler<F> {
   protected abstract serve(request: unknown, ctx: Context): void;
 
   /** @internal */
-  protected get isBusy(): boolean {
-    return this.#isBusy;
-  }
-
-  /** @internal */
   protected release(ctx: Context): void {
     this.#isBusy = false;
     if (this.#shutdown) ctx.emitEvent(this.#shutdown);

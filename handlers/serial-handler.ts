@@ -27,7 +27,9 @@ const OPTIONS: Options<SerialHandlerOptions, keyof SerialHandlerOptions> = {
  *   .add(new SerialHandler())
  *   .add(async (line, ctx) => ctx.write(await lookUp(line)));
  */
-export class SerialHandler extends OneAtATime<Flow> {
+export class SerialHandler extends OneAtATime<
+  Flow<never, never, never, never, { readonly kind: 'redis.content' | 'redis.aggregate-end' }>
+> {
   override readonly name: string = 'SerialHandler';
   readonly #options: SerialHandlerOptions;
   #ctx: Context | undefined;

@@ -9,12 +9,16 @@ export class LazyAbort {
 
   get signal(): AbortSignal {
     this.#controller ??= new AbortController();
-    if (this.isAborted) this.abort();
+    if (this.isAborted) this.#abortController();
     return this.#controller.signal;
   }
 
   abort(): void {
     this.isAborted = true;
+    this.#abortController();
+  }
+
+  #abortController(): void {
     this.#controller?.abort(
       Object.assign(channelError('channel.peer-gone', 'The peer has gone'), { name: 'AbortError' }),
     );

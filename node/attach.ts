@@ -5,7 +5,7 @@ import type { Channel } from '../pipeline/channel.js';
 import { Connection } from '../pipeline/connection.js';
 import { type PipelineOf, type Stage, stagesOf } from '../pipeline/pipeline.js';
 import { checkWaterMarks } from '../pipeline/transport.js';
-import { CONNECTION_OPTIONS, type ConnectionOptions } from '../transport/stream-transport.js';
+import { type ChannelOptions, CONNECTION_OPTIONS } from '../transport/stream-transport.js';
 import { DuplexTransport } from './duplex-transport.js';
 
 /** A channel on a Node stream. */
@@ -73,7 +73,7 @@ export function openChannel(
 export function attach<Reads, Writes>(
   duplex: Duplex,
   source: PipelineOf<Reads, Writes>,
-  options?: ConnectionOptions,
+  options?: ChannelOptions,
 ): SocketChannel<Reads, Writes> {
   const settings = readOptions('attach', CONNECTION_OPTIONS, options);
   checkWaterMarks(settings);

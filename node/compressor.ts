@@ -81,7 +81,7 @@ interface Job {
 }
 
 /**
- * Compresses responses as their requests' Accept-Encoding allows. It goes after `HttpServerCodec`. A streamed
+ * Compresses responses as their requests' Accept-Encoding allows. It goes straight after `HttpServerCodec`. A streamed
  * body is flushed whenever its writer pauses, so that server-sent events are not held back.
  */
 export class HttpCompressor extends Handler<Flow<never, never, never, HttpResponse>> {
@@ -101,11 +101,7 @@ export class HttpCompressor extends Handler<Flow<never, never, never, HttpRespon
   }
 
   override onRead(message: unknown, ctx: Context): void {
-    if (
-      kindOf(message) === 'http.request-head' ||
-      kindOf(message) === 'http.request' ||
-      kindOf(message) === 'http.request-stream'
-    ) {
+    if (kindOf(message) === 'http.request-head' || kindOf(message) === 'http.request') {
       const { method, headers } = message as HttpRequestHead;
       this.#requests.push({
         method,
@@ -139,6 +135,8 @@ export class HttpCompressor extends Handler<Flow<never, never, never, HttpRespon
   }
 
   #writeResponse(response: HttpResponse | HttpResponseHead, ctx: Context): void {
+    if (this.#streaming)
+      throw malformed('http.part-out-of-order', `Expected content or an end, found a new ${response.kind}`);
     const { status } = response;
     const request = isInterim(status) ? undefined : this.#requests.peek();
     const hasBody = !isBodiless(request?.method ?? 'GET', status);

@@ -5,14 +5,14 @@ import { integer, optional, readOptions } from '../buffer/options.js';
 import { channelError } from '../pipeline/codec-error.js';
 import { type PipelineOf, stagesOf } from '../pipeline/pipeline.js';
 import { checkWaterMarks } from '../pipeline/transport.js';
-import { CONNECTION_OPTIONS, type ConnectionOptions } from '../transport/stream-transport.js';
+import { type ChannelOptions, CONNECTION_OPTIONS } from '../transport/stream-transport.js';
 import { ADDRESS_OPTIONS, type AddressOptions, addressOf } from './address.js';
 import { openChannel, type SocketChannel } from './attach.js';
 import { DuplexTransport } from './duplex-transport.js';
 import { awaitEvent, clientHandshake, HANDSHAKE_TIMEOUT, isObject } from './handshake.js';
 
 /** Options of `connect`. Its `signal` stops the attempt, and later destroys the channel. */
-export interface ConnectOptions extends AddressOptions, ConnectionOptions {
+export interface ConnectOptions extends AddressOptions, ChannelOptions {
   /** In milliseconds. Default 30 s. */
   connectTimeout?: number;
   /** True, or the options of `tls.connect`. The server's certificate is verified unless they say otherwise. */

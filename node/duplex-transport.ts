@@ -27,6 +27,7 @@ export class DuplexTransport extends StreamTransport {
   #deferred: (() => void)[] | undefined;
   #onDrained: (() => void) | undefined;
   #sending = 0;
+  #isReading = true;
 
   constructor(stream: Duplex, settings: ConnectionSettings, consumer: 'later' | 'now', path?: string) {
     super(settings);
@@ -78,7 +79,7 @@ export class DuplexTransport extends StreamTransport {
     const owned = Object.assign(stream, { [OWNER]: this });
     const { data, end, error, close } = DuplexTransport.#listeners;
     stream.on('data', data).on('end', end).on('error', error).on('close', close);
-    stream.resume();
+    this.setReading(this.#isReading);
     if (stream.destroyed) process.nextTick(() => close.call(owned));
     else if (stream.readableEnded) process.nextTick(() => end.call(owned));
   }
@@ -126,6 +127,7 @@ export class DuplexTransport extends StreamTransport {
   }
 
   setReading(isReading: boolean): void {
+    this.#isReading = isReading;
     if (this.#deferred) return;
     if (isReading) this.stream.resume();
     else this.stream.pause();

@@ -79,10 +79,14 @@ export function serverHandshakes(
   onSecure: (socket: TLSSocket) => void,
   onFailure: (error: Error) => void,
 ): (stream: Duplex) => void {
-  const server: Server = createServer({ ...options, handshakeTimeout: timeout }, onSecure);
+  const server: Server = createServer({ handshakeTimeout: timeout, ...options }, onSecure);
   server.on('tlsClientError', (error: NodeJS.ErrnoException, socket) => {
     socket.destroy();
-    onFailure(error.code === 'ERR_TLS_HANDSHAKE_TIMEOUT' ? handshakeTimedOut(timeout) : error);
+    onFailure(
+      error.code === 'ERR_TLS_HANDSHAKE_TIMEOUT'
+        ? handshakeTimedOut(options.handshakeTimeout ?? timeout)
+        : error,
+    );
   });
   return (stream) => {
     // A client that leaves during the handshake is then noticed at once.

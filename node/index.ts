@@ -1,3 +1,4 @@
+export { installLazyFetchGlobals } from '../handlers/http/fetch-globals.js';
 export { attach, type SocketChannel, type TlsSecureEvent } from './attach.js';
 export { HttpCompressor, type HttpCompressorOptions } from './compressor.js';
 export { type ConnectOptions, connect } from './connect.js';

@@ -16,12 +16,13 @@ import { Signal } from '../buffer/signal.js';
 import { startsTlsRecord } from '../buffer/sniff.js';
 import type { Channel } from '../pipeline/channel.js';
 import { toError } from '../pipeline/codec-error.js';
+import { refusePromise } from '../pipeline/handler.js';
 import { type PipelineOf, stagesOf } from '../pipeline/pipeline.js';
-import { report } from '../pipeline/report.js';
+import { isPeerLeaving, report } from '../pipeline/report.js';
 import { checkWaterMarks } from '../pipeline/transport.js';
 import {
+  type ChannelOptions,
   CONNECTION_OPTIONS,
-  type ConnectionOptions,
   type ConnectionSettings,
 } from '../transport/stream-transport.js';
 import { ADDRESS_OPTIONS, type AddressOptions, addressOf } from './address.js';
@@ -32,7 +33,7 @@ import { HANDSHAKE_TIMEOUT, handshakeTimedOut, isObject, serverHandshakes } from
 /** Options of `listen`. Port 0 picks a free port. Its `signal` closes the server and its connections at once. */
 export interface ListenOptions<Reads = unknown, Writes = unknown>
   extends AddressOptions,
-    Omit<ConnectionOptions, 'onError'> {
+    Omit<ChannelOptions, 'onError'> {
   /** Connections past this many are dropped as they arrive. Default 10,000. */
   maxConnections?: number;
   /** The options of `tls.createServer`. */
@@ -142,7 +143,7 @@ class Listener implements Server {
   }
 
   #open(socket: Socket): void {
-    const stages = stagesOf(this.#makePipeline(socket));
+    const stages = stagesOf(refusePromise(this.#makePipeline(socket), 'makePipeline'));
     const transport = new DuplexTransport(socket, this.#channelSettings, 'now', this.#settings.path);
     const channel = openChannel(transport, stages, this.#channelSettings);
     this.#channels.add(channel);
@@ -157,7 +158,7 @@ class Listener implements Server {
       options,
       handshakeTimeout,
       (socket) => this.#serve(socket),
-      (error) => this.#report(error),
+      (error) => this.#reportOfSocket(error),
     );
     return (socket) => {
       this.#rawSockets.add(socket);
@@ -172,7 +173,7 @@ class Listener implements Server {
     const { handshakeTimeout } = this.#settings;
     const timer = setTimeout(() => socket.destroy(handshakeTimedOut(handshakeTimeout)), handshakeTimeout);
     const seen: Uint8Array[] = [];
-    const fail = (error: Error): void => this.#report(error);
+    const fail = (error: Error): void => this.#reportOfSocket(error);
     const leave = (): void => void socket.destroy();
     const look = (chunk: Uint8Array): void => {
       seen.push(chunk);
@@ -187,6 +188,10 @@ class Listener implements Server {
       .on('end', leave)
       .on('error', fail)
       .once('close', () => clearTimeout(timer));
+  }
+
+  #reportOfSocket(error: Error): void {
+    if (this.#settings.onError || !isPeerLeaving(error)) this.#report(error);
   }
 
   #report(error: Error): void {

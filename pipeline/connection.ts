@@ -7,7 +7,7 @@ import type { ChannelEvent } from './handler.js';
 import { Outlet } from './outlet.js';
 import { Output } from './output.js';
 import type { Stage } from './pipeline.js';
-import { report } from './report.js';
+import { isPeerLeaving, report } from './report.js';
 import type { Clock } from './timer.js';
 import type { ChannelSettings, Transport } from './transport.js';
 
@@ -32,13 +32,15 @@ export class Connection implements Channel {
   bytesWritten = 0;
   /** While TLS is being started, nothing is decoded. */
   isSecuring = false;
+  isCancelled = false;
   #state: State = 'open';
   #isInTurn = false;
   #isTurnScheduled = false;
   #tasks: Queue<() => void> | undefined;
   #isReading = true;
   #hasInputEnded = false;
-  #lingers = true;
+  #transportFailure: Error | undefined;
+  #hasReportedFailure = false;
   #closed: Promise<Error | undefined> | undefined;
   #onFinished: ((channel: Connection) => void)[] | undefined;
 
@@ -169,6 +171,16 @@ export class Connection implements Channel {
     if (!this.output.isWritable) this.run(() => this.output.updateWritability());
   }
 
+  /** The transport has failed. What only a lagging iterator was holding back is decoded first. */
+  fail(error: Error): void {
+    this.#transportFailure = error;
+    this.run(() => {
+      this.output.refuseWrites();
+      this.outlet.readAhead(true);
+      this.defer(() => this.finish(error));
+    });
+  }
+
   /** The transport is gone. */
   finish(error?: Error): void {
     if (this.isDestroyed) return;
@@ -195,12 +207,12 @@ export class Connection implements Channel {
     if (!this.isOpen) return;
     this.flush();
     this.#enterState('closing');
-    this.transport.close(this.#lingers);
+    this.transport.close(!this.isCancelled);
   }
 
   /** Closes without waiting for a peer whose input is no longer wanted. */
   cancel(): void {
-    this.#lingers = false;
+    this.isCancelled = true;
     void this.close();
   }
 
@@ -209,7 +221,13 @@ export class Connection implements Channel {
   }
 
   report(error: Error): void {
-    if (error !== this.settings.signal?.reason) report(error, this, this.settings.onError);
+    const { signal, onError } = this.settings;
+    if (error === signal?.reason || (!onError && error === this.#transportFailure && isPeerLeaving(error)))
+      return;
+    // A failure can come back as the rejection of whatever was waiting on the channel.
+    if (error === this.failure && this.#hasReportedFailure) return;
+    this.#hasReportedFailure ||= error === this.failure;
+    report(error, this, onError);
   }
 
   writabilityChanged(): void {

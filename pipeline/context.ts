@@ -16,6 +16,8 @@ type PlainHook =
 
 /** One link of a pipeline: it calls its handler's hooks, and holds what arrives while it is paused. */
 export class HandlerContext implements Context {
+  /** Those that have an alarm on the clock. */
+  timers: Set<LazyTimer> | undefined;
   readonly name: string;
   readonly handler: Handler<AnyFlow>;
   readonly channel: Connection;
@@ -36,7 +38,6 @@ export class HandlerContext implements Context {
   #isGated = false;
   #awaitsResume = false;
   #inbox: Queue<Arrival> | undefined;
-  #timers: LazyTimer[] | undefined;
 
   constructor(channel: Connection, stage: Stage) {
     this.channel = channel;
@@ -103,8 +104,10 @@ export class HandlerContext implements Context {
 
   write(message: unknown): void {
     const writer = this.writer;
-    if (writer.membership === 'member') writer.handler.onWrite?.(message, writer);
-    else if (writer !== this) writer.write(message);
+    if (writer.membership === 'member') {
+      const result: unknown = writer.handler.onWrite?.(message, writer);
+      if (result !== undefined) writer.#watch(result);
+    } else if (writer !== this) writer.write(message);
   }
 
   canWrite(message: unknown): boolean {
@@ -144,10 +147,7 @@ export class HandlerContext implements Context {
   }
 
   timer(onExpiry: () => void): Timer {
-    const timer = new LazyTimer(this, onExpiry);
-    if (this.membership === 'gone') timer.dispose();
-    else this.#timers = (this.#timers ?? []).concat(timer);
-    return timer;
+    return new LazyTimer(this, onExpiry);
   }
 
   /** Pauses, and has what is being delivered now arrive again, first, after `resume`. */
@@ -210,7 +210,8 @@ export class HandlerContext implements Context {
   }
 
   disposeTimers(): void {
-    for (const timer of this.#timers ?? []) timer.dispose();
+    for (const timer of this.timers ?? []) timer.dispose();
+    this.timers = undefined;
   }
 
   get #isHolding(): boolean {

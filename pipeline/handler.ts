@@ -130,3 +130,10 @@ export function kindOf(message: unknown): string | undefined {
 export function isPromise(value: unknown): value is PromiseLike<unknown> {
   return typeof (value as PromiseLike<unknown> | null | undefined)?.then === 'function';
 }
+
+/** For what must be synchronous. A promise is an error, in place of a rejection that would end the process. */
+export function refusePromise<Result>(result: Result, what: string): Result {
+  if (!isPromise(result)) return result;
+  result.then(undefined, () => {});
+  throw new TypeError(`${what} must be synchronous, but returned a promise`);
+}

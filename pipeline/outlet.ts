@@ -6,6 +6,8 @@ import { describeMessage } from './output.js';
 import type { Timer } from './timer.js';
 
 const QUEUED_MESSAGES = 16;
+/** While a call is waiting for a reply that lies behind them, this many can be queued. */
+const LARGEST_BACKLOG = 65_536;
 /** How long messages wait for an iterator before they are reported as unhandled. */
 const CLAIM_TIMEOUT = 1000;
 
@@ -24,6 +26,7 @@ export class Outlet implements Handler {
   #isClaimed = false;
   #isReported = false;
   #isPausedByUser = false;
+  #readsAhead = false;
   #claimTimer: Timer | undefined;
   #closesWhenRead = false;
   #waiting: (() => void)[] | undefined;
@@ -49,6 +52,10 @@ export class Outlet implements Handler {
       return;
     }
     this.messages.push(message);
+    if (this.#readsAhead && this.messages.length > LARGEST_BACKLOG && this.#channel.isOpen) {
+      const text = `Over ${LARGEST_BACKLOG} messages are waiting for the channel's iterator, ahead of the reply to a call`;
+      this.#channel.destroy(channelError('channel.input-overflow', text));
+    }
     if (consumer === 'later' && !this.#isClaimed && !this.#claimTimer) {
       this.#claimTimer = ctx.timer(() => this.#stopAwaitingClaim());
       this.#claimTimer.start(CLAIM_TIMEOUT);
@@ -69,7 +76,11 @@ export class Outlet implements Handler {
   }
 
   onEvent(event: ChannelEvent, ctx: Context): void {
-    if (event.kind === 'shutdown') ctx.close();
+    if (event.kind !== 'shutdown') return;
+    // An iterator gets to answer what it has been given.
+    this.#closesWhenRead = this.#isClaimed;
+    if (this.#isClaimed) this.#end();
+    else ctx.close();
   }
 
   onEnd(ctx: Context): void {
@@ -85,6 +96,12 @@ export class Outlet implements Handler {
   markAnswered(error: Error): void {
     this.#answered ??= new WeakSet();
     this.#answered.add(error);
+  }
+
+  /** With true, a full queue does not stop decoding. */
+  readAhead(readsAhead: boolean): void {
+    this.#readsAhead = readsAhead;
+    if (this.#messages !== undefined) this.#update();
   }
 
   setPaused(isPaused: boolean): void {
@@ -146,7 +163,7 @@ export class Outlet implements Handler {
 
   #update(): void {
     const { tail } = this.#channel.pipeline;
-    const isLimited = this.#isClaimed || this.#channel.transport.consumer !== 'test';
+    const isLimited = !this.#readsAhead && (this.#isClaimed || this.#channel.transport.consumer !== 'test');
     if (this.#isPausedByUser || (isLimited && this.messages.length >= QUEUED_MESSAGES)) tail.pause();
     else tail.resume();
     this.#wakeIterator();

@@ -63,6 +63,11 @@ export class Output implements Handler {
     if (this.#channel.outlet.isHalfOpen) this.#channel.beginClose();
   }
 
+  /** Drops later writes, and tells writers so, without ending the stream. */
+  refuseWrites(): void {
+    this.#isEnded = true;
+  }
+
   onClose(): void {
     this.#channel.beginClose();
   }

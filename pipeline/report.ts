@@ -3,9 +3,14 @@ import type { Channel } from './channel.js';
 import { isCodecError, toError } from './codec-error.js';
 import { isPromise } from './handler.js';
 
+/** Peers leave all the time, so a socket's own error of this kind is not worth the console. */
+export function isPeerLeaving(error: Error): boolean {
+  const { code } = error as { code?: unknown };
+  return code === 'ECONNRESET' || code === 'EPIPE';
+}
+
 function reportToConsole(error: Error, channel: Channel | undefined): void {
   const { code } = error as { code?: unknown };
-  if (code === 'ECONNRESET' || code === 'EPIPE') return; // Peers leave all the time.
   const place = channel ? ` on channel ${channel.id} [${channel.pipeline.names.join(', ')}]` : '';
   // A stack helps with a bug in the program, not with what a peer sent.
   const isPeersFault = isCodecError(error)

@@ -26,7 +26,7 @@ export const systemClock: Clock = {
 /** Deadlines move with every message, so a later one only sets a number; the alarm finds it when it rings. */
 export class LazyTimer implements Timer {
   readonly #ctx: HandlerContext;
-  #onExpiry: (() => void) | undefined;
+  readonly #onExpiry: () => void;
   #deadline = Number.POSITIVE_INFINITY;
   #alarmAt = Number.POSITIVE_INFINITY;
   #alarm: unknown;
@@ -49,7 +49,10 @@ export class LazyTimer implements Timer {
 
   dispose(): void {
     this.#clock.cancel(this.#alarm);
-    this.#onExpiry = undefined;
+  }
+
+  get #isAlive(): boolean {
+    return this.#ctx.membership !== 'gone' && !this.#ctx.channel.isDestroyed;
   }
 
   get #clock(): Clock {
@@ -57,18 +60,21 @@ export class LazyTimer implements Timer {
   }
 
   #setAlarm(now: number): void {
-    if (!this.#onExpiry) return;
+    if (!this.#isAlive) return;
+    this.#ctx.timers ??= new Set();
+    this.#ctx.timers.add(this);
     this.#clock.cancel(this.#alarm);
     this.#alarmAt = this.#deadline;
     this.#alarm = this.#clock.schedule(this.#ring.bind(this), this.#deadline - now);
   }
 
   #ring(): void {
+    this.#ctx.timers?.delete(this);
     this.#alarmAt = Number.POSITIVE_INFINITY;
     const now = this.#clock.now();
     if (now >= this.#deadline) {
       this.stop();
-      this.#ctx.channel.run(() => this.#ctx.guard(() => this.#onExpiry?.()));
+      this.#ctx.channel.run(() => this.#isAlive && this.#ctx.guard(this.#onExpiry));
     } else if (this.#deadline < this.#alarmAt) this.#setAlarm(now);
   }
 }

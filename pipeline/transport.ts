@@ -3,7 +3,7 @@ import type { Channel } from './channel.js';
 import type { Clock } from './timer.js';
 
 /** Options of every channel. */
-export interface ChannelOptions {
+export interface CommonChannelOptions {
   /** Pending output past this makes the channel unwritable. Default 64 KiB. */
   highWaterMark?: number;
   /** Pending output down to this makes it writable again. Default: half the high water mark. */
@@ -22,7 +22,7 @@ export interface ChannelOptions {
 
 type Unset = 'lowWaterMark' | 'pauseWhileUnwritable' | 'signal' | 'onError';
 
-export const CHANNEL_OPTIONS: Options<ChannelOptions, Unset> = {
+export const CHANNEL_OPTIONS: Options<CommonChannelOptions, Unset> = {
   highWaterMark: integer(64 * 1024),
   lowWaterMark: optional('a whole number from 0', (value) => integer(0).accepts(value), 'integer'),
   maxPendingBytes: integer(2 ** 30),
@@ -32,7 +32,7 @@ export const CHANNEL_OPTIONS: Options<ChannelOptions, Unset> = {
   onError: callback(),
 };
 
-export type ChannelSettings = Required<Omit<ChannelOptions, Unset>> & Pick<ChannelOptions, Unset>;
+export type ChannelSettings = Required<Omit<CommonChannelOptions, Unset>> & Pick<CommonChannelOptions, Unset>;
 
 export function checkWaterMarks(settings: ChannelSettings): void {
   const { lowWaterMark = 0, highWaterMark } = settings;

@@ -6,14 +6,14 @@ import { toError } from '../pipeline/codec-error.js';
 import { Connection } from '../pipeline/connection.js';
 import { type PipelineOf, stagesOf } from '../pipeline/pipeline.js';
 import { systemClock } from '../pipeline/timer.js';
-import { CHANNEL_OPTIONS, type ChannelOptions, type Transport } from '../pipeline/transport.js';
+import { CHANNEL_OPTIONS, type CommonChannelOptions, type Transport } from '../pipeline/transport.js';
 
 /** Options of a pipeline that is used as a transform stream. */
 export interface TransformOptions<Direction extends 'decode' | 'encode' = 'decode' | 'encode'> {
   /** `'decode'`, the default, turns bytes into what leaves the last handler; `'encode'` turns messages into bytes. */
   direction?: Direction;
   /** Takes errors that skip one message and let the stream go on. Default: `console.error`. */
-  onError?: ChannelOptions['onError'];
+  onError?: CommonChannelOptions['onError'];
 }
 
 const OPTIONS: Options<TransformOptions, 'onError'> = {

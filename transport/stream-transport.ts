@@ -6,29 +6,35 @@ import type { Connection } from '../pipeline/connection.js';
 import { systemClock } from '../pipeline/timer.js';
 import {
   CHANNEL_OPTIONS,
-  type ChannelOptions,
   type ChannelSettings,
+  type CommonChannelOptions,
   type Transport,
 } from '../pipeline/transport.js';
 
 /** Options of a channel on a connection. */
-export interface ConnectionOptions extends ChannelOptions {
+export interface ChannelOptions extends CommonChannelOptions {
   /** While closing, how many milliseconds the peer may go without taking any output. Default 30 s. */
   closeTimeout?: number;
+  /**
+   * On a server without `allowHalfOpen`, how many milliseconds a connection whose peer has stopped sending may
+   * make no progress. That peer has most likely gone. Default 60 s.
+   */
+  halfCloseTimeout?: number;
   /** After the last output, how many milliseconds to wait for the peer to close too. Default 2 s. */
   lingerTimeout?: number;
   /** How many bytes to read and discard during that wait. Default 64 MiB. */
-  lingerBytes?: number;
+  maxLingerBytes?: number;
 }
 
-type Closing = Required<Omit<ConnectionOptions, keyof ChannelOptions>>;
+type Closing = Required<Omit<ChannelOptions, keyof CommonChannelOptions>>;
 export type ConnectionSettings = ChannelSettings & Closing;
 
 export const CONNECTION_OPTIONS: typeof CHANNEL_OPTIONS & Options<Closing> = /* @__PURE__ */ (() => ({
   ...CHANNEL_OPTIONS,
   closeTimeout: milliseconds(30_000),
+  halfCloseTimeout: milliseconds(60_000),
   lingerTimeout: milliseconds(2000),
-  lingerBytes: integer(64 * 2 ** 20),
+  maxLingerBytes: integer(64 * 2 ** 20),
 }))();
 
 /** The stream is given this much at a time, so that a slow peer's progress shows. */
@@ -67,6 +73,7 @@ export abstract class StreamTransport implements Transport {
   protected abstract release(isAbort: boolean): void;
 
   write(messages: unknown[]): void {
+    if (this.#isGone) return;
     const pieces = messages as Uint8Array[];
     if (pieces.length === 1 && pieces[0].length <= LARGEST_WRITE && this.pendingBytes === 0) {
       this.pendingBytes = pieces[0].length;
@@ -87,6 +94,7 @@ export abstract class StreamTransport implements Transport {
   }
 
   close(linger: boolean): void {
+    if (this.#isGone) return;
     this.#closing = { linger, discarded: 0 };
     this.setReading(true);
     this.#expectProgress();
@@ -110,13 +118,14 @@ export abstract class StreamTransport implements Transport {
     if (!this.#closing) this.connection.receive(chunk);
     else {
       this.#closing.discarded += chunk.length;
-      if (this.#closing.discarded >= this.settings.lingerBytes) this.setReading(false);
+      if (this.#closing.discarded >= this.settings.maxLingerBytes) this.setReading(false);
     }
   }
 
   protected onEnd(): void {
     this.hasInputEnded = true;
     this.connection.receiveEnd();
+    if (this.consumer === 'now' && !this.settings.allowHalfOpen) this.#watchHalfClosed();
     this.#finishIfDone();
   }
 
@@ -125,7 +134,8 @@ export abstract class StreamTransport implements Transport {
     // Once all has been sent, how the peer leaves is no failure of ours.
     const isHarmless = this.#closing && this.pendingBytes === 0;
     this.#letGo(true);
-    this.connection.finish(isHarmless ? undefined : error);
+    if (isHarmless) this.connection.finish();
+    else this.connection.fail(error);
   }
 
   protected startTimer(task: () => void, delay: number): void {
@@ -179,6 +189,25 @@ export abstract class StreamTransport implements Transport {
       this.pump();
       this.connection.wrote();
     });
+  }
+
+  #watchHalfClosed(): void {
+    const { connection } = this;
+    const { halfCloseTimeout } = this.settings;
+    if (!connection.isOpen || halfCloseTimeout === 0) return;
+    const progress = (): string =>
+      JSON.stringify([
+        connection.bytesWritten,
+        this.pendingBytes,
+        connection.outlet.messages.length,
+        connection.pipeline.describe(),
+      ]);
+    const before = progress();
+    const message = `The peer stopped sending, and nothing has happened for ${halfCloseTimeout} ms; raise halfCloseTimeout to wait longer`;
+    this.startTimer(() => {
+      if (progress() === before) this.onFailure(channelError('channel.half-close-timeout', message));
+      else this.#watchHalfClosed();
+    }, halfCloseTimeout);
   }
 
   #expectProgress(): void {

@@ -7,8 +7,8 @@ import { Connection } from '../pipeline/connection.js';
 import { type PipelineOf, stagesOf } from '../pipeline/pipeline.js';
 import { checkWaterMarks } from '../pipeline/transport.js';
 import {
+  type ChannelOptions,
   CONNECTION_OPTIONS,
-  type ConnectionOptions,
   type ConnectionSettings,
   StreamTransport,
 } from './stream-transport.js';
@@ -79,7 +79,7 @@ class WebTransport extends StreamTransport {
 export function attachStreams<Reads, Writes>(
   streams: StreamPair,
   source: PipelineOf<Reads, Writes>,
-  options?: ConnectionOptions,
+  options?: ChannelOptions,
 ): Channel<Reads, Writes> {
   const settings = readOptions('attachStreams', CONNECTION_OPTIONS, options);
   checkWaterMarks(settings);

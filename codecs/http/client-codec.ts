@@ -116,6 +116,7 @@ export class HttpClientCodec extends HttpResponseReader<
     // The server may take what follows for the body that it declined, so nothing more can be sent.
     this.#dropsBody = !request.isOpen;
     if (this.#dropsBody) this.#output.discard();
+    if (this.#dropsBody && !switches) this.#output.refuseMore();
     const persists = request.keepsAlive && keepsAlive(head.version, headers) && !this.#dropsBody;
     this.#isLastResponse = !switches && !persists;
     if (switches || !persists || this.runsUntilClose) this.#acceptsRequests = false;

@@ -160,12 +160,17 @@ export class HttpServerCodec extends HttpRequestReader<
       if (exchange.outcome === 'close') ctx.close();
       else if (!this.#isDelivering) {
         this.#exchange = undefined;
-        if (exchange.outcome === 'switch') this.switchProtocol(ctx);
+        if (exchange.outcome === 'switch') this.#switch(ctx);
       }
     }
     const mustHold = this.#exchange ? !this.#isDelivering : !this.isSwitched && !ctx.channel.isWritable;
     if (mustHold) ctx.pause();
     else ctx.resume();
+  }
+
+  #switch(ctx: Context): void {
+    this.switchProtocol(ctx);
+    if (this.#isShuttingDown) ctx.channel.emitEvent({ kind: 'shutdown' });
   }
 
   #phase(ctx: Context): Phase {

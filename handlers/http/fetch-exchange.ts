@@ -16,6 +16,7 @@ import {
 import { refuseBody } from '../../codecs/http/refusal.js';
 import { isBodiless, reasonFor } from '../../codecs/http/status.js';
 import { toError, tooLong } from '../../pipeline/codec-error.js';
+import type { Connection } from '../../pipeline/connection.js';
 import { type Context, isPromise } from '../../pipeline/handler.js';
 import { emitAnswered, LazyAbort } from '../serving.js';
 import { readyResponse } from './fetch-globals.js';
@@ -26,9 +27,10 @@ import { OutboundBody } from './outbound-body.js';
 const NOT_YET = Symbol('not yet');
 /** A body that is already in memory shows its end within this many microtasks. */
 const PEEK_TICKS = 12;
+const QUIET_AFTER_ABORT = 1000;
 
 export function bodyTooLong(limit: number, ctx: Context): Error {
-  const error = tooLong('aggregator.too-long', "A request's body is", count(limit, 'byte'), {
+  const error = tooLong('http.body-too-long', "A request's body is", count(limit, 'byte'), {
     option: 'maxContentLength',
   });
   refuseBody(error, true, ctx);
@@ -88,7 +90,23 @@ export class FetchExchange extends LazyAbort implements RequestSource {
   }
 
   override abort(): void {
-    if (this.#progress !== 'done') super.abort();
+    if (this.#progress === 'done' || this.isAborted) return;
+    super.abort();
+    this.#closeIfQuiet();
+  }
+
+  /** Only a write shows whether a client that stopped sending has gone, and a quiet stream makes none. */
+  #closeIfQuiet(): void {
+    const channel = this.#ctx.channel as Connection;
+    const written = channel.bytesWritten;
+    const check = (): void => {
+      if (this.#progress === 'done') return;
+      const isQuiet =
+        this.#progress === 'begun' && channel.bytesWritten === written && channel.pendingBytes === 0;
+      if (isQuiet) this.#ctx.close();
+      else this.#closeIfQuiet();
+    };
+    this.#ctx.timer(check).start(QUIET_AFTER_ABORT);
   }
 
   /** The connection is gone. */

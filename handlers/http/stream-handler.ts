@@ -1,7 +1,7 @@
-import { readOptions, show } from '../../buffer/options.js';
+import { isBytes } from '../../buffer/bytes.js';
+import { readOptions } from '../../buffer/options.js';
 import { Queue } from '../../buffer/queue.js';
-import type { HeadersInput } from '../../codecs/header-list.js';
-import { type HttpHeaders, NO_HEADERS, toHeaders } from '../../codecs/http/headers.js';
+import { type HttpHeaders, NO_HEADERS } from '../../codecs/http/headers.js';
 import {
   type HttpContent,
   type HttpEnd,
@@ -9,66 +9,18 @@ import {
   type HttpRequestHead,
   type HttpResponseHead,
   httpEnd,
-  httpRequestHead,
-  httpResponseHead,
 } from '../../codecs/http/messages.js';
 import { isBodiless, isInterim } from '../../codecs/http/status.js';
 import { channelError } from '../../pipeline/codec-error.js';
+import type { Connection } from '../../pipeline/connection.js';
 import type { Flow } from '../../pipeline/flow.js';
 import { type Context, Handler, kindOf } from '../../pipeline/handler.js';
 import { InboundBody } from './inbound-body.js';
 import { type BodySource, OutboundBody } from './outbound-body.js';
+import type { HttpRequestStream, HttpResponseStream } from './stream-messages.js';
 
-interface StreamFields<Body> {
-  readonly body: Body;
-  /** Resolves when the body has ended, with no trailers if it failed or was cancelled. */
-  readonly trailers: Promise<HttpHeaders>;
-}
-
-/** A request whose body is a stream. */
-export interface HttpRequestStream<Body = ReadableStream<Uint8Array>>
-  extends Omit<HttpRequestHead, 'kind'>,
-    StreamFields<Body> {
-  readonly kind: 'http.request-stream';
-}
-
-/** A response whose body is a stream. */
-export interface HttpResponseStream<Body = ReadableStream<Uint8Array>>
-  extends Omit<HttpResponseHead, 'kind'>,
-    StreamFields<Body> {
-  readonly kind: 'http.response-stream';
-}
-
-interface StreamInit {
-  body: BodySource;
-  trailers?: HeadersInput | Promise<HeadersInput>;
-}
-
-function streamFields({ body, trailers }: StreamInit): StreamFields<BodySource> {
-  if (Object(body) !== body || !('getReader' in body || Symbol.asyncIterator in body)) {
-    throw new TypeError(`A streamed body must be a ReadableStream or an async iterable, not ${show(body)}`);
-  }
-  const fields = Promise.resolve(trailers).then(toHeaders);
-  // A rejection is reported when the trailers are written, which can be much later.
-  fields.catch(() => {});
-  return { body, trailers: fields };
-}
-
-/** Makes a request whose body is a Web stream, a Node stream or an async generator, for `HttpStreamHandler`. */
-export function httpRequestStream(
-  init: Parameters<typeof httpRequestHead>[0] & StreamInit,
-): HttpRequestStream<BodySource> {
-  const { body, trailers, ...head } = init;
-  return { ...httpRequestHead(head), kind: 'http.request-stream', ...streamFields({ body, trailers }) };
-}
-
-/** Makes a response whose body is a Web stream, a Node stream or an async generator, for `HttpStreamHandler`. */
-export function httpResponseStream(
-  init: Parameters<typeof httpResponseHead>[0] & StreamInit,
-): HttpResponseStream<BodySource> {
-  const { body, trailers, ...head } = init;
-  return { ...httpResponseHead(head), kind: 'http.response-stream', ...streamFields({ body, trailers }) };
-}
+/** A close waits for a body that is going out, unless that makes no progress for this many milliseconds. */
+const LONGEST_STALL = 30_000;
 
 type Outbound = HttpRequestStream<BodySource> | HttpResponseStream<BodySource>;
 
@@ -95,6 +47,7 @@ export class HttpStreamHandler extends Handler<StreamFlow> {
   #outbound: OutboundBody | undefined;
   /** What was written or asked for while a body is going out. */
   readonly #waiting = new Queue<() => void>();
+  #waitingBytes = 0;
   #hasInputStopped = false;
   #isInterim = false;
 
@@ -104,7 +57,7 @@ export class HttpStreamHandler extends Handler<StreamFlow> {
   }
 
   override get heldBytes(): number {
-    return this.#inbound?.body.heldBytes ?? 0;
+    return (this.#inbound?.body.heldBytes ?? 0) + this.#waitingBytes;
   }
 
   override onRead(message: unknown, ctx: Context): void {
@@ -132,7 +85,7 @@ export class HttpStreamHandler extends Handler<StreamFlow> {
   }
 
   override onWrite(message: unknown, ctx: Context): void {
-    if (this.#outbound) this.#waiting.push(() => this.onWrite(message, ctx));
+    if (this.#outbound) this.#writeLater(message, ctx);
     else if (this.takes(message)) this.#beginOutbound(message as Outbound, ctx);
     else this.#write(message, ctx);
   }
@@ -143,14 +96,46 @@ export class HttpStreamHandler extends Handler<StreamFlow> {
   }
 
   override onClose(ctx: Context): void {
-    if (this.#outbound && !this.#hasInputStopped) this.#waiting.push(() => ctx.close());
-    else ctx.close();
+    const channel = ctx.channel as Connection;
+    if (!this.#outbound || this.#hasInputStopped || channel.isCancelled) {
+      ctx.close();
+      return;
+    }
+    this.#waiting.push(() => ctx.close());
+    let written = channel.bytesWritten;
+    const timer = ctx.timer(() => {
+      if (written === channel.bytesWritten) ctx.close();
+      else timer.start(LONGEST_STALL);
+      written = channel.bytesWritten;
+    });
+    timer.start(LONGEST_STALL);
   }
 
   override onRemoved(ctx: Context): void {
     this.#endInbound(channelError('channel.closed', 'The channel closed before the body ended'));
     this.#inbound = undefined;
-    if (!ctx.channel.isOpen) this.#outbound?.cancel();
+    if (ctx.channel.isOpen) return;
+    this.#outbound?.cancel();
+    this.#waitingBytes = 0;
+    this.#waiting.takeAll();
+  }
+
+  // These bytes cannot count toward the water marks: the body ahead of them waits on those, and would never end.
+  #writeLater(message: unknown, ctx: Context): void {
+    const { body, data = body } = Object(message);
+    const length = isBytes(data) ? data.length : 0;
+    const { maxPendingBytes } = (ctx.channel as Connection).settings;
+    if (this.#waitingBytes > maxPendingBytes) {
+      throw channelError(
+        'channel.output-overflow',
+        `Over maxPendingBytes (${maxPendingBytes}) are waiting for a streamed body to end`,
+      );
+    }
+    this.#waitingBytes += length;
+    this.#waiting.push(() => {
+      this.#waitingBytes -= length;
+      this.onWrite(message, ctx);
+    });
   }
 
   #beginInbound(head: HttpHead, ctx: Context): void {

@@ -50,3 +50,12 @@ test('a target that is down closes that connection only', async () => {
   expect([await exchange(tap.port, 'PING\r\n'), await exchange(tap.port, '')]).toEqual(['', '']);
   await tap.printed(/2 - closed: connect ECONNREFUSED/);
 });
+
+test('a reset is passed on as one', async () => {
+  const reset = (socket) =>
+    socket.once('data', () => socket.write('part') && setTimeout(() => socket.resetAndDestroy(), 50));
+  const socket = await dial((await startTap('line', await serveRaw(reset))).port);
+  socket.write('a');
+  await socket.gone;
+  expect([socket.text, socket.failure?.code]).toEqual(['part', 'ECONNRESET']);
+});

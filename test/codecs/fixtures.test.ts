@@ -25,6 +25,10 @@ function withAddedFraming(record) {
     : record;
 }
 
+/** A message can be written a little longer than it came. */
+const withoutLimits = ({ options = {} }) =>
+  Object.fromEntries(Object.entries(options).filter(([name]) => !name.startsWith('max')));
+
 describe('what is decoded can be written again', () => {
   const writable = valid.filter(
     ({ protocol, options }) => protocol !== 'length-field' && options?.requireHost !== false,
@@ -37,8 +41,7 @@ describe('what is decoded can be written again', () => {
     );
     channel.writeInbound(bytes(fixture.input));
     channel.finish();
-    // Spelling can make a message a little longer than it came.
-    const { maxHeaderSize, maxInitialLineLength, ...options } = fixture.options ?? {};
+    const options = withoutLimits(fixture);
     const { records, errors } = decodeRecords(
       fixture.protocol,
       [encode(encoderFor(fixture), ...messages)],
@@ -56,7 +59,7 @@ describe('what is decoded can be written again', () => {
       const front = new EmbeddedChannel(decoder, (part) => back.writeOutbound(part));
       for (const byte of fixture.input) front.writeInbound(bytes(byte));
       front.finish();
-      const { records, errors } = decodeRecords(fixture.protocol, [written(back)], fixture.options);
+      const { records, errors } = decodeRecords(fixture.protocol, [written(back)], withoutLimits(fixture));
       const withoutChunking = (record) => ({
         ...record,
         headers: record.headers?.filter(([name]) => name !== 'Transfer-Encoding'),

@@ -84,3 +84,13 @@ test('the channels of a long synchronous run are not kept alive', () => {
   for (let run = 0; run < 10_000; run++) decodeRecords('line', ['a\n']);
   expect(liveMemory() - before).toBeLessThan(2 * MIB);
 });
+
+test('timers that have expired are let go', () => {
+  const { ctx, channel } = harness();
+  const before = liveMemory();
+  for (let count = 0; count < 50_000; count++) {
+    ctx.timer(() => {}).start(1);
+    channel.advanceTime(1);
+  }
+  expect([liveMemory() - before < MIB, channel.isOpen]).toEqual([true, true]);
+});

@@ -42,6 +42,9 @@ test('the reverse proxy streams both ways, and says when the upstream is down', 
       init.body?.length ?? 0,
     ]);
   }
+  expect(await exchange(Number(new URL(url).port), 'GET / HTTP/1.1\r\nHost: a\r\n\r\n')).toMatch(
+    /^HTTP\/1.1 200/,
+  );
   expect((await fetch(urlOf(await startProxy(0, await freePort())))).status).toBe(502);
 });
 

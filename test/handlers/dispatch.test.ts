@@ -227,3 +227,58 @@ describe('CallHandler', () => {
 
   test('needs a channel', () => expect(new CallHandler().call('a')).rejects.toThrow('connect first'));
 });
+
+describe('calls and pushes', () => {
+  function flooded(pushes) {
+    const calls = new CallHandler();
+    const channel = new EmbeddedChannel(new fw.RedisEncoder(), new fw.RedisValueDecoder(), calls);
+    const iterator = channel[Symbol.asyncIterator]();
+    channel.writeInbound(bytes(`${'>0\r\n'.repeat(pushes)}+PONG\r\n`));
+    return { iterator, reply: calls.call(fw.redisCommand('PING')) };
+  }
+
+  test('pushes that wait for the iterator do not hold up a reply', async () => {
+    const { iterator, reply } = flooded(40);
+    expect([await reply, (await iterator.next()).value.kind]).toEqual(['PONG', 'redis.push-value']);
+  });
+
+  test('up to a limit', () =>
+    expect(flooded(70_000).reply).rejects.toMatchObject({ code: 'channel.input-overflow' }));
+});
+
+test('an aborted HTTP call that returns nothing closes its connection', async () => {
+  const seen = http(() => sleep(1));
+  seen.feed(GET);
+  seen.channel.finish();
+  await expect.poll(() => seen.channel.isOpen).toBe(false);
+  expect(seen.errors).toEqual([]);
+});
+
+test('the idle timeout does not cut a request that is arriving', () => {
+  const seen = http(() => httpResponse(), { idleTimeout: 100 });
+  for (const byte of GET) {
+    seen.channel.advanceTime(90);
+    seen.feed(byte);
+  }
+  expect(statuses(seen)).toEqual(['200']);
+});
+
+test('no async hook can leave a rejection unhandled', async () => {
+  const rejects = async () => boom();
+  const subclass = (Base, method) => Object.assign(new (class extends Base {})(), { [method]: rejects });
+  const inbound = [
+    subclass(fw.ByteToMessageDecoder, 'decode'),
+    new DispatchHandler(boom, { failureReply: rejects }),
+    new DispatchHandler(() => 1, { closeAfter: rejects }),
+  ];
+  for (const seen of inbound.map((handler) => harness(handler))) {
+    seen.feed('a');
+    expect(seen.errors.at(-1).message).toContain('must be synchronous');
+  }
+  for (const Base of [fw.MessageToByteEncoder, fw.MessageToMessageEncoder])
+    expect(() => harness(subclass(Base, 'encode')).write(1)).toThrow('must be synchronous');
+  const writer = harness({ onWrite: rejects });
+  writer.write(1);
+  await tick();
+  expect(writer.errors).toMatchObject([{ message: 'boom' }]);
+});

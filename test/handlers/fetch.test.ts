@@ -1,4 +1,5 @@
 import * as fw from 'framewright';
+import { installLazyFetchGlobals } from 'framewright/node';
 import { decodeRecords } from 'framewright/testing';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { deferred, sleep } from '../support/helpers.js';
@@ -20,7 +21,7 @@ async function bridge(application, options) {
 describe.each(["Node's globals", 'lazy globals'])('with %s', (mode) => {
   let restore = () => {};
   beforeAll(() => {
-    if (mode === 'lazy globals') restore = fw.installLazyFetchGlobals();
+    if (mode === 'lazy globals') restore = installLazyFetchGlobals();
   });
   afterAll(() => restore());
 
@@ -159,6 +160,19 @@ describe.each(["Node's globals", 'lazy globals'])('with %s', (mode) => {
       signals[0].aborted,
       errors.filter(({ code }) => code !== 'EPIPE' && code !== 'ECONNRESET'),
     ]).toEqual([true, []]);
+  });
+
+  test('a quiet stream is cancelled too when its client leaves', async () => {
+    const cancelled = deferred();
+    const start = (controller) => controller.enqueue(encoded('a'));
+    const server = await bridge(() => new Response(new ReadableStream({ start, cancel: cancelled.resolve })));
+    const socket = await dial(server.port);
+    socket.write(GET);
+    await until(() => socket.text.endsWith('a\r\n'));
+    socket.destroy();
+    await cancelled.promise;
+    await until(() => server.connections === 0);
+    expect(server.errors).toEqual([]);
   });
 
   test('HEAD gets no body, even an endless one', async () => {

@@ -206,5 +206,6 @@ describe('HttpCompressor', () => {
     );
     seen.write(fw.httpResponseHead({ bodyLength: 2000 }));
     expect(thrownBy(() => seen.write(fw.httpEnd())).code).toBe('http.length-mismatch');
+    expect(thrownBy(() => seen.write(fw.httpResponse())).code).toBe('http.part-out-of-order');
   });
 });

@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import net from 'node:net';
 import * as fw from 'framewright';
 import { connect } from 'framewright/node';
-import { describe, expect, test } from 'vitest';
+import { describe, expect, test, vi } from 'vitest';
 import { deferred, liveMemory, sleep } from '../support/helpers.js';
 import { dial, exchange, httpServer, lines, plateau, serve, serveRaw, until } from '../support/network.js';
 
@@ -133,7 +133,7 @@ test('what is discarded after a refusal is capped', async () => {
   const channel = deferred();
   const server = await serve(
     httpServer(() => fw.httpResponse()),
-    { lingerBytes: 100_000, lingerTimeout: 200, onConnection: channel.resolve },
+    { maxLingerBytes: 100_000, lingerTimeout: 200, onConnection: channel.resolve },
   );
   const socket = await dial(server.port, { allowHalfOpen: true });
   socket.write(`BAD\r\n${'x'.repeat(2 ** 26)}`);
@@ -185,4 +185,41 @@ test('1,000 connections that are opened and dropped leave no socket, timer or bu
   expect(resources()).toBeLessThanOrEqual(before);
   expect(liveMemory() - memory).toBeLessThan(4_000_000);
   expect([references.length, references.filter((reference) => reference.deref()).length]).toEqual([1000, 0]);
+});
+
+test('a connection whose peer has gone is not kept for a reply that never comes', async () => {
+  const server = await serve(
+    httpServer(() => new Promise(() => {})),
+    { halfCloseTimeout: 50 },
+  );
+  await exchange(server.port, GET);
+  expect([server.connections, server.errors]).toMatchObject([0, [{ code: 'channel.half-close-timeout' }]]);
+});
+
+test('a reset comes after the messages that a lagging iterator had not taken', async () => {
+  const peer = deferred();
+  const channel = await connect({ port: await serveRaw(peer.resolve) }, lines());
+  const iterator = channel[Symbol.asyncIterator]();
+  (await peer.promise).write('a\n'.repeat(100));
+  await iterator.next();
+  (await peer.promise).resetAndDestroy();
+  await channel.closed;
+  for (let count = 1; count < 100; count++) expect((await iterator.next()).done).toBe(false);
+  await expect(iterator.next()).rejects.toMatchObject({ code: 'ECONNRESET' });
+});
+
+test("the console hears of an application's ECONNRESET, but not of the peer's", async () => {
+  const print = vi.spyOn(console, 'error').mockImplementation(() => {});
+  const server = await serve(
+    httpServer(() => Promise.reject(Object.assign(new Error('database'), { code: 'ECONNRESET' }))),
+    { onError: undefined },
+  );
+  const socket = await dial(server.port);
+  socket.write(GET);
+  await once(socket, 'data');
+  socket.resetAndDestroy();
+  await until(() => server.connections === 0);
+  const printed = print.mock.calls.map(([, text]) => text);
+  print.mockRestore();
+  expect(printed).toEqual([expect.stringContaining('database')]);
 });

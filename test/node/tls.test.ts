@@ -5,7 +5,17 @@ import { connect, startTls } from 'framewright/node';
 import { describe, expect, test } from 'vitest';
 import { ca, localhost, other } from '../support/certificates.js';
 import { collect, latin1, sleep } from '../support/helpers.js';
-import { dial, echoLines, exchange, lines, serve, serveRaw, serveWith, until } from '../support/network.js';
+import {
+  dial,
+  echoLines,
+  exchange,
+  lines,
+  plateau,
+  serve,
+  serveRaw,
+  serveWith,
+  until,
+} from '../support/network.js';
 
 const quiet = { onError: () => {} };
 
@@ -198,6 +208,23 @@ describe('StartTLS', () => {
       ['STARTTLS'],
       [{ code: expect.stringMatching(code) }],
     ]);
+  });
+
+  test('a pause still holds the socket after the switch, and a failure is reported once', async () => {
+    const channels = [];
+    const server = await serve(lines, {
+      onConnection(channel) {
+        channels.push(channel);
+        channel.pause();
+        return startTls(channel, { role: 'server', tls: localhost, handshakeTimeout: 1000 });
+      },
+    });
+    (await connect({ port: server.port, tls: { ca }, ...quiet }, fw.pipeline())).write(
+      new Uint8Array(2 ** 26),
+    );
+    expect(await plateau(() => channels[0].socket.bytesRead)).toBeLessThan(2 ** 20);
+    await (await dial(server.port)).gone;
+    expect(server.errors).toMatchObject([{ code: 'tls.handshake-timeout' }]);
   });
 
   test('a client verifies the server', async () => {

@@ -226,3 +226,54 @@ describe('HTTP bodies as streams', () => {
     expect([body.destroyed, seen.errors]).toEqual([true, []]);
   });
 });
+
+describe('an upload that is still going out', () => {
+  function uploading(body, headers) {
+    const channel = new fw.EmbeddedChannel(new fw.HttpClientCodec(), new fw.HttpStreamHandler());
+    channel.writeOutbound(fw.httpRequestStream({ method: 'PUT', headers: { Host: 'a', ...headers }, body }));
+    return channel;
+  }
+
+  test('is cancelled when the server declines it', async () => {
+    const body = new Readable({ read: () => body.push(Buffer.alloc(4096)) });
+    const channel = uploading(body, { Expect: '100-continue' });
+    await tick();
+    channel.writeInbound(bytes('HTTP/1.1 401 No\r\nContent-Length: 1\r\n\r\n'));
+    await until(() => body.destroyed);
+    expect(channel.readInbound().status).toBe(401);
+  });
+
+  test.each([
+    ['cancelling', (channel) => channel[Symbol.asyncIterator]().return()],
+    [
+      'a close, once it has stalled',
+      (channel) => [channel.close(), expect(channel.isOpen).toBe(true), channel.advanceTime(30_000)],
+    ],
+  ])('does not hold up %s', async (_, end) => {
+    const body = new Readable({ read() {} });
+    const channel = uploading(body);
+    channel.pipeline.addLast({ onError() {} });
+    channel.writeOutbound(fw.httpRequest({ method: 'PUT', headers: { Host: 'a' }, body: 'waits' }));
+    expect(channel.pipeline.describe()[1].heldBytes).toBe(5);
+    await end(channel);
+    expect([channel.isOpen, body.destroyed, channel.pipeline.describe()[1].heldBytes]).toEqual([
+      false,
+      true,
+      0,
+    ]);
+  });
+});
+
+test('a shutdown lets a loop answer what it has been given', async () => {
+  const started = deferred();
+  const onConnection = async (channel) => {
+    for await (const line of channel) channel.write(await sleep(started.resolve() ?? 50).then(() => line));
+  };
+  const server = await serve(lines, { onConnection });
+  const channel = await connect({ port: server.port }, lines());
+  const replies = collect(channel);
+  channel.write('a');
+  await started.promise;
+  await server.close();
+  expect((await replies).map(latin1)).toEqual(['a']);
+});

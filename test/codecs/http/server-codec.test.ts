@@ -375,6 +375,14 @@ describe('switching', () => {
     expect([seen.messages.length, seen.channel.isOpen]).toEqual([1, false]);
   });
 
+  test('a shutdown that came first is passed on to the new protocol', () => {
+    const seen = server();
+    seen.feed(UPGRADE);
+    seen.channel.emitEvent({ kind: 'shutdown' });
+    seen.write(httpResponse({ status: 101 }));
+    expect([statuses(seen.output()), kinds(seen.events)]).toEqual([[101], ['http.switch', 'shutdown']]);
+  });
+
   test('a declined offer leaves the next bytes to HTTP', () => {
     const seen = echoServer();
     seen.feed(UPGRADE + GET);
