@@ -5,8 +5,8 @@ import { integer, type Option, type Options } from '../../buffer/options.js';
 import { toBytes } from '../../buffer/text.js';
 import { type CodecError, tooLong, truncated } from '../../pipeline/codec-error.js';
 import type { Context } from '../../pipeline/handler.js';
+import { tlsHint } from '../bad-input.js';
 import { ByteToMessageDecoder } from '../byte-to-message-decoder.js';
-import { tlsHint } from '../foreign-input.js';
 import { type Encoded, MessageToByteEncoder } from '../message-to-byte-encoder.js';
 
 /** The limit of every framing decoder. */

@@ -1,8 +1,8 @@
 import { CR, LF } from '../../buffer/ascii.js';
 import type { ByteBuffer } from '../../buffer/byte-buffer.js';
 import { indexOfByte } from '../../buffer/bytes.js';
-import { quote } from '../../buffer/escape.js';
 import { type CodecError, malformed } from '../../pipeline/codec-error.js';
+import { unexpected as unexpectedBytes } from '../bad-input.js';
 
 /** Returned in place of an index when the input, or what a limit lets a scan see of it, ends too soon. */
 export const INCOMPLETE = -1;
@@ -15,13 +15,7 @@ export function unexpected(
   expected: string,
   hint = '',
 ): CodecError {
-  const { bytes } = input;
-  const lineFeed = indexOfByte(bytes, LF, at);
-  const found = quote(bytes, at, lineFeed < 0 ? bytes.length : lineFeed + 1);
-  return malformed(code, `Expected ${expected}, found ${found}${hint}`, {
-    offset: input.origin + at,
-    status: 400,
-  });
+  return Object.assign(unexpectedBytes(input, at, code, expected, hint), { status: 400 });
 }
 
 /** The index after the line end at `at`, which holds a CR or an LF. */

@@ -1,7 +1,7 @@
 import { isDigit, SPACE, TAB, ZERO } from '../../buffer/ascii.js';
 import type { ByteBuffer } from '../../buffer/byte-buffer.js';
 import { malformed } from '../../pipeline/codec-error.js';
-import { tlsHint } from '../foreign-input.js';
+import { tlsHint } from '../bad-input.js';
 import { skipPrintable, skipText, skipToken } from './grammar.js';
 import { INCOMPLETE, isLineEnd, unexpected } from './line-scanner.js';
 

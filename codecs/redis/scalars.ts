@@ -1,26 +1,11 @@
 import { COLON } from '../../buffer/ascii.js';
 import type { ByteBuffer } from '../../buffer/byte-buffer.js';
-import { indexOfByte } from '../../buffer/bytes.js';
-import { quote } from '../../buffer/escape.js';
 import { readLatin1, readUtf8 } from '../../buffer/text.js';
-import { type CodecError, malformed } from '../../pipeline/codec-error.js';
+import { unexpected } from '../bad-input.js';
 import { FORMAT_LENGTH } from './grammar.js';
 import type { RedisScalar } from './messages.js';
 import { parseBignum, parseDouble, parseInteger } from './numbers.js';
 import { BIGNUM, BOOLEAN, DOUBLE, ERROR, INTEGER } from './type-bytes.js';
-
-/** An error that quotes the input from `at` to the end of its line. */
-export function unexpected(
-  input: ByteBuffer,
-  at: number,
-  code: string,
-  expected: string,
-  hint = '',
-): CodecError {
-  const lineFeed = indexOfByte(input.bytes, 0x0a, at);
-  const found = quote(input.bytes, at, lineFeed < 0 ? input.writerIndex : lineFeed + 1);
-  return malformed(code, `Expected ${expected}, found ${found}${hint}`, { offset: input.origin + at });
-}
 
 /** The value of a line that is a value by itself. `start` is its type byte and `end` its CR. */
 export function parseLineValue(input: ByteBuffer, start: number, end: number): RedisScalar {

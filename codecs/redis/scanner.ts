@@ -3,7 +3,7 @@ import type { ByteBuffer } from '../../buffer/byte-buffer.js';
 import { count } from '../../buffer/escape.js';
 import { tooLong } from '../../pipeline/codec-error.js';
 import type { Context } from '../../pipeline/handler.js';
-import { tlsHint } from '../foreign-input.js';
+import { tlsHint, unexpected } from '../bad-input.js';
 import {
   canStream,
   FORMAT_LENGTH,
@@ -16,7 +16,7 @@ import { INCOMPLETE, LineFinder, messageTooLong } from './line-finder.js';
 import { type AggregateType, Bulk, type StringType, stringMessage } from './messages.js';
 import { Nesting } from './nesting.js';
 import { PlainScanner } from './plain-scanner.js';
-import { parseFormat, parseLineValue, unexpected } from './scalars.js';
+import { parseFormat, parseLineValue } from './scalars.js';
 import * as resp from './type-bytes.js';
 
 /** What comes next: any value, or some part of a string that is delivered in parts. */

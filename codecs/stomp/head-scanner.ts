@@ -3,7 +3,7 @@ import type { ByteBuffer } from '../../buffer/byte-buffer.js';
 import { count, quote } from '../../buffer/escape.js';
 import { readStrictUtf8 } from '../../buffer/text.js';
 import { type CodecError, malformed, tooLong } from '../../pipeline/codec-error.js';
-import { tlsHint } from '../foreign-input.js';
+import { tlsHint } from '../bad-input.js';
 import type { HeaderPair } from '../header-list.js';
 import { parseContentLength } from './fields.js';
 import { COMMANDS, type StompCommand, type StompVersion, unescapeHeader, usesEscapes } from './grammar.js';

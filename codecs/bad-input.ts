@@ -1,0 +1,25 @@
+import { LF } from '../buffer/ascii.js';
+import type { ByteBuffer } from '../buffer/byte-buffer.js';
+import { indexOfByte } from '../buffer/bytes.js';
+import { quote } from '../buffer/escape.js';
+import { startsTlsRecord } from '../buffer/sniff.js';
+import { type CodecError, malformed } from '../pipeline/codec-error.js';
+
+/** Added to an error at the start of a message: TLS sent to a plain port is its usual cause. */
+export function tlsHint(bytes: Uint8Array, start: number): string {
+  const first = bytes.subarray(start, start + 5);
+  return first.length >= 3 && startsTlsRecord(first) !== false ? ' (it looks like a TLS record)' : '';
+}
+
+/** An error that quotes the input from `at` to the end of its line. */
+export function unexpected(
+  input: ByteBuffer,
+  at: number,
+  code: string,
+  expected: string,
+  hint = '',
+): CodecError {
+  const lineFeed = indexOfByte(input.bytes, LF, at);
+  const found = quote(input.bytes, at, lineFeed < 0 ? input.writerIndex : lineFeed + 1);
+  return malformed(code, `Expected ${expected}, found ${found}${hint}`, { offset: input.origin + at });
+}
