@@ -12,6 +12,7 @@ export const serverWorkloads = {
     flags: ['-s', here('pipelined.lua')],
   },
   'hono (lazy globals)': { contenders: ['framewright, lazy globals', '@hono/node-server'] },
+  'hono (defaults)': { contenders: ["framewright, Node's globals", '@hono/node-server'] },
   "hono (Node's globals)": {
     contenders: ["framewright, Node's globals", "@hono/node-server, Node's globals"],
   },

@@ -4,7 +4,7 @@ import type { CodecErrorKind } from '../pipeline/codec-error.js';
 import { type ByteString, isByteString } from './byte-string.js';
 import { stringify } from './json.js';
 import type { CodecOptions } from './protocols.js';
-import type { MessageRecord } from './records.js';
+import { isRecordType, type MessageRecord } from './records.js';
 
 /** One golden case: a line of a fixture file, in format version 1. */
 export interface Fixture {
@@ -36,8 +36,8 @@ const FIELDS = {
   options: optional('an object', isObject),
   input: required(optional('a string of one character, U+0000 to U+00FF, for each byte', isByteString)),
   expect: optional(
-    'a list of records, each with a type',
-    (value) => Array.isArray(value) && value.every((record) => typeof record?.type === 'string'),
+    'a list of records, each of a known type',
+    (value) => Array.isArray(value) && value.every((record) => isRecordType(record?.type)),
   ),
   error: oneOf('malformed', 'too-long', 'truncated'),
   why: optional('a string', (value) => typeof value === 'string'),
@@ -73,7 +73,9 @@ export function parseLines(text: string, source: string): FixtureLine[] {
       return { text: line, place, fixture };
     } catch (error) {
       const message = (error as Error).message.replace(/\boption(s?)\b(?= "| are)/g, 'field$1');
-      throw new Error(`${place}: ${error instanceof SyntaxError ? 'not JSON: ' : ''}${escapeText(message)}`);
+      throw new Error(
+        `${place}: ${error instanceof SyntaxError ? 'not JSON (each line must be one whole fixture): ' : ''}${escapeText(message)}`,
+      );
     }
   });
 }

@@ -42,6 +42,13 @@ export type MessageRecord =
 const REDIS_TYPES =
   /^(?:simple|error|bulk-error|integer|bignum|double|bulk|boolean|null|verbatim|array|set|push|map)$/;
 
+export function isRecordType(type: unknown): boolean {
+  return (
+    typeof type === 'string' &&
+    (REDIS_TYPES.test(type) || /^(?:request|response|frame|bytes|value)$/.test(type))
+  );
+}
+
 interface Tree<Node> {
   readonly items?: readonly Node[];
   readonly entries?: readonly (readonly Node[])[];

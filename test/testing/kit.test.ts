@@ -90,6 +90,7 @@ describe('fixture files', () => {
     [JSON.stringify({ ...FIXTURE, name: 'b', expects: [] }), 'no field "expects"'],
     [JSON.stringify({ ...FIXTURE, name: 'b', input: '€' }), 'input must be'],
     [JSON.stringify({ ...FIXTURE, name: 'b', error: 'bad' }), 'error must be'],
+    [JSON.stringify({ ...FIXTURE, name: 'b', expect: [{ type: 'Simple' }] }), 'known type'],
     [JSON.stringify({ version: 2, shape: 'new' }), 'needs a newer framewright'],
     [Buffer.from('"\xe9"', 'latin1'), 'not UTF-8'],
   ])('a broken one is reported by file and line: %s', (line, cause) => {
