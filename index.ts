@@ -155,7 +155,7 @@ export {
 } from './handlers/stomp-heart-beat-handler.js';
 
 export type { Channel, LivePipeline } from './pipeline/channel.js';
-export { CodecError, type CodecErrorKind } from './pipeline/codec-error.js';
+export { CodecError, type CodecErrorKind, isCodecError } from './pipeline/codec-error.js';
 export { EmbeddedChannel } from './pipeline/embedded-channel.js';
 export type { Flow } from './pipeline/flow.js';
 export { type ChannelEvent, type Context, Handler, type HandlerFunction } from './pipeline/handler.js';

@@ -132,6 +132,7 @@ export abstract class MessageAggregator<
   }
 
   #begin(head: Head, ctx: Context): unknown {
+    if ((ctx as HandlerContext).awaitReplies(head)) return undefined;
     if (this.#state === 'joining') this.#reportDisorder('content or an end', 'a new head', ctx);
     // Should a hook throw, the parts that follow are dropped rather than reported one by one.
     this.#state = 'discarding';
@@ -184,7 +185,7 @@ export abstract class MessageAggregator<
     if (this.#state === 'joining') this.#reportDisorder('content or an end', 'a whole message', ctx);
     const { length } = this.contentOf(message);
     if (length <= this.maxContentLength) ctx.emit(message);
-    else {
+    else if (!(ctx as HandlerContext).awaitReplies(message)) {
       this.#refuse(message, `${count(length, 'byte')} is`, 0, ctx);
       this.#state = 'between';
     }

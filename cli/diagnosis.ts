@@ -80,8 +80,13 @@ export function changedLineEnds(
   return undefined;
 }
 
-/** A reply to HEAD looks like one whose body is missing. */
-export function missingMethods(error: CodecError, protocol: ProtocolName): string | undefined {
+/** A likely cause when the input itself shows none. */
+export function missingFlag(error: CodecError, protocol: ProtocolName): string | undefined {
+  if (protocol === 'length-field')
+    return 'If the layout is wrong, see --length-field-length, --length-field-offset, --length-adjustment and --byte-order.';
+  if (error.code === 'redis.bad-type' && error.offset === 0)
+    return 'If these are inline commands, try: framewright decode resp-command';
+  // A reply to HEAD looks like one whose body is missing.
   const mayBeReplyToHead =
     protocol === 'http-response' &&
     (error.code === 'http.truncated' || error.code === 'http.bad-status-line');

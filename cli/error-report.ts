@@ -4,7 +4,7 @@ import type { Style } from '../handlers/logging/format.js';
 import type { CodecError } from '../pipeline/codec-error.js';
 import type { ProtocolName } from '../testing/protocols.js';
 import { flagOf } from './arguments.js';
-import { changedEncoding, changedLineEnds, missingMethods, otherProtocol } from './diagnosis.js';
+import { changedEncoding, changedLineEnds, missingFlag, otherProtocol } from './diagnosis.js';
 
 const START_LENGTH = 256;
 /** An error can point back to the start of a line or frame as long as the default limit. */
@@ -77,7 +77,7 @@ export function errorReport(
     changedEncoding(input.start, false) ??
     otherProtocol(input.start, protocol) ??
     changedLineEnds(error, input.start, rest, protocol) ??
-    missingMethods(error, protocol);
+    missingFlag(error, protocol);
   return [
     `framewright: ${style.paint('error', error.kind)} input at offset ${offset} (${error.code})`,
     inFlagTerms(error),

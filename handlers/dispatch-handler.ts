@@ -1,7 +1,7 @@
 import { callback, flag, milliseconds, type Options, readOptions, show } from '../buffer/options.js';
 import { httpResponse } from '../codecs/http/messages.js';
 import type { Channel, LivePipeline } from '../pipeline/channel.js';
-import { toError } from '../pipeline/codec-error.js';
+import { isCodecError, toError } from '../pipeline/codec-error.js';
 import type { Flow } from '../pipeline/flow.js';
 import { type ChannelEvent, type Context, isPromise, kindOf, refusePromise } from '../pipeline/handler.js';
 import type { Timer } from '../pipeline/timer.js';
@@ -20,14 +20,15 @@ export interface DispatchContext {
 }
 
 /** Options of `DispatchHandler`. */
-export interface DispatchHandlerOptions<Request = unknown, Reply = unknown> {
+export interface DispatchHandlerOptions<Request = unknown, Reply = unknown, Failure = unknown> {
   /**
    * The reply for a request whose function failed; undefined closes the connection. By default the error is
-   * passed on, and an HTTP request gets a 500.
+   * passed on, and an HTTP request gets a 500. It also answers a request that was skipped as too long, for which
+   * `request` is undefined.
    */
-  failureReply?(error: Error, request: Request): unknown;
+  failureReply?(error: Error, request: Request | undefined): Failure | undefined;
   /** Whether to close the connection after this reply. */
-  closeAfter?(reply: Reply | undefined, request: Request): boolean;
+  closeAfter?(reply: Reply | Failure | undefined, request: Request): boolean;
   /** Closes a connection that has had no input, and no request under way, for this many milliseconds. Default 0, which is never. */
   idleTimeout?: number;
   /**
@@ -82,11 +83,13 @@ function isHttpRequest(request: unknown): boolean {
  * @example
  * new DispatchHandler(async (request) => httpResponse({ body: await render(request.target) }));
  */
-export class DispatchHandler<Request = unknown, Reply = never> extends OneAtATime<
-  Flow<Request, never, never, Exclude<Reply, void>, StreamedContent>
-> {
+export class DispatchHandler<
+  Request = unknown,
+  const Reply = never,
+  const Failure = never,
+> extends OneAtATime<Flow<Request, never, never, Exclude<Reply | Failure, void>, StreamedContent>> {
   /** For the compiler alone. */
-  declare readonly dispatches: (request: Request) => Exclude<Reply, void>;
+  declare readonly dispatches: (request: Request) => NoInfer<Exclude<Reply | Failure, void>>;
   override readonly name: string = 'DispatchHandler';
   readonly #respond: (request: Request, ctx: DispatchContext) => unknown;
   readonly #options: DispatchHandlerOptions & { idleTimeout: number };
@@ -96,7 +99,7 @@ export class DispatchHandler<Request = unknown, Reply = never> extends OneAtATim
 
   constructor(
     respond: (request: Request, ctx: DispatchContext) => Reply | PromiseLike<Reply>,
-    options?: DispatchHandlerOptions<NoInfer<Request>, NoInfer<Reply>>,
+    options?: DispatchHandlerOptions<NoInfer<Request>, NoInfer<Reply>, Failure>,
   ) {
     super();
     if (typeof respond !== 'function')
@@ -125,6 +128,16 @@ export class DispatchHandler<Request = unknown, Reply = never> extends OneAtATim
 
   override onInactive(): void {
     this.#call?.abort();
+  }
+
+  /** @internal A request that was skipped would otherwise leave its client with the reply to the next. */
+  protected override passError(error: Error, ctx: Context): void {
+    const isSkipped = isCodecError(error) && error.recoverable;
+    const reply = isSkipped
+      ? refusePromise(this.#options.failureReply?.(error, undefined), 'failureReply')
+      : undefined;
+    if (reply === undefined) ctx.emitError(error);
+    else ctx.write(reply);
   }
 
   /** @internal */

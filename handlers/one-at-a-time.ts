@@ -19,6 +19,7 @@ export abstract class OneAtATime<F extends AnyFlow> extends Handler<F> {
   /** @internal */
   protected release(ctx: Context): void {
     this.#isBusy = false;
+    (ctx as HandlerContext).setOwesReply(false);
     if (this.#shutdown) ctx.emitEvent(this.#shutdown);
     this.#shutdown = undefined;
     ctx.resume();
@@ -32,6 +33,7 @@ export abstract class OneAtATime<F extends AnyFlow> extends Handler<F> {
       postpone(ctx, { message });
     } else {
       this.#isBusy = true;
+      (ctx as HandlerContext).setOwesReply(true);
       this.#isMidRequest = isHead(message);
       this.serve(message, ctx);
     }
@@ -39,7 +41,12 @@ export abstract class OneAtATime<F extends AnyFlow> extends Handler<F> {
 
   override onError(error: Error, ctx: Context): void {
     if (this.#mustWait(ctx)) postpone(ctx, { error });
-    else ctx.emitError(error);
+    else this.passError(error, ctx);
+  }
+
+  /** @internal */
+  protected passError(error: Error, ctx: Context): void {
+    ctx.emitError(error);
   }
 
   override onEnd(ctx: Context): void {

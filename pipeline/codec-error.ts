@@ -46,7 +46,7 @@ export class CodecError extends Error {
   }
 }
 
-/** Not `instanceof`: a program can load both the ESM and the CJS build. */
+/** Whether an error is a `CodecError`. Unlike `instanceof`, it holds across the ESM and CJS builds. */
 export function isCodecError(error: unknown): error is CodecError {
   return (error as Error | null | undefined)?.name === 'CodecError';
 }

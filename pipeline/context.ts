@@ -14,6 +14,8 @@ export type Arrival = { readonly message: unknown } | { readonly error: Error } 
 type PlainHook =
   'onDemand' | 'onAdded' | 'onActive' | 'onReadComplete' | 'onWritabilityChanged' | 'onEndOutput' | 'onClose';
 
+const NOBODY: readonly HandlerContext[] = [];
+
 /** One link of a pipeline: it calls its handler's hooks, and holds what arrives while it is paused. */
 export class HandlerContext implements Context {
   /** Those that have an alarm on the clock. */
@@ -37,6 +39,8 @@ export class HandlerContext implements Context {
   /** Whether arrivals take the slow path. */
   #isGated = false;
   #awaitsResume = false;
+  /** Set while this handler owes a reply. */
+  #waitingForReply: readonly HandlerContext[] | undefined;
   #inbox: Queue<Arrival> | undefined;
 
   constructor(channel: Connection, stage: Stage) {
@@ -157,6 +161,22 @@ export class HandlerContext implements Context {
     this.pause();
   }
 
+  /** Postpones a message if a later handler owes a reply, so that nothing written for it can overtake that. */
+  awaitReplies(message: unknown): boolean {
+    let later = this.next;
+    while (later.#waitingForReply === undefined && later !== later.next) later = later.next;
+    if (later.#waitingForReply === undefined) return false;
+    later.#waitingForReply = later.#waitingForReply.concat(this);
+    this.postpone({ message });
+    return true;
+  }
+
+  setOwesReply(owesReply: boolean): void {
+    const waiting = this.#waitingForReply;
+    this.#waitingForReply = owesReply ? NOBODY : undefined;
+    if (waiting !== undefined && waiting !== NOBODY) for (const ctx of waiting) ctx.resume();
+  }
+
   /** Calls a hook that takes only the context. */
   notify(hook: PlainHook): void {
     if (this.handler[hook] && this.membership === 'member') this.guard(() => this.handler[hook]?.(this));
@@ -206,6 +226,7 @@ export class HandlerContext implements Context {
     this.disposeTimers();
     this.guard(() => this.handler.onRemoved?.(this));
     this.holdOutput(0);
+    this.setOwesReply(false);
     this.release();
   }
 

@@ -46,7 +46,10 @@ type Fed<R, F extends AnyFlow> = F extends unknown
     : F
   : never;
 
-type Unwritable<W, Writes> = unknown extends Writes ? never : Exclude<Writes, W>;
+/** A literal that a `DispatchHandler` returns is `const`, to keep its `kind`, which makes its arrays read-only too. */
+type AsConst<W> = { [Field in keyof W]: W[Field] extends (infer Item)[] ? readonly Item[] : W[Field] };
+
+type Unwritable<W, Writes> = unknown extends Writes ? never : Exclude<Writes, W | AsConst<W>>;
 
 type Refused<R, F extends AnyFlow> = Extract<R, F['refuses']>;
 
@@ -80,4 +83,5 @@ export type NextReads<R, H> = H extends (...parameters: never[]) => unknown
   ? never
   : Exclude<R, FlowOf<H>['reads']> | Emitted<R, FlowOf<H>>;
 
-export type NextWrites<W, H> = W | FlowOf<H>['takes'];
+// The `infer` makes compile errors show the union itself, not this type's name.
+export type NextWrites<W, H> = [W | FlowOf<H>['takes']] extends [infer Writable] ? Writable : never;

@@ -6,6 +6,7 @@ import { type Decoded, decodeRecords } from './decode-records.js';
 import { firstDifference } from './difference.js';
 import type { Fixture } from './fixture-format.js';
 import type { PipelineFactory, ProtocolName } from './protocols.js';
+import { isRecordType } from './records.js';
 
 /** How fixtures are run. */
 export interface FixtureOptions {
@@ -57,10 +58,10 @@ export function mismatch(
   decoded: Decoded,
 ): string | undefined {
   const difference = firstDifference({ expect, error }, expectationOf(decoded));
-  const [first] = decoded.errors;
-  return difference && first
-    ? `${difference}\n  its first error: ${first.message} (${first.code}, offset ${first.offset})`
-    : difference;
+  const errors = decoded.errors
+    .slice(0, 3)
+    .map(({ message, code, offset }) => `\n  it raised: ${message} (${code}, offset ${offset})`);
+  return difference && difference + errors.join('');
 }
 
 /** How the errors of a cut stream differ from those of the whole, or undefined if they do not. */
@@ -80,6 +81,9 @@ function run(fixture: Fixture, reads: Uint8Array[], options: FixtureOptions | un
  */
 export function checkFixture(fixture: Fixture, options?: FixtureOptions): void {
   const title = `Fixture ${quoteText(fixture.name)}`;
+  if (fixture.expect?.some((record) => !isRecordType(record?.type))) {
+    throw new TypeError(`${title} must expect records, not messages: convert them with toRecord`);
+  }
   if (!fixture.expect)
     throw new Error(
       `${title} has no "expect" yet: run the tests once with FRAMEWRIGHT_UPDATE=1 to record it`,

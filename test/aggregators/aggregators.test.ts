@@ -143,3 +143,44 @@ describe('RESP', () => {
     ]);
   });
 });
+
+describe('with async replies, answers keep the order of their requests', () => {
+  const echo = (options) => new fw.DispatchHandler(async (file) => file, options);
+  const requests = [
+    head('a'),
+    END,
+    head('big', 5),
+    END,
+    head('b'),
+    END,
+    head('no'),
+    END,
+    head('c'),
+    END,
+    part('12345', 'whole'),
+    head('d'),
+    END,
+  ];
+  const aggregator = (hooks) =>
+    Object.assign(new FileAggregator({ maxContentLength: 4 }), {
+      declaredLength: ({ size }) => size,
+      continueResponse: ({ name }) => (name === 'no' ? { response: 'refused', refuse: true } : undefined),
+      ...hooks,
+    });
+
+  test.each([
+    [
+      "the aggregator's own",
+      () => [aggregator({ onOversize: (_, __, ctx) => ctx.write('too long') }), echo()],
+    ],
+    ['those of failureReply', () => [aggregator(), echo({ failureReply: () => 'too long' })]],
+  ])('%s', async (_, make) => {
+    const seen = harness(...make());
+    seen.channel.writeInbound(...requests);
+    await tick();
+    expect([seen.channel.outboundMessages, seen.errors]).toEqual([
+      ['a:', 'too long', 'b:', 'refused', 'c:', 'too long', 'd:'],
+      [],
+    ]);
+  });
+});

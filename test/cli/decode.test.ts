@@ -120,6 +120,8 @@ describe('bad input', () => {
     ['http-request', `${GET}\n`, 'extra line end'],
     ['http-response', 'HTTP/1.1 200 OK\nContent-Length: 6\n\na\nb\n', 'LF line ends'],
     ['http-response', 'HTTP/1.1 200 OK\r\nContent-Length: 6\r\n\r\n', '--methods HEAD'],
+    ['resp', 'PING\r\n', 'decode resp-command'],
+    ['length-field', '\0\x02hi', '--length-field-length'],
     ['resp', GET, 'decode http-request'],
     ['http-request', 'HTTP/1.1 200 OK\r\n\r\n', 'decode http-response'],
     ['http-response', capture('stomp'), 'decode stomp'],

@@ -63,6 +63,24 @@ test('DispatchHandler infers its request, and its reply must be writable', () =>
   parts.add(new DispatchHandler(() => httpResponse()));
 });
 
+test('a reply can be an object literal, and the failure reply is checked too', () => {
+  const replying = () => pipeline<string, { kind: 'reply'; text: string }>();
+  replying().add(new DispatchHandler((text) => ({ kind: 'reply', text })));
+  replying().add(
+    new DispatchHandler(async (text) => ({ kind: 'reply', text }), {
+      failureReply: ({ message }) => ({ kind: 'reply', text: message }),
+    }),
+  );
+  pipeline<string, { type: 'list'; items: string[] }>().add(
+    new DispatchHandler((text) => ({ type: 'list', items: [text] })),
+  );
+  replying().add(new DispatchHandler(() => {}));
+  replying().add(new DispatchHandler(async () => {}));
+  const numeric = new DispatchHandler((_: string) => undefined, { failureReply: () => 42 });
+  // @ts-expect-error nothing encodes a number
+  replying().add(numeric);
+});
+
 test('a wrong order does not compile', () => {
   // @ts-expect-error the aggregator is before its decoder
   pipeline().add(new fw.HttpObjectAggregator());

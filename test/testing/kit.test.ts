@@ -141,6 +141,7 @@ describe('a failure', () => {
     [{ error: 'malformed' }, 'at error'],
     [{ input: `${FIXTURE.input}?` }, 'redis.bad-type, offset 5'],
     [{ expect: [] }, 'expected: nothing'],
+    [{ expect: [fw.redisSimple('é')] }, 'convert them with toRecord'],
     [{ protocol: 'other' }, 'give its pipeline'],
     [{ options: { maxDeep: 1 } }, 'no option "maxDeep"'],
   ])('is raised for %j', (change, text) =>

@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { concat } from '../../buffer/bytes.js';
 import { callback, integer, type Options, optional, readOptions } from '../../buffer/options.js';
-import { readLatin1 } from '../../buffer/text.js';
+import { readLatin1, toBytes } from '../../buffer/text.js';
 import { EmbeddedChannel } from '../../pipeline/embedded-channel.js';
 import type { PipelineOf } from '../../pipeline/pipeline.js';
 import { fromByteString } from '../byte-string.js';
@@ -101,7 +101,7 @@ function customSubject(given: CodecUnderTest): Subject {
       .map((list) => ({ expect: list.map(toRecord), input: encode(makePipeline(pipeline), list) }));
   const sources: fc.Arbitrary<Trial>[] = [
     encoded ?? [],
-    inputs?.map((bytes) => ({ input: readLatin1(bytes) })) ?? [],
+    inputs?.map((bytes) => ({ input: readLatin1(toBytes(bytes, 'An input')) })) ?? [],
   ].flat();
   const valid = fc.oneof(...sources);
   const limited =
@@ -142,7 +142,10 @@ class Checks {
   sameForEveryCut(trial: Trial, sizes: number[]): void {
     const whole = this.decode(trial, []);
     const cut = this.decode(trial, sizes);
-    assertNo(mismatch(expectationOf(whole), cut), 'Cutting the input changed the result');
+    assertNo(
+      mismatch(expectationOf(whole), cut),
+      'Cutting the input changed the result (content parts need their aggregator)',
+    );
     assertNo(otherErrors(whole, cut), 'Cutting the input changed the errors');
   }
 
