@@ -9,7 +9,7 @@ export interface AddressOptions {
   path?: string;
 }
 
-export const LOOPBACK = '127.0.0.1';
+const LOOPBACK = '127.0.0.1';
 
 const isText = (value: unknown): boolean => typeof value === 'string' && value !== '';
 

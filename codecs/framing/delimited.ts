@@ -53,7 +53,7 @@ function copyOf(text: string | Uint8Array): Uint8Array {
 }
 
 /** The base of decoders whose frames end at a mark. It skips a frame that is too long, through its mark. */
-export abstract class DelimitedFrameDecoder extends ByteToMessageDecoder<Uint8Array> {
+abstract class DelimitedFrameDecoder extends ByteToMessageDecoder<Uint8Array> {
   readonly #delimiter: Uint8Array;
   readonly #limit: number;
   readonly #dropsCr: boolean;

@@ -4,7 +4,6 @@ export const ERROR = 0x2d; // -
 export const INTEGER = 0x3a; // :
 export const BULK = 0x24; // $
 export const ARRAY = 0x2a; // *
-export const NULL = 0x5f; // _
 export const BOOLEAN = 0x23; // #
 export const DOUBLE = 0x2c; // ,
 export const BIGNUM = 0x28; // (

@@ -6,7 +6,7 @@ import { kindOf } from '../../pipeline/handler.js';
 import { framedLines, HIDDEN, inlineString, type Style } from './format.js';
 
 /** Text that is ready to print. */
-export class Literal {
+class Literal {
   readonly text: string;
 
   constructor(text: string) {
