@@ -35,6 +35,7 @@ export class HandlerContext implements Context {
   /** Counts messages, so that a decoder's driver can tell whether a step emitted. */
   emitted = 0;
   heldOutput = 0;
+  readonly #onRead: Handler['onRead'];
   #isPaused = false;
   /** Whether arrivals take the slow path. */
   #isGated = false;
@@ -47,6 +48,7 @@ export class HandlerContext implements Context {
     this.channel = channel;
     this.name = stage.name;
     this.handler = stage.handler;
+    this.#onRead = stage.handler.onRead;
   }
 
   get pipeline(): Chain {
@@ -80,7 +82,7 @@ export class HandlerContext implements Context {
     }
     // This is `guard`, spelt out: every message passes here once for each handler.
     try {
-      const result = reader.handler.onRead?.(message, reader);
+      const result = reader.#onRead?.call(reader.handler, message, reader);
       if (result !== undefined) reader.#watch(result);
     } catch (thrown) {
       reader.#fail(thrown);
