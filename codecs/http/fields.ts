@@ -1,13 +1,17 @@
 import { quote } from '../../buffer/escape.js';
 import { CodecError, malformed } from '../../pipeline/codec-error.js';
 import { listMembers, trimBlanks } from './grammar.js';
-import type { HttpHeaders } from './headers.js';
+import { type HttpHeaders, nameBit } from './headers.js';
 
 /** A body's length in bytes, or one of the three values below. */
 export type Framing = number;
 export const UNDECLARED = -1;
 export const CHUNKED = -2;
 export const UNTIL_CLOSE = -3;
+
+const bitOf = (name: string): number => nameBit(name.length, name.charCodeAt(0));
+const FRAMING_BITS = bitOf('content-length') | bitOf('transfer-encoding');
+const EXPECT_BIT = bitOf('expect');
 
 const BAD_REQUEST = { status: 400 };
 // Host = uri-host [ ":" port ] (RFC 9110, 7.2), and bytes over 0x7F as in any value.
@@ -84,6 +88,7 @@ function codedFraming(values: readonly string[], isRequest: boolean): Framing {
 
 /** What the fields of a message that may have a body say about its end (RFC 9112, 6.3). */
 export function declaredFraming(headers: HttpHeaders, version: string, isRequest: boolean): Framing {
+  if (!headers.mayHave(FRAMING_BITS)) return UNDECLARED;
   const length = headers.get('content-length');
   if (!headers.has('transfer-encoding')) {
     if (length === undefined) return UNDECLARED;
@@ -116,7 +121,7 @@ export function keepsAlive(version: string, headers: HttpHeaders): boolean {
 
 /** What a request expects before it sends its body. HTTP/1.0 has no expectations (RFC 9110, 10.1.1). */
 export function expectationOf(version: string, headers: HttpHeaders): 'none' | 'continue' | 'unknown' {
-  if (!headers.has('expect') || version === '1.0') return 'none';
+  if (!headers.mayHave(EXPECT_BIT) || version === '1.0') return 'none';
   const expectations = listMembers(headers.getAll('expect'));
   if (expectations.length === 0) return 'none';
   return expectations.every((expectation) => expectation === '100-continue') ? 'continue' : 'unknown';

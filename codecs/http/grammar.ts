@@ -27,7 +27,10 @@ export function skipName(bytes: Uint8Array, words: DataView, from: number, end: 
     const letters = (lower + 0x1f1f1f1f) & ~(lower + 0x05050505);
     const hyphens = ~((word ^ 0x2d2d2d2d) + 0x7f7f7f7f);
     const marks = (~(letters | hyphens) | word) & 0x80808080;
-    if (marks !== 0) return skipToken(bytes, at + firstMarked(marks), end);
+    if (marks === 0) continue;
+    at += firstMarked(marks);
+    if (bytes[at] === COLON) return at;
+    break;
   }
   return skipToken(bytes, at, end);
 }

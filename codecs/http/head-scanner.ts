@@ -10,6 +10,11 @@ import { StartLine } from './start-line.js';
 
 const HOST_AS_WORD = 0x686f7374;
 
+/** An empty array would have to grow for its first item, which costs more than a short head's fields do. */
+function newOffsets(): number[] {
+  return new Array(8);
+}
+
 /**
  * Validates a head or trailers in one pass, without consuming them, and resumes at the line where it
  * ran out of input. Requests are strict; responses may have what real servers send.
@@ -25,7 +30,8 @@ export class HeadScanner {
   // Offsets from the reader index, where the head starts.
   #lineStart = 0;
   /** Where each field starts. */
-  #fieldStarts: number[] = [];
+  #fieldStarts = newOffsets();
+  #fieldCount = 0;
   #names = 0;
   #repeatedNames = 0;
   /** Whether every line is `name:value` and CRLF, so that fields can be looked up in place. */
@@ -68,15 +74,16 @@ export class HeadScanner {
   takeFields(text: string, start: number): HttpHeaders {
     const lines = this.#fieldStarts;
     let fields = NO_HEADERS;
-    if (lines.push(this.#lineStart) > 1) {
+    if (this.#fieldCount > 0) {
+      lines[this.#fieldCount] = this.#lineStart;
       fields = this.#isRegular
-        ? new HttpHeaders(undefined, text, start, lines, this.#names, this.#repeatedNames)
+        ? new HttpHeaders(undefined, text, start, lines, this.#fieldCount, this.#names, this.#repeatedNames)
         : headersOf(splitFields(text.substring(start + lines[0], start + this.#lineStart)));
     }
     this.hasUsualHost = this.#host === 'usual';
     this.#host = 'none';
-    this.#fieldStarts = [];
-    this.#lineStart = this.#names = this.#repeatedNames = 0;
+    this.#fieldStarts = newOffsets();
+    this.#fieldCount = this.#lineStart = this.#names = this.#repeatedNames = 0;
     this.#isRegular = true;
     return fields;
   }
@@ -110,7 +117,7 @@ export class HeadScanner {
         if (at === INCOMPLETE) break;
         continue;
       }
-      if (this.#fieldStarts.length === this.#limits.maxHeaderCount) this.#refuseField(input, at);
+      if (this.#fieldCount === this.#limits.maxHeaderCount) this.#refuseField(input, at);
       const nameEnd = skipName(bytes, words, at + 1, end);
       const colon =
         nameEnd < end && bytes[nameEnd] === COLON ? nameEnd : this.#findColon(input, nameEnd, end);
@@ -122,7 +129,7 @@ export class HeadScanner {
       at = isCrlf ? stop + 2 : this.#finishValue(input, stop, end);
       if (at === INCOMPLETE) break;
       if (isHost) this.#host = isCrlf && this.#host === 'none' ? 'usual' : 'other';
-      this.#fieldStarts.push(this.#lineStart);
+      this.#fieldStarts[this.#fieldCount++] = this.#lineStart;
       this.#repeatedNames |= this.#names & bit;
       this.#names |= bit;
     }
@@ -159,7 +166,7 @@ export class HeadScanner {
   // obs-fold = OWS CRLF RWS (RFC 9112, 5.2)
   #scanFold(input: ByteBuffer, at: number, end: number): number {
     if (!isBlank(input.bytes[at])) throw unexpected(input, at, 'http.bad-header-name', "a header's name");
-    if (this.#isRequest || this.#fieldStarts.length === 0) {
+    if (this.#isRequest || this.#fieldCount === 0) {
       throw unexpected(input, at, 'http.folded-header', "a header's name, not an indented line");
     }
     this.#isRegular = false;

@@ -48,6 +48,7 @@ export class HttpHeaders extends HeaderList {
   readonly #start: number;
   /** The offset from there of each line, and of the end of the last. */
   readonly #lines: readonly number[];
+  readonly #lineCount: number;
   readonly #names: number;
   readonly #repeatedNames: number;
 
@@ -57,6 +58,7 @@ export class HttpHeaders extends HeaderList {
     text: string,
     start: number,
     lines: readonly number[],
+    lineCount: number,
     names: number,
     repeatedNames: number,
   ) {
@@ -65,6 +67,7 @@ export class HttpHeaders extends HeaderList {
     this.#text = text;
     this.#start = start;
     this.#lines = lines;
+    this.#lineCount = lineCount;
     this.#names = names;
     this.#repeatedNames = repeatedNames;
   }
@@ -75,10 +78,10 @@ export class HttpHeaders extends HeaderList {
   }
 
   #find(name: string): string | undefined {
-    if (this.#lines === NO_LINES) return super.get(name);
+    if (this.#lineCount === 0) return super.get(name);
     const text = this.#text;
     const lines = this.#lines;
-    for (let line = 1; line < lines.length; line++) {
+    for (let line = 1; line <= this.#lineCount; line++) {
       const at = this.#start + lines[line - 1];
       const end = this.#start + lines[line] - 2;
       if (
@@ -98,6 +101,11 @@ export class HttpHeaders extends HeaderList {
     return value === undefined ? [] : [value];
   }
 
+  /** @internal False if no name with one of these `nameBit`s is there. */
+  mayHave(bits: number): boolean {
+    return (this.#names & bits) !== 0;
+  }
+
   /** @internal False if the name is certain to stand at most once. */
   mayRepeat(name: string): boolean {
     return (this.#repeatedNames & nameBit(name.length, name.charCodeAt(0))) !== 0;
@@ -106,10 +114,7 @@ export class HttpHeaders extends HeaderList {
   /** @internal The validated lines, if these fields were decoded and need no tidying. */
   get receivedLines(): string | undefined {
     if (this.#text === '') return undefined;
-    return this.#text.substring(
-      this.#start + this.#lines[0],
-      this.#start + this.#lines[this.#lines.length - 1],
-    );
+    return this.#text.substring(this.#start + this.#lines[0], this.#start + this.#lines[this.#lineCount]);
   }
 
   /** @internal */
@@ -139,7 +144,7 @@ export function headersOf(pairs: readonly HeaderPair[]): HttpHeaders {
     repeatedNames |= names & bit;
     names |= bit;
   }
-  return new HttpHeaders(pairs, '', 0, NO_LINES, names, repeatedNames);
+  return new HttpHeaders(pairs, '', 0, NO_LINES, 0, names, repeatedNames);
 }
 
 export const NO_HEADERS: HttpHeaders = /* @__PURE__ */ headersOf([]);

@@ -28,7 +28,8 @@ export class StartLine {
   // request-line = method SP request-target SP HTTP-version (RFC 9112, 3). Returns the index of its line end.
   scanRequest(input: ByteBuffer, start: number, end: number): number {
     const { bytes } = input;
-    const methodEnd = skipToken(bytes, start, end);
+    const first = start + 4 <= end ? input.words.getInt32(start) : 0;
+    const methodEnd = first === GET_SPACE_AS_WORD ? start + 3 : skipToken(bytes, start, end);
     if (methodEnd === end) return INCOMPLETE;
     if (methodEnd === start || bytes[methodEnd] !== SPACE) {
       const expected = 'a request line that starts with a method and a space';
@@ -44,7 +45,6 @@ export class StartLine {
     if (!isLineEnd(bytes[lineEnd])) {
       throw unexpected(input, lineEnd, 'http.bad-request-line', 'the end of the line after the HTTP version');
     }
-    const first = input.words.getInt32(start);
     this.commonMethod =
       first === GET_SPACE_AS_WORD
         ? 'GET'
