@@ -3,7 +3,7 @@ import { readFileSync, writeFileSync } from 'node:fs';
 
 const PAGE = new URL('../docs/performance.md', import.meta.url);
 const CHART = new URL('../docs/performance.svg', import.meta.url);
-const TABLE = /^\| Workload \|.*\n(?:\|.*\n)+/m;
+const TABLE = /^\| Workload +\|.*\n(?:\|.*\n)+/m;
 const [PEER, FIRST_RATIO] = [1, 3];
 
 const cellsOf = (line) =>
@@ -48,26 +48,31 @@ function chart(rows, title) {
   ].join('\n');
 }
 
-export function saveColumn(heading, results) {
-  const page = readFileSync(PAGE, 'utf8');
-  const [headings, rule, ...rows] = TABLE.exec(page)[0].trim().split('\n').map(cellsOf);
+function aligned(table) {
+  const widths = table[0].map((_, column) => Math.max(...table.map((cells) => cells[column].length)));
+  return table
+    .map((cells) => `| ${cells.map((cell, column) => cell.padEnd(widths[column])).join(' | ')} |\n`)
+    .join('');
+}
+
+/** Finds the column at once, so that a wrong heading does not cost a whole run. */
+export function columnSaver(heading) {
+  const readTable = (page) => TABLE.exec(page)[0].trim().split('\n').map(cellsOf);
+  const [headings] = readTable(readFileSync(PAGE, 'utf8'));
   const column = headings.indexOf(heading);
   if (column < FIRST_RATIO) throw new Error(`--save takes one of: ${headings.slice(FIRST_RATIO).join('; ')}`);
-  for (const { row, ratio, peer } of results) {
-    const cells = rows.find(([name]) => name === row);
-    if (!cells) continue;
-    cells[column] = ratio.toFixed(ratio < 10 ? 2 : 1);
-    if (column === FIRST_RATIO) cells[PEER] = peer.split(',')[0];
-  }
-  writeFileSync(
-    PAGE,
-    page.replace(TABLE, [headings, rule, ...rows].map((cells) => `| ${cells.join(' | ')} |\n`).join('')),
-  );
-  writeFileSync(
-    CHART,
-    chart(
-      rows.filter((cells) => Number(cells[FIRST_RATIO]) > 0),
-      headings[FIRST_RATIO],
-    ),
-  );
+
+  return (results) => {
+    const page = readFileSync(PAGE, 'utf8');
+    const table = readTable(page);
+    for (const { row, ratio, peer } of results) {
+      const cells = table.find(([name]) => name === row);
+      if (!cells) continue;
+      cells[column] = ratio.toFixed(ratio < 10 ? 2 : 1);
+      if (column === FIRST_RATIO) cells[PEER] = peer.split(',')[0];
+    }
+    const measured = table.filter((cells) => Number(cells[FIRST_RATIO]) > 0);
+    writeFileSync(PAGE, page.replace(TABLE, aligned(table)));
+    writeFileSync(CHART, chart(measured, headings[FIRST_RATIO]));
+  };
 }

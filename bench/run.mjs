@@ -3,7 +3,7 @@ import { execFileSync, spawnSync } from 'node:child_process';
 import { parseArgs } from 'node:util';
 import { compareCodecs } from './compare.mjs';
 import { compareServers, serverWorkloads } from './load.mjs';
-import { saveColumn } from './report.mjs';
+import { columnSaver } from './report.mjs';
 import { encoderWorkloads, workloads } from './workloads.mjs';
 
 const { values, positionals } = parseArgs({
@@ -22,6 +22,7 @@ const settings = {
   readSize: values['read-size'],
   mixed: values.mixed,
 };
+const save = values.save === undefined ? undefined : columnSaver(values.save);
 const isUsualRead = settings.readSize === '65536';
 const hasWrk = !spawnSync('wrk', ['--version']).error;
 if (!hasWrk) console.log('wrk is not installed, so the servers are left out.');
@@ -46,4 +47,4 @@ for (const name of names) {
     results.push(result);
   }
 }
-if (values.save) saveColumn(values.save, results);
+save?.(results);
