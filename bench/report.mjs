@@ -50,9 +50,8 @@ function chart(rows, title) {
 
 function aligned(table) {
   const widths = table[0].map((_, column) => Math.max(...table.map((cells) => cells[column].length)));
-  return table
-    .map((cells) => `| ${cells.map((cell, column) => cell.padEnd(widths[column])).join(' | ')} |\n`)
-    .join('');
+  const pad = (cell, column) => cell.padEnd(widths[column], cell.startsWith('---') ? '-' : ' ');
+  return table.map((cells) => `| ${cells.map(pad).join(' | ')} |\n`).join('');
 }
 
 /** Finds the column at once, so that a wrong heading does not cost a whole run. */
