@@ -110,11 +110,7 @@ export abstract class ByteReader {
 
   /** An unsigned base-128 varint, up to 2^53 - 1. */
   getVarint(index: number): number {
-    const bytes = this.#varintAt(index);
-    const value = loadVarint(bytes, 0, bytes.length);
-    if (value > Number.MAX_SAFE_INTEGER)
-      throw new RangeError(`The varint at index ${index} is over 2^53 - 1`);
-    return value;
+    return this.#varintAt(index).value;
   }
 
   /** `length` bytes as text. Invalid UTF-8 becomes U+FFFD. */
@@ -155,7 +151,8 @@ export abstract class ByteReader {
 
   /** Like `getVarint`, at the reader index. */
   readVarint(): number {
-    return this.#advance(this.#varintAt(this.#readerIndex).length, this.getVarint(this.#readerIndex));
+    const { size, value } = this.#varintAt(this.#readerIndex);
+    return this.#advance(size, value);
   }
 
   /** Like `getText`, at the reader index. With no length, all that is readable. */
@@ -218,14 +215,19 @@ export abstract class ByteReader {
     return value;
   }
 
-  #varintAt(index: number): Uint8Array {
+  #varintAt(index: number): { size: number; value: number } {
     this.checkRange(index, 1);
     const bytes = this.range(index, Math.min(this.writerIndex, index + LONGEST_VARINT));
     const size = measureVarint(bytes, 0);
-    if (size > 0) return bytes.subarray(0, size);
-    throw new RangeError(
-      `The varint at index ${index} runs past ${size < 0 ? 'ten bytes' : "the buffer's end"}`,
-    );
+    if (size <= 0) {
+      throw new RangeError(
+        `The varint at index ${index} runs past ${size < 0 ? 'ten bytes' : "the buffer's end"}`,
+      );
+    }
+    const value = loadVarint(bytes, 0, size);
+    if (value > Number.MAX_SAFE_INTEGER)
+      throw new RangeError(`The varint at index ${index} is over 2^53 - 1`);
+    return { size, value };
   }
 }
 

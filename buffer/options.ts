@@ -32,8 +32,8 @@ export function integer(fallback: number, least = 0, most: number = Number.MAX_S
 }
 
 /* @__NO_SIDE_EFFECTS__ */
-export function milliseconds(fallback: number): Option<number> {
-  return integer(fallback, 0, LONGEST_DELAY);
+export function milliseconds(fallback: number, least = 0): Option<number> {
+  return integer(fallback, least, LONGEST_DELAY);
 }
 
 /* @__NO_SIDE_EFFECTS__ */
@@ -79,6 +79,11 @@ export function abortSignal(): Option<AbortSignal | undefined> {
 /* @__NO_SIDE_EFFECTS__ */
 export function required<Value>(option: Option<Value | undefined>): Option<Value> {
   return { ...option, fallback: REQUIRED as Value };
+}
+
+/* @__NO_SIDE_EFFECTS__ */
+export function withoutDefault<Value>(option: Option<Value>): Option<Value | undefined> {
+  return { ...option, fallback: undefined };
 }
 
 export function isRequired(option: Option<unknown>): boolean {

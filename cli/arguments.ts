@@ -1,10 +1,9 @@
 import { quote } from '../buffer/escape.js';
 import { isRequired, type Option } from '../buffer/options.js';
+import type { Rules } from '../testing/protocols.js';
 
 /** The command was called wrongly. */
 export class UsageError extends Error {}
-
-export type Rules = Readonly<Record<string, Option<unknown>>>;
 
 const UNITS: Readonly<Record<string, number>> = { '': 1, kib: 2 ** 10, mib: 2 ** 20, gib: 2 ** 30 };
 const ESCAPES: Readonly<Record<string, string>> = { n: '\n', r: '\r', t: '\t', 0: '\0', '\\': '\\' };

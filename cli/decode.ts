@@ -6,9 +6,15 @@ import { readLatin1 } from '../buffer/text.js';
 import { type CodecError, isCodecError } from '../pipeline/codec-error.js';
 import { EmbeddedChannel } from '../pipeline/embedded-channel.js';
 import { stringify, stringifyText } from '../testing/json.js';
-import { isProtocolName, makePipeline, PROTOCOLS, type ProtocolName } from '../testing/protocols.js';
+import {
+  isProtocolName,
+  makePipeline,
+  PROTOCOLS,
+  type ProtocolName,
+  type Rules,
+} from '../testing/protocols.js';
 import { toRecord } from '../testing/records.js';
-import { asUsage, checkProtocolFlags, parseArguments, type Rules, UsageError } from './arguments.js';
+import { asUsage, checkProtocolFlags, parseArguments, UsageError } from './arguments.js';
 import { changedEncoding, otherProtocol } from './diagnosis.js';
 import { errorReport, InputWindow } from './error-report.js';
 import { fromHex, HexError } from './hex-input.js';

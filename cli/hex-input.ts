@@ -27,13 +27,14 @@ class HexParser {
     let lineStart = 0;
     for (const character of text) {
       const mistake = this.#take(character, bytes);
-      // The line may be one of a dump, whose first digits are an offset and not data.
-      if (mistake) bytes.length = lineStart;
-      if (mistake)
+      if (mistake) {
+        // The line may be one of a dump, whose first digits are an offset and not data.
+        bytes.length = lineStart;
         return {
           bytes: Uint8Array.from(bytes),
           error: new HexError(`--hex: line ${this.#line} has ${mistake}`),
         };
+      }
       if (character === '\n') {
         this.#line++;
         lineStart = bytes.length;

@@ -1,4 +1,4 @@
-import { integer, type Options, optional } from '../buffer/options.js';
+import { integer, type Options, optional, withoutDefault } from '../buffer/options.js';
 
 /** Where to listen or connect: a port and a host, or a path. */
 export interface AddressOptions {
@@ -14,7 +14,7 @@ const LOOPBACK = '127.0.0.1';
 const isText = (value: unknown): boolean => typeof value === 'string' && value !== '';
 
 export const ADDRESS_OPTIONS: Options<AddressOptions, keyof AddressOptions> = {
-  port: optional('a whole number from 0 to 65535', integer(0, 0, 65535).accepts, 'integer'),
+  port: withoutDefault(integer(0, 0, 65535)),
   host: optional('a host name or address', isText),
   path: optional('a path', isText),
 };

@@ -13,7 +13,7 @@ import {
   httpResponse,
 } from '../codecs/http/messages.js';
 import { isBodiless, isInterim } from '../codecs/http/status.js';
-import { planBody } from '../codecs/http/writer.js';
+import { isBodyPart, planBody } from '../codecs/http/writer.js';
 import { malformed } from '../pipeline/codec-error.js';
 import type { Flow } from '../pipeline/flow.js';
 import { type Context, Handler, kindOf } from '../pipeline/handler.js';
@@ -114,8 +114,7 @@ export class HttpCompressor extends Handler<Flow<never, never, never, HttpRespon
   override onWrite(message: unknown, ctx: Context): void {
     const kind = kindOf(message);
     const streaming = this.#streaming;
-    if (streaming && (kind === 'http.content' || kind === 'http.end'))
-      this.#writePart(message, streaming, ctx);
+    if (streaming && isBodyPart(message)) this.#writePart(message, streaming, ctx);
     else if (kind === 'http.response' || kind === 'http.response-head')
       this.#writeResponse(message as HttpResponse, ctx);
     else this.#inOrder(() => ctx.write(message), ctx);

@@ -1,7 +1,7 @@
 import { connect as connectSocket } from 'node:net';
 import type { Duplex } from 'node:stream';
 import type { ConnectionOptions as TlsConnectionOptions } from 'node:tls';
-import { integer, optional, readOptions } from '../buffer/options.js';
+import { milliseconds, optional, readOptions } from '../buffer/options.js';
 import { channelError } from '../pipeline/codec-error.js';
 import { type PipelineOf, stagesOf } from '../pipeline/pipeline.js';
 import { checkWaterMarks } from '../pipeline/transport.js';
@@ -24,7 +24,7 @@ export interface ConnectOptions extends AddressOptions, ChannelOptions {
 const OPTIONS = {
   ...ADDRESS_OPTIONS,
   ...CONNECTION_OPTIONS,
-  connectTimeout: integer(30_000, 1, 2 ** 31 - 1),
+  connectTimeout: milliseconds(30_000, 1),
   tls: optional<ConnectOptions['tls']>(
     'true or the options of tls.connect',
     (value) => typeof value === 'boolean' || isObject(value),

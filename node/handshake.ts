@@ -8,10 +8,10 @@ import {
   type TLSSocket,
   type TlsOptions,
 } from 'node:tls';
-import { integer, type Option } from '../buffer/options.js';
+import { milliseconds, type Option } from '../buffer/options.js';
 import { channelError } from '../pipeline/codec-error.js';
 
-export const HANDSHAKE_TIMEOUT: Option<number> = integer(10_000, 1, 2 ** 31 - 1);
+export const HANDSHAKE_TIMEOUT: Option<number> = milliseconds(10_000, 1);
 
 export function isObject(value: unknown): boolean {
   return typeof value === 'object' && value !== null;
@@ -37,10 +37,13 @@ export function awaitEvent(
       clearTimeout(timer);
       signal?.removeEventListener('abort', abort);
       stream.off(event, succeed).off('close', closed);
-      if (error === undefined) stream.off('error', settle);
-      else stream.destroy();
-      if (error === undefined) resolve();
-      else reject(error);
+      if (error === undefined) {
+        stream.off('error', settle);
+        resolve();
+      } else {
+        stream.destroy();
+        reject(error);
+      }
     };
     const succeed = (): void => settle();
     const abort = (): void => settle(signal?.reason);

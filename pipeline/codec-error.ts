@@ -72,6 +72,12 @@ export function tooLong(
   return new CodecError({ kind: 'too-long', code, message, ...details });
 }
 
+/** A stated size that no option could admit. */
+export function overflow(code: string, what: string, details: Partial<CodecErrorInit>): CodecError {
+  const message = `${what} is over 2^53 - 1, the most that any limit allows`;
+  return new CodecError({ kind: 'too-long', code, message, ...details });
+}
+
 export function truncated(code: string, inside: string, details?: Partial<CodecErrorInit>): CodecError {
   return new CodecError({ kind: 'truncated', code, message: `Input ended inside ${inside}`, ...details });
 }

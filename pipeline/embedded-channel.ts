@@ -4,7 +4,7 @@ import type { AnyHandler, LivePipeline } from './channel.js';
 import { Connection } from './connection.js';
 import type { ChannelEvent } from './handler.js';
 import { ManualClock } from './manual-clock.js';
-import { isPipeline, type PipelineOf, pipeline, stagesOf } from './pipeline.js';
+import { isPipeline, type PipelineOf, pipelineOf, stagesOf } from './pipeline.js';
 import { CHANNEL_OPTIONS, type Transport } from './transport.js';
 
 // A microtask for each channel would keep every channel of a long synchronous test, such as a fuzz run, alive.
@@ -69,8 +69,7 @@ export class EmbeddedChannel<Reads = unknown, Writes = unknown> implements Async
 
   constructor(...source: [PipelineOf<Reads, Writes>] | AnyHandler[]) {
     const isBuilt = source.length === 1 && isPipeline(source[0]);
-    const built = isBuilt ? (source[0] as PipelineOf) : pipeline();
-    if (!isBuilt) for (const handler of source) built.add(handler as never);
+    const built = isBuilt ? (source[0] as PipelineOf) : pipelineOf(source as AnyHandler[]);
     const onError = (error: Error): void => void this.#errors.push(error);
     const settings = { ...readOptions('EmbeddedChannel', CHANNEL_OPTIONS, undefined), onError };
     this.#connection = new Connection(this.#transport, stagesOf(built), settings);

@@ -1,4 +1,5 @@
 import { Queue } from '../buffer/queue.js';
+import { Signal } from '../buffer/signal.js';
 import { channelError, isCodecError } from './codec-error.js';
 import type { Connection } from './connection.js';
 import type { ChannelEvent, Context, Handler } from './handler.js';
@@ -29,7 +30,7 @@ export class Outlet implements Handler {
   #readsAhead = false;
   #claimTimer: Timer | undefined;
   #closesWhenRead = false;
-  #waiting: (() => void)[] | undefined;
+  #changed: Signal | undefined;
 
   constructor(channel: Connection) {
     this.#channel = channel;
@@ -133,9 +134,8 @@ export class Outlet implements Handler {
 
   async #next(): Promise<IteratorResult<unknown>> {
     while (this.messages.length === 0 && !this.#isDone) {
-      await new Promise<void>((resolve) => {
-        this.#waiting = [...(this.#waiting ?? []), resolve];
-      });
+      this.#changed ??= new Signal();
+      await this.#changed.next();
     }
     if (this.messages.length > 0) {
       const value = this.messages.shift();
@@ -152,13 +152,7 @@ export class Outlet implements Handler {
 
   #end(): void {
     this.#isDone = true;
-    this.#wakeIterator();
-  }
-
-  #wakeIterator(): void {
-    const waiting = this.#waiting;
-    this.#waiting = undefined;
-    if (waiting) for (const resolve of waiting) resolve();
+    this.#changed?.notify();
   }
 
   #update(): void {
@@ -166,7 +160,7 @@ export class Outlet implements Handler {
     const isLimited = !this.#readsAhead && (this.#isClaimed || this.#channel.transport.consumer !== 'test');
     if (this.#isPausedByUser || (isLimited && this.messages.length >= QUEUED_MESSAGES)) tail.pause();
     else tail.resume();
-    this.#wakeIterator();
+    this.#changed?.notify();
   }
 
   #stopAwaitingClaim(): void {

@@ -90,6 +90,12 @@ export function isPipeline(value: unknown): value is Pipeline {
   return typeof (value as Pipeline | null | undefined)?.takeStages === 'function';
 }
 
+export function pipelineOf(handlers: readonly AnyHandler[]): PipelineOf {
+  const built = pipeline();
+  for (const handler of handlers) built.add(handler as never);
+  return built;
+}
+
 export function stagesOf(given: PipelineOf): readonly Stage[] {
   if (isPipeline(given)) return given.takeStages();
   throw new TypeError(`Expected a pipeline, as pipeline().add(...) makes, not ${show(given)}`);

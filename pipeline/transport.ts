@@ -1,4 +1,4 @@
-import { abortSignal, callback, flag, integer, type Options, optional } from '../buffer/options.js';
+import { abortSignal, callback, flag, integer, type Options, withoutDefault } from '../buffer/options.js';
 import type { Channel } from './channel.js';
 import type { Clock } from './timer.js';
 
@@ -24,9 +24,9 @@ type Unset = 'lowWaterMark' | 'pauseWhileUnwritable' | 'signal' | 'onError';
 
 export const CHANNEL_OPTIONS: Options<CommonChannelOptions, Unset> = {
   highWaterMark: integer(64 * 1024),
-  lowWaterMark: optional('a whole number from 0', (value) => integer(0).accepts(value), 'integer'),
+  lowWaterMark: withoutDefault(integer(0)),
   maxPendingBytes: integer(2 ** 30),
-  pauseWhileUnwritable: optional('true or false', (value) => typeof value === 'boolean', 'flag'),
+  pauseWhileUnwritable: withoutDefault(flag(false)),
   allowHalfOpen: flag(false),
   signal: abortSignal(),
   onError: callback(),

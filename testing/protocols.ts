@@ -23,7 +23,7 @@ import { RedisDecoder } from '../codecs/redis/decoder.js';
 import { LIMITS } from '../codecs/redis/grammar.js';
 import { DECODER_OPTIONS, StompSubframeDecoder } from '../codecs/stomp/decoder.js';
 import type { AnyHandler } from '../pipeline/channel.js';
-import { type PipelineOf, pipeline } from '../pipeline/pipeline.js';
+import { type PipelineOf, pipelineOf } from '../pipeline/pipeline.js';
 
 /** The name of a built-in protocol, in fixtures and on the command line. */
 export type ProtocolName =
@@ -44,7 +44,7 @@ export type CodecOptions = Readonly<Record<string, unknown>>;
 /** Makes a new pipeline of decoders and aggregators, from a fixture's options. */
 export type PipelineFactory = (options: never) => PipelineOf;
 
-type Rules = Readonly<Record<string, Option<unknown>>>;
+export type Rules = Readonly<Record<string, Option<unknown>>>;
 
 interface Protocol {
   readonly options: Rules;
@@ -96,12 +96,6 @@ export const PROTOCOLS: Readonly<Record<ProtocolName, Protocol>> = {
 
 export function isProtocolName(name: unknown): name is ProtocolName {
   return typeof name === 'string' && Object.hasOwn(PROTOCOLS, name);
-}
-
-export function pipelineOf(handlers: readonly AnyHandler[]): PipelineOf {
-  const built = pipeline();
-  for (const handler of handlers) built.add(handler as never);
-  return built;
 }
 
 /** A new pipeline for a built-in protocol, or from a user's factory. */

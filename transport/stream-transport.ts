@@ -179,7 +179,6 @@ export abstract class StreamTransport implements Transport {
   }
 
   #send(pieces: Uint8Array[], length: number): void {
-    if (this.#isGone) return;
     this.#inFlight += length;
     this.send(pieces, () => {
       if (this.#isGone) return;

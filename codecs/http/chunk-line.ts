@@ -1,7 +1,7 @@
 import { BACKSLASH, CR, DELETE, hexValue, LF, QUOTE, SEMICOLON, SPACE, TAB } from '../../buffer/ascii.js';
 import type { ByteBuffer } from '../../buffer/byte-buffer.js';
 import { count } from '../../buffer/escape.js';
-import { CodecError, tooLong } from '../../pipeline/codec-error.js';
+import { overflow, tooLong } from '../../pipeline/codec-error.js';
 import { skipBlanks, skipToken } from './grammar.js';
 import { INCOMPLETE, isLineEnd, type PartialLine, unexpected } from './line-scanner.js';
 
@@ -66,15 +66,7 @@ export function readChunkSize(
   for (; at < end && hexValue(bytes[at]) >= 0; at++) size = size * 16 + hexValue(bytes[at]);
   if (at === start) throw unexpected(input, at, 'http.bad-chunk-size', 'a chunk size in hex digits');
   if (size > Number.MAX_SAFE_INTEGER) {
-    const message = 'A chunk size is over 2^53 - 1, the most that any limit allows';
-    const offset = input.origin + start;
-    throw new CodecError({
-      kind: 'too-long',
-      code: 'http.chunk-size-overflow',
-      message,
-      offset,
-      status: 413,
-    });
+    throw overflow('http.chunk-size-overflow', 'A chunk size', { offset: input.origin + start, status: 413 });
   }
   if (at < end && !isLineEnd(bytes[at])) {
     at = skipExtensions(input, at, end);

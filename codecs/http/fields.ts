@@ -1,5 +1,5 @@
 import { quote } from '../../buffer/escape.js';
-import { CodecError, malformed } from '../../pipeline/codec-error.js';
+import { type CodecError, malformed, overflow } from '../../pipeline/codec-error.js';
 import { listMembers, trimBlanks } from './grammar.js';
 import { type HttpHeaders, nameBit } from './headers.js';
 
@@ -52,8 +52,7 @@ function parseLength(digits: string): number {
     const message = `Expected decimal digits in Content-Length, found ${quote(digits)}`;
     throw malformed('http.bad-content-length', message, BAD_REQUEST);
   }
-  const message = `Content-Length ${quote(digits)} is over 2^53 - 1, the most that any limit allows`;
-  throw new CodecError({ kind: 'too-long', code: 'http.content-length-overflow', message, status: 413 });
+  throw overflow('http.content-length-overflow', `Content-Length ${quote(digits)}`, { status: 413 });
 }
 
 // A list of equal lengths, on one line or several, is one length (RFC 9112, 6.3 rule 5).

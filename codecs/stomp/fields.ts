@@ -1,5 +1,5 @@
 import { quote } from '../../buffer/escape.js';
-import { CodecError, malformed } from '../../pipeline/codec-error.js';
+import { malformed, overflow } from '../../pipeline/codec-error.js';
 import { type StompVersion, VERSION } from './grammar.js';
 import type { StompHeaders } from './headers.js';
 
@@ -13,8 +13,7 @@ export function parseContentLength(text: string | undefined, offset?: number): n
     );
   }
   if (Number(text) <= Number.MAX_SAFE_INTEGER) return Number(text);
-  const message = `content-length ${quote(text)} is over 2^53 - 1, the most that any limit allows`;
-  throw new CodecError({ kind: 'too-long', code: 'stomp.content-length-overflow', message, offset });
+  throw overflow('stomp.content-length-overflow', `content-length ${quote(text)}`, { offset });
 }
 
 /** The version that a CONNECTED frame settles on. A server that names none speaks 1.0. */

@@ -48,8 +48,7 @@ async function settledSoon<Value>(promise: Promise<Value>): Promise<Value | type
 }
 
 function fieldsOf(headers: Iterable<HeaderPair>): HttpHeaders {
-  const fields = headersOf(Array.isArray(headers) ? headers : [...headers]);
-  return fields.has('transfer-encoding') ? fields.without('transfer-encoding') : fields;
+  return headersOf(Array.isArray(headers) ? headers : [...headers]).without('transfer-encoding');
 }
 
 /** One request to a Fetch application, and its response. */

@@ -1,4 +1,5 @@
 import { CompositeBuffer } from '../../buffer/composite-buffer.js';
+import { Signal } from '../../buffer/signal.js';
 import { expectationOf } from '../../codecs/http/fields.js';
 import { type HttpHead, httpResponse } from '../../codecs/http/messages.js';
 import type { Context } from '../../pipeline/handler.js';
@@ -16,7 +17,7 @@ export class InboundBody {
   #isAnswered = false;
   #hasPaused = false;
   #outcome: 'complete' | 'cancelled' | Error | undefined;
-  #wakeReader: (() => void) | undefined;
+  readonly #changed = new Signal();
   #stream: ReadableStream<Uint8Array> | undefined;
 
   constructor(head: HttpHead, ctx: Context, onDropped?: () => void) {
@@ -49,13 +50,13 @@ export class InboundBody {
         new Error('The rest of the body was discarded: it was not being read when its response ended'),
       );
     }
-    this.#wakeReader?.();
+    this.#changed.notify();
   }
 
   /** No more will come. What has come can still be read, and then the error is thrown. */
   end(error?: Error): void {
     this.#outcome ??= error ?? 'complete';
-    this.#wakeReader?.();
+    this.#changed.notify();
   }
 
   /** Call before a response's head: a body that is piped into the response has a reader, but no read yet. */
@@ -93,16 +94,12 @@ export class InboundBody {
     this.#unread = new CompositeBuffer();
     this.#onDropped?.();
     this.#updatePause();
-    this.#wakeReader?.();
+    this.#changed.notify();
   }
 
   async #pull(controller: ReadableStreamDefaultController<Uint8Array>): Promise<void> {
     this.#invite();
-    while (this.heldBytes === 0 && !this.#outcome) {
-      await new Promise<void>((resolve) => {
-        this.#wakeReader = resolve;
-      });
-    }
+    while (this.heldBytes === 0 && !this.#outcome) await this.#changed.next();
     if (this.heldBytes > 0) {
       controller.enqueue(this.#unread.takeParts(this.#unread.contiguousBytes)[0]);
       this.#updatePause();

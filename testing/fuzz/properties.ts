@@ -1,9 +1,16 @@
 import fc from 'fast-check';
 import { concat } from '../../buffer/bytes.js';
-import { callback, integer, type Options, optional, readOptions } from '../../buffer/options.js';
+import {
+  callback,
+  integer,
+  type Options,
+  optional,
+  readOptions,
+  withoutDefault,
+} from '../../buffer/options.js';
 import { readLatin1, toBytes } from '../../buffer/text.js';
 import { EmbeddedChannel } from '../../pipeline/embedded-channel.js';
-import type { PipelineOf } from '../../pipeline/pipeline.js';
+import { type PipelineOf, pipelineOf } from '../../pipeline/pipeline.js';
 import { fromByteString } from '../byte-string.js';
 import { cutInto, expectationOf, mismatch, otherErrors } from '../check-fixture.js';
 import { type Decoded, decodeRecords, Recorder } from '../decode-records.js';
@@ -15,7 +22,6 @@ import {
   makePipeline,
   type PipelineFactory,
   type ProtocolName,
-  pipelineOf,
 } from '../protocols.js';
 import { fromRecord, toRecord } from '../records.js';
 import { cuts, withDamage } from './arbitraries.js';
@@ -46,7 +52,7 @@ const OPTIONS: Options<CodecUnderTest, keyof CodecUnderTest> = {
   pipeline: callback() as never,
   messages: optional('a fast-check arbitrary', isArbitrary),
   inputs: optional('a fast-check arbitrary', isArbitrary),
-  maxHeldBytes: optional('a whole number from 0', integer(0).accepts, 'integer'),
+  maxHeldBytes: withoutDefault(integer(0)),
 };
 
 /** A stream to try. `expect` is set where it is known without asking the decoder. */
