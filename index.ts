@@ -17,7 +17,11 @@ export { CompositeBuffer } from './buffer/composite-buffer.js';
 export { type HexDumpOptions, hexDump } from './buffer/hex-dump.js';
 export type { ByteOrder } from './buffer/numbers.js';
 export { startsTlsRecord } from './buffer/sniff.js';
-
+export { EmbeddedChannel } from './channel/embedded-channel.js';
+export type { TransformOptions } from './channel/pipe.js';
+export type { ChannelOptions } from './channel/stream-transport.js';
+export { toTransformStream } from './channel/transform-stream.js';
+export { attachStreams } from './channel/web-streams.js';
 export { ByteToMessageDecoder } from './codecs/byte-to-message-decoder.js';
 export {
   DelimiterBasedFrameDecoder,
@@ -122,7 +126,6 @@ export {
   type StompPart,
   stompFrame,
 } from './codecs/stomp/messages.js';
-
 export { CallHandler, type CallHandlerOptions, type CallOptions } from './handlers/call-handler.js';
 export {
   type DispatchContext,
@@ -153,16 +156,15 @@ export {
   StompHeartBeatHandler,
   type StompHeartBeatHandlerOptions,
 } from './handlers/stomp-heart-beat-handler.js';
-
 export type { Channel, LivePipeline } from './pipeline/channel.js';
 export { CodecError, type CodecErrorKind, isCodecError } from './pipeline/codec-error.js';
-export { EmbeddedChannel } from './pipeline/embedded-channel.js';
 export type { Flow } from './pipeline/flow.js';
-export { type ChannelEvent, type Context, Handler, type HandlerFunction } from './pipeline/handler.js';
+export {
+  type Arrival,
+  type ChannelEvent,
+  type Context,
+  Handler,
+  type HandlerFunction,
+} from './pipeline/handler.js';
 export { type Pipeline, type PipelineOf, pipeline } from './pipeline/pipeline.js';
 export type { Timer } from './pipeline/timer.js';
-
-export type { TransformOptions } from './transport/pipe.js';
-export type { ChannelOptions } from './transport/stream-transport.js';
-export { toTransformStream } from './transport/transform-stream.js';
-export { attachStreams } from './transport/web-streams.js';

@@ -1,4 +1,3 @@
-import { callback, integer, type Options, readOptions } from '../buffer/options.js';
 import { expectationOf } from '../codecs/http/fields.js';
 import {
   type HttpContent,
@@ -16,6 +15,7 @@ import { closingResponse, refusalOf, refuseBody } from '../codecs/http/refusal.j
 import type { CodecError } from '../pipeline/codec-error.js';
 import type { Flow } from '../pipeline/flow.js';
 import { type Context, isPromise, type Kinded } from '../pipeline/handler.js';
+import { callback, integer, type Options, readOptions } from '../support/options.js';
 import {
   type ContinueResponse,
   MessageAggregator,

@@ -1,11 +1,10 @@
 import { NO_BYTES } from '../buffer/bytes.js';
 import { CompositeBuffer } from '../buffer/composite-buffer.js';
-import { count } from '../buffer/escape.js';
-import { integer, type Options, readOptions } from '../buffer/options.js';
 import { type CodecError, isCodecError, malformed, tooLong, truncated } from '../pipeline/codec-error.js';
-import type { HandlerContext } from '../pipeline/context.js';
 import type { AnyFlow, Flow } from '../pipeline/flow.js';
 import { type Context, Handler, isPromise } from '../pipeline/handler.js';
+import { count } from '../support/escape.js';
+import { integer, type Options, readOptions } from '../support/options.js';
 
 /** Options of every aggregator. */
 export interface MessageAggregatorOptions {
@@ -132,7 +131,7 @@ export abstract class MessageAggregator<
   }
 
   #begin(head: Head, ctx: Context): unknown {
-    if ((ctx as HandlerContext).awaitReplies(head)) return undefined;
+    if (ctx.awaitReplies(head)) return undefined;
     if (this.#state === 'joining') this.#reportDisorder('content or an end', 'a new head', ctx);
     // Should a hook throw, the parts that follow are dropped rather than reported one by one.
     this.#state = 'discarding';
@@ -140,10 +139,7 @@ export abstract class MessageAggregator<
     if (declared > this.maxContentLength) return this.#refuse(head, `${count(declared, 'byte')} is`, 0, ctx);
     const answer = this.continueResponse(head, ctx);
     if (!isPromise(answer)) return this.#admit(head, answer, ctx);
-    ctx.pause();
-    return Promise.resolve(answer)
-      .then((settled) => this.#admit(head, settled, ctx))
-      .finally(() => ctx.resume());
+    return ctx.holdUntil(answer.then((settled) => this.#admit(head, settled, ctx)));
   }
 
   #admit(head: Head, answer: ContinueResponse | undefined, ctx: Context): void {
@@ -185,7 +181,7 @@ export abstract class MessageAggregator<
     if (this.#state === 'joining') this.#reportDisorder('content or an end', 'a whole message', ctx);
     const { length } = this.contentOf(message);
     if (length <= this.maxContentLength) ctx.emit(message);
-    else if (!(ctx as HandlerContext).awaitReplies(message)) {
+    else if (!ctx.awaitReplies(message)) {
       this.#refuse(message, `${count(length, 'byte')} is`, 0, ctx);
       this.#state = 'between';
     }
@@ -194,7 +190,7 @@ export abstract class MessageAggregator<
   /** `excess` takes the offset back to the first byte over the limit, wherever the reads were cut. */
   #refuse(start: Head | Whole, amount: string, excess: number, ctx: Context): void {
     this.#enter('discarding');
-    const offset = Math.max(0, (ctx as HandlerContext).streamOffset - excess);
+    const offset = Math.max(0, ctx.streamOffset - excess);
     const details = { option: 'maxContentLength', offset, recoverable: true };
     const limit = count(this.maxContentLength, 'byte');
     this.onOversize(start, tooLong('aggregator.too-long', `Content of ${amount}`, limit, details), ctx);

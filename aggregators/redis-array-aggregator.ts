@@ -1,4 +1,3 @@
-import { readOptions } from '../buffer/options.js';
 import {
   type AggregateType,
   pairUp,
@@ -12,6 +11,7 @@ import {
 import { isCodecError, malformed, truncated } from '../pipeline/codec-error.js';
 import type { Flow } from '../pipeline/flow.js';
 import { type Context, Handler, type Kinded } from '../pipeline/handler.js';
+import { readOptions } from '../support/options.js';
 
 interface Level {
   readonly type: AggregateType;

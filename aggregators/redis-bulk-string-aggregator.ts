@@ -1,4 +1,3 @@
-import { integer, type Options, readOptions } from '../buffer/options.js';
 import { utf8Bytes } from '../buffer/text.js';
 import {
   type RedisBulkEnd,
@@ -9,6 +8,7 @@ import {
 } from '../codecs/redis/messages.js';
 import type { CodecError } from '../pipeline/codec-error.js';
 import type { Context, Kinded } from '../pipeline/handler.js';
+import { integer, type Options, readOptions } from '../support/options.js';
 import { MessageAggregator, type MessageAggregatorOptions, type PartRole } from './message-aggregator.js';
 
 const OPTIONS: Options<MessageAggregatorOptions> = { maxContentLength: integer(512 * 2 ** 20) };

@@ -1,3 +1,4 @@
+import { integer, type Options, readOptions } from '../support/options.js';
 import { ByteReader, isLatin1, readable, type TextEncoding } from './byte-reader.js';
 import { indexOfBytes, isBytes, NO_BYTES } from './bytes.js';
 import {
@@ -10,7 +11,6 @@ import {
   loadUint,
   varintBytes,
 } from './numbers.js';
-import { integer, type Options, readOptions } from './options.js';
 import { latin1Bytes, toBytes, utf8Bytes } from './text.js';
 import { TextWindow } from './text-window.js';
 

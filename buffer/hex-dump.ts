@@ -1,7 +1,7 @@
+import { count } from '../support/escape.js';
+import { integer, type Options, readOptions } from '../support/options.js';
 import { ByteReader, readable } from './byte-reader.js';
 import { isBytes } from './bytes.js';
-import { count } from './escape.js';
-import { integer, type Options, readOptions } from './options.js';
 
 /** Options of `hexDump`. */
 export interface HexDumpOptions {

@@ -1,5 +1,5 @@
-import { quote } from '../buffer/escape.js';
-import { isRequired, type Option } from '../buffer/options.js';
+import { quote } from '../support/escape.js';
+import { isRequired, type Option } from '../support/options.js';
 import type { Rules } from '../testing/protocols.js';
 
 /** The command was called wrongly. */

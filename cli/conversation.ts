@@ -1,12 +1,12 @@
 import { CompositeBuffer } from '../buffer/composite-buffer.js';
-import { pickOptions } from '../buffer/options.js';
 import { readLatin1 } from '../buffer/text.js';
+import { EmbeddedChannel } from '../channel/embedded-channel.js';
 import type { HttpRequestHead } from '../codecs/http/messages.js';
 import { DECODER_OPTIONS, StompSubframeDecoder } from '../codecs/stomp/decoder.js';
 import { connectedVersion } from '../codecs/stomp/fields.js';
 import type { StompFrame } from '../codecs/stomp/messages.js';
-import { EmbeddedChannel } from '../pipeline/embedded-channel.js';
 import { type Context, kindOf } from '../pipeline/handler.js';
+import { pickOptions } from '../support/options.js';
 import { recordFixture } from '../testing/check-fixture.js';
 import type { Fixture } from '../testing/fixture-format.js';
 import { type CodecOptions, makePipeline, PROTOCOLS, type ProtocolName } from '../testing/protocols.js';

@@ -1,10 +1,10 @@
 import { createReadStream } from 'node:fs';
 import { concat, isBytes } from '../buffer/bytes.js';
-import { escapeText, quote } from '../buffer/escape.js';
-import { flag, integer } from '../buffer/options.js';
 import { readLatin1 } from '../buffer/text.js';
+import { EmbeddedChannel } from '../channel/embedded-channel.js';
 import { type CodecError, isCodecError } from '../pipeline/codec-error.js';
-import { EmbeddedChannel } from '../pipeline/embedded-channel.js';
+import { escapeText, quote } from '../support/escape.js';
+import { flag, integer } from '../support/options.js';
 import { stringify, stringifyText } from '../testing/json.js';
 import {
   isProtocolName,

@@ -1,4 +1,4 @@
-import { isRequired, type Option } from '../buffer/options.js';
+import { isRequired, type Option } from '../support/options.js';
 import { PROTOCOLS } from '../testing/protocols.js';
 import { flagOf } from './arguments.js';
 

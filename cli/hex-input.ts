@@ -1,5 +1,5 @@
 import { hexValue } from '../buffer/ascii.js';
-import { quote } from '../buffer/escape.js';
+import { quote } from '../support/escape.js';
 
 /** The text given to `--hex` is not hex. */
 export class HexError extends Error {}

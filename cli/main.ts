@@ -1,6 +1,6 @@
 #!/usr/bin/env node
-import { escapeText, quote } from '../buffer/escape.js';
 import { version } from '../package.json';
+import { escapeText, quote } from '../support/escape.js';
 import { UsageError } from './arguments.js';
 import { decode } from './decode.js';
 import { help } from './help.js';

@@ -1,13 +1,13 @@
 import { appendFileSync, closeSync, fstatSync, openSync } from 'node:fs';
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { escapeText, quote } from '../buffer/escape.js';
-import { flag, integer, optional } from '../buffer/options.js';
 import { RedisSecrets } from '../handlers/logging/redis-secrets.js';
 import { connect } from '../node/connect.js';
 import { listen } from '../node/listen.js';
 import type { Channel } from '../pipeline/channel.js';
 import { isCodecError } from '../pipeline/codec-error.js';
 import { pipeline } from '../pipeline/pipeline.js';
+import { escapeText, quote } from '../support/escape.js';
+import { flag, integer, optional } from '../support/options.js';
 import { formatFixture } from '../testing/fixture-format.js';
 import { PROTOCOLS, type Rules } from '../testing/protocols.js';
 import { asUsage, checkProtocolFlags, parseArguments, UsageError } from './arguments.js';

@@ -1,8 +1,8 @@
 import { once } from 'node:events';
 import { isBytes } from '../buffer/bytes.js';
-import { count } from '../buffer/escape.js';
 import { bodyLines, framedLines, type Style } from '../handlers/logging/format.js';
 import { formatValue } from '../handlers/logging/format-value.js';
+import { count } from '../support/escape.js';
 
 const COLOURS = { title: '1', name: '36', note: '33', error: '31' };
 

@@ -1,9 +1,9 @@
 import { LF } from '../buffer/ascii.js';
 import type { ByteBuffer } from '../buffer/byte-buffer.js';
 import { indexOfByte } from '../buffer/bytes.js';
-import { quote } from '../buffer/escape.js';
 import { startsTlsRecord } from '../buffer/sniff.js';
 import { type CodecError, malformed } from '../pipeline/codec-error.js';
+import { quote } from '../support/escape.js';
 
 /** Added to an error at the start of a message: TLS sent to a plain port is its usual cause. */
 export function tlsHint(bytes: Uint8Array, start: number): string {

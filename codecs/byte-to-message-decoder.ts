@@ -1,10 +1,9 @@
 import type { ByteBuffer } from '../buffer/byte-buffer.js';
 import { isBytes } from '../buffer/bytes.js';
-import { count } from '../buffer/escape.js';
 import { truncated } from '../pipeline/codec-error.js';
-import type { HandlerContext } from '../pipeline/context.js';
 import type { AnyFlow, Flow } from '../pipeline/flow.js';
 import { type Context, Handler, refusePromise } from '../pipeline/handler.js';
+import { count } from '../support/escape.js';
 import { Cumulation } from './cumulation.js';
 
 //   decoding --- input ends ---> ending --- all is decoded ---> ended
@@ -68,7 +67,6 @@ export abstract class ByteToMessageDecoder<Emits = unknown, Outbound extends Any
     return this.#unread.length > 0 || this.isMidMessage;
   }
 
-  /** @internal */
   override get streamOffset(): number {
     return this.#unread.offset;
   }
@@ -115,11 +113,12 @@ export abstract class ByteToMessageDecoder<Emits = unknown, Outbound extends Any
     if (this.#isRunning || this.#state === 'ended' || this.#state === 'discarding') return;
     this.#isRunning = true;
     try {
-      this.#decodeAll(ctx as HandlerContext);
+      this.#decodeAll(ctx);
       if (this.#state === 'ending' && ctx.canEmit) {
         this.#unread.merge();
         refusePromise(this.decodeLast(this.#unread.input, ctx), 'decodeLast()');
-        this.endInput(ctx);
+        // A decoder that has removed itself hands on its unread bytes first, in `onRemoved`.
+        if (ctx.pipeline.get(ctx.name) === this) this.endInput(ctx);
       }
     } catch (error) {
       const isEnding = this.#state === 'ending';
@@ -132,7 +131,7 @@ export abstract class ByteToMessageDecoder<Emits = unknown, Outbound extends Any
     }
   }
 
-  #decodeAll(ctx: HandlerContext): void {
+  #decodeAll(ctx: Context): void {
     const unread = this.#unread;
     while (ctx.canEmit) {
       const { input } = unread;

@@ -1,5 +1,5 @@
-import { quote } from '../buffer/escape.js';
-import { show } from '../buffer/options.js';
+import { quote } from '../support/escape.js';
+import { show } from '../support/options.js';
 
 /** A header's name and value. */
 export type HeaderPair = readonly [name: string, value: string];

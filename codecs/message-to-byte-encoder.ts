@@ -1,7 +1,7 @@
 import { concat, isBytes, NO_BYTES } from '../buffer/bytes.js';
-import { show } from '../buffer/options.js';
 import type { Flow } from '../pipeline/flow.js';
 import { type Context, Handler, refusePromise } from '../pipeline/handler.js';
+import { show } from '../support/options.js';
 
 /** The bytes of one message. Several arrays let a large body go out without a copy. */
 export type Encoded = Uint8Array | readonly Uint8Array[];

@@ -1,6 +1,6 @@
 import { isCodecError } from '../pipeline/codec-error.js';
 import type { Flow } from '../pipeline/flow.js';
-import { type Context, Handler } from '../pipeline/handler.js';
+import { type Context, Handler, isPromise } from '../pipeline/handler.js';
 
 /**
  * The base of decoders that turn messages into other messages.
@@ -19,7 +19,8 @@ export abstract class MessageToMessageDecoder<Reads = unknown, Emits = unknown> 
 
   /**
    * Emits any number of messages for one. An exception is passed on as an error; after a `CodecError` that
-   * is not `recoverable`, all further input is discarded, unless the decoder is sharable.
+   * is not `recoverable`, all further input is discarded, unless the decoder is sharable. If it is
+   * async, the next message waits for it, so order is kept.
    */
   protected abstract decode(message: Reads, ctx: Context<Emits>): void;
 
@@ -32,10 +33,16 @@ export abstract class MessageToMessageDecoder<Reads = unknown, Emits = unknown> 
     if (this.#isDiscarding) return;
     if (!this.reads(message)) return ctx.emit(message);
     try {
-      return this.decode(message as Reads, ctx);
+      const result: unknown = this.decode(message as Reads, ctx);
+      if (isPromise(result)) ctx.holdUntil(result.then(undefined, (error) => this.#fail(error, ctx)));
     } catch (error) {
-      this.#isDiscarding = isCodecError(error) && !error.recoverable && !this.sharable;
-      return ctx.emitError(error);
+      this.#fail(error, ctx);
     }
+    return undefined;
+  }
+
+  #fail(error: unknown, ctx: Context): void {
+    this.#isDiscarding = isCodecError(error) && !error.recoverable && !this.sharable;
+    ctx.emitError(error);
   }
 }

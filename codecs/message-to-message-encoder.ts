@@ -1,7 +1,7 @@
 import { isBytes } from '../buffer/bytes.js';
-import { show } from '../buffer/options.js';
 import type { Flow } from '../pipeline/flow.js';
 import { type Context, Handler, refusePromise } from '../pipeline/handler.js';
+import { show } from '../support/options.js';
 
 /**
  * The base of encoders that turn messages into other messages.

@@ -1,9 +1,8 @@
-import { abortSignal, callback, integer, type Options, readOptions } from '../buffer/options.js';
-import { Queue } from '../buffer/queue.js';
 import { channelError, isCodecError } from '../pipeline/codec-error.js';
-import type { HandlerContext } from '../pipeline/context.js';
 import type { Flow } from '../pipeline/flow.js';
 import { type Context, Handler } from '../pipeline/handler.js';
+import { abortSignal, callback, integer, type Options, readOptions } from '../support/options.js';
+import { Queue } from '../support/queue.js';
 import { isInterimResponse, isReplyByDefault } from './exchange.js';
 
 /** Options of `CallHandler`. */
@@ -131,7 +130,7 @@ export class CallHandler<Request = unknown, Reply = unknown> extends Handler<
 
   /** A loop over the pushes may be the very code that awaits the reply, so they must not hold it up. */
   #readAhead(readsAhead: boolean): void {
-    (this.#ctx as HandlerContext).channel.outlet.readAhead(readsAhead);
+    this.#ctx?.readAhead(readsAhead);
   }
 
   #failAll(error: Error): void {

@@ -1,13 +1,13 @@
-import { callback, flag, milliseconds, type Options, readOptions, show } from '../buffer/options.js';
 import { httpResponse } from '../codecs/http/messages.js';
 import type { Channel, LivePipeline } from '../pipeline/channel.js';
 import { isCodecError, toError } from '../pipeline/codec-error.js';
 import type { Flow } from '../pipeline/flow.js';
 import { type ChannelEvent, type Context, isPromise, kindOf, refusePromise } from '../pipeline/handler.js';
 import type { Timer } from '../pipeline/timer.js';
+import { callback, flag, milliseconds, type Options, readOptions, show } from '../support/options.js';
 import { isReplyByDefault } from './exchange.js';
 import { OneAtATime } from './one-at-a-time.js';
-import { emitAnswered, LazyAbort } from './serving.js';
+import { LazyAbort } from './serving.js';
 
 /** What a `DispatchHandler`'s function gets beside its request. */
 export interface DispatchContext {
@@ -115,7 +115,7 @@ export class DispatchHandler<
   }
 
   override onEvent(event: ChannelEvent, ctx: Context): void {
-    if (event.kind === 'peer.end' && this.#options.abortOnHalfClose) {
+    if (event.kind === 'peer.gone' || (event.kind === 'peer.end' && this.#options.abortOnHalfClose)) {
       this.#hasPeerEnded = true;
       this.#call?.abort();
     }
@@ -179,12 +179,14 @@ export class DispatchHandler<
 
   #fail(error: Error, request: unknown, call: Call, ctx: Context): void {
     try {
-      if (call.explains(error)) ctx.close();
-      else this.#answerFailure(error, request, call, ctx);
+      if (!call.explains(error)) this.#answerFailure(error, request, call, ctx);
+      // The requests behind this one are lost with it, which is worth a report.
+      else if (this.hasWaitingRequest) throw error;
+      else ctx.close();
     } catch (thrown) {
       ctx.emitError(error);
       if (thrown !== error) ctx.emitError(thrown);
-      ctx.close();
+      ctx.close(error);
     }
     this.#finish(ctx);
   }
@@ -197,7 +199,7 @@ export class DispatchHandler<
       : httpResponse({ status: 500 });
     if (reply === undefined) throw error;
     ctx.write(reply);
-    if (!failureReply) emitAnswered(error, ctx);
+    if (!failureReply) ctx.emitWarning(error);
     if (this.#closesAfter(reply, request)) ctx.close();
   }
 

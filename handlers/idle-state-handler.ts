@@ -1,6 +1,6 @@
-import { milliseconds, type Options, readOptions } from '../buffer/options.js';
 import { type Context, Handler } from '../pipeline/handler.js';
 import type { Timer } from '../pipeline/timer.js';
+import { milliseconds, type Options, readOptions } from '../support/options.js';
 
 /** Options of `IdleStateHandler`, in milliseconds. The default, 0, turns one off. */
 export interface IdleStateHandlerOptions {

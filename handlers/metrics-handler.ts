@@ -1,7 +1,7 @@
-import { readOptions } from '../buffer/options.js';
+import type { Channel } from '../pipeline/channel.js';
 import { type CodecErrorKind, isCodecError } from '../pipeline/codec-error.js';
-import type { Connection } from '../pipeline/connection.js';
 import { type ChannelEvent, type Context, Handler } from '../pipeline/handler.js';
+import { readOptions } from '../support/options.js';
 
 /** The totals of a `MetricsHandler` since it was made, and two gauges. */
 export interface MetricsSnapshot {
@@ -35,7 +35,7 @@ export class MetricsHandler extends Handler {
   override readonly name: string = 'MetricsHandler';
   override readonly sharable: boolean = true;
   /** Each open channel, with the errors counted for it. */
-  readonly #open = new Map<Connection, WeakSet<Error>>();
+  readonly #open = new Map<Channel, WeakSet<Error>>();
   readonly #errors = { malformed: 0, 'too-long': 0, truncated: 0, other: 0 };
   readonly #totals = {
     connectionsTotal: 0,
@@ -69,15 +69,14 @@ export class MetricsHandler extends Handler {
   }
 
   override onAdded(ctx: Context): void {
-    const channel = ctx.channel as Connection;
+    const { channel } = ctx;
     if (this.#open.has(channel)) return;
     this.#open.set(channel, new WeakSet());
     this.#totals.connectionsTotal++;
-    channel.outlet.watchers = [...(channel.outlet.watchers ?? []), (error) => this.#count(error, channel)];
   }
 
   override onRemoved(ctx: Context): void {
-    const channel = ctx.channel as Connection;
+    const { channel } = ctx;
     if (!this.#open.delete(channel)) return;
     this.#totals.bytesRead += channel.bytesRead;
     this.#totals.bytesWritten += channel.bytesWritten;
@@ -94,8 +93,12 @@ export class MetricsHandler extends Handler {
   }
 
   override onError(error: Error, ctx: Context): void {
-    this.#count(error, ctx.channel as Connection);
+    this.#count(error, ctx.channel);
     ctx.emitError(error);
+  }
+
+  override onUnhandledError(error: Error, ctx: Context): void {
+    this.#count(error, ctx.channel);
   }
 
   override onEvent(event: ChannelEvent, ctx: Context): void {
@@ -107,7 +110,7 @@ export class MetricsHandler extends Handler {
     this.#totals.writabilityChanges++;
   }
 
-  #count(error: Error, channel: Connection): void {
+  #count(error: Error, channel: Channel): void {
     const counted = this.#open.get(channel);
     if (!counted || counted.has(error)) return;
     counted.add(error);

@@ -1,4 +1,3 @@
-import type { Arrival, HandlerContext } from '../pipeline/context.js';
 import type { AnyFlow } from '../pipeline/flow.js';
 import { type ChannelEvent, type Context, Handler } from '../pipeline/handler.js';
 import { isContent, isEnd, isHead } from './exchange.js';
@@ -8,6 +7,8 @@ import { isContent, isEnd, isHead } from './exchange.js';
  * message, an error, the end of input and a shutdown all wait their turn.
  */
 export abstract class OneAtATime<F extends AnyFlow> extends Handler<F> {
+  /** @internal */
+  protected hasWaitingRequest = false;
   #isBusy = false;
   /** The rest of a streamed request must get through, or its reply would never come. */
   #isMidRequest = false;
@@ -19,7 +20,7 @@ export abstract class OneAtATime<F extends AnyFlow> extends Handler<F> {
   /** @internal */
   protected release(ctx: Context): void {
     this.#isBusy = false;
-    (ctx as HandlerContext).setOwesReply(false);
+    ctx.setOwesReply(false);
     if (this.#shutdown) ctx.emitEvent(this.#shutdown);
     this.#shutdown = undefined;
     ctx.resume();
@@ -29,18 +30,21 @@ export abstract class OneAtATime<F extends AnyFlow> extends Handler<F> {
     if (this.#isMidRequest && (isContent(message) || isEnd(message))) {
       this.#isMidRequest = !isEnd(message);
       ctx.emit(message);
-    } else if (this.#isBusy || !(ctx as HandlerContext).channel.output.isWritable) {
-      postpone(ctx, { message });
+    } else if (this.#isBusy || (!ctx.channel.isWritable && ctx.channel.acceptsWrites)) {
+      // The pause begins only when something has to wait, so that a body can stream to the request being served.
+      this.hasWaitingRequest = true;
+      ctx.postpone({ message });
     } else {
+      this.hasWaitingRequest = false;
       this.#isBusy = true;
-      (ctx as HandlerContext).setOwesReply(true);
+      ctx.setOwesReply(true);
       this.#isMidRequest = isHead(message);
       this.serve(message, ctx);
     }
   }
 
   override onError(error: Error, ctx: Context): void {
-    if (this.#mustWait(ctx)) postpone(ctx, { error });
+    if (this.#mustWait(ctx)) ctx.postpone({ error });
     else this.passError(error, ctx);
   }
 
@@ -50,7 +54,7 @@ export abstract class OneAtATime<F extends AnyFlow> extends Handler<F> {
   }
 
   override onEnd(ctx: Context): void {
-    if (this.#mustWait(ctx)) postpone(ctx, 'end');
+    if (this.#mustWait(ctx)) ctx.postpone('end');
     else ctx.emitEnd();
   }
 
@@ -66,9 +70,4 @@ export abstract class OneAtATime<F extends AnyFlow> extends Handler<F> {
   #mustWait(ctx: Context): boolean {
     return this.#isBusy && !this.#isMidRequest && ctx.channel.isOpen;
   }
-}
-
-// The pause begins only when something has to wait, so that a body can stream to the request being served.
-function postpone(ctx: Context, arrival: Arrival): void {
-  (ctx as HandlerContext).postpone(arrival);
 }

@@ -1,6 +1,6 @@
-import { callback, type Options, readOptions } from '../buffer/options.js';
 import type { Flow } from '../pipeline/flow.js';
 import type { Context } from '../pipeline/handler.js';
+import { callback, type Options, readOptions } from '../support/options.js';
 import { isContent, isEnd, isHead, isReplyByDefault } from './exchange.js';
 import { OneAtATime } from './one-at-a-time.js';
 

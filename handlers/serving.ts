@@ -1,6 +1,4 @@
 import { channelError } from '../pipeline/codec-error.js';
-import type { HandlerContext } from '../pipeline/context.js';
-import type { Context } from '../pipeline/handler.js';
 
 /** One request's AbortSignal, made only if it is asked for: making one costs more than most requests do. */
 export class LazyAbort {
@@ -28,10 +26,4 @@ export class LazyAbort {
   explains(error: Error): boolean {
     return this.isAborted && error.name === 'AbortError';
   }
-}
-
-/** Passes on an error that the peer has been answered for, so that it is seen but closes nothing. */
-export function emitAnswered(error: Error, ctx: Context): void {
-  (ctx as HandlerContext).channel.outlet.markAnswered(error);
-  ctx.emitError(error);
 }

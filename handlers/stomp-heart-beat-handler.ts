@@ -1,5 +1,3 @@
-import { quote } from '../buffer/escape.js';
-import { integer, milliseconds, type Options, readOptions } from '../buffer/options.js';
 import {
   Frame,
   HEART_BEAT,
@@ -11,6 +9,8 @@ import { channelError, malformed } from '../pipeline/codec-error.js';
 import type { Flow } from '../pipeline/flow.js';
 import { type Context, Handler, kindOf } from '../pipeline/handler.js';
 import type { Timer } from '../pipeline/timer.js';
+import { quote } from '../support/escape.js';
+import { integer, milliseconds, type Options, readOptions } from '../support/options.js';
 
 /** Options of `StompHeartBeatHandler`. The intervals go into a CONNECT or CONNECTED that has no heart-beat header. */
 export interface StompHeartBeatHandlerOptions {

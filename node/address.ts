@@ -1,4 +1,4 @@
-import { integer, type Options, optional, withoutDefault } from '../buffer/options.js';
+import { integer, type Options, optional, withoutDefault } from '../support/options.js';
 
 /** Where to listen or connect: a port and a host, or a path. */
 export interface AddressOptions {

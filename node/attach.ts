@@ -1,16 +1,16 @@
-import type { Duplex } from 'node:stream';
+import type { Duplex, Readable, Writable } from 'node:stream';
 import { TLSSocket } from 'node:tls';
-import { readOptions, show } from '../buffer/options.js';
+import { Connection } from '../channel/connection.js';
+import { type ChannelOptions, CONNECTION_OPTIONS } from '../channel/stream-transport.js';
+import { checkWaterMarks } from '../channel/transport.js';
 import type { Channel } from '../pipeline/channel.js';
-import { Connection } from '../pipeline/connection.js';
 import { type PipelineOf, type Stage, stagesOf } from '../pipeline/pipeline.js';
-import { checkWaterMarks } from '../pipeline/transport.js';
-import { type ChannelOptions, CONNECTION_OPTIONS } from '../transport/stream-transport.js';
+import { readOptions, show } from '../support/options.js';
 import { DuplexTransport } from './duplex-transport.js';
 
 /** A channel on a Node stream. */
 export interface SocketChannel<Reads = unknown, Writes = unknown> extends Channel<Reads, Writes> {
-  /** The stream, for its options and TLS details. Reading, writing and closing are the channel's business. */
+  /** The stream, for its options and TLS details; of a pair, the readable. The channel reads, writes and closes it. */
   readonly socket: Duplex;
 }
 
@@ -43,7 +43,7 @@ export class SocketConnection extends Connection implements SocketChannel {
   host: string | undefined;
 
   get socket(): Duplex {
-    return this.transport.stream;
+    return this.transport.stream as Duplex;
   }
 }
 
@@ -54,7 +54,7 @@ export function openChannel(
 ): SocketConnection {
   const channel = new SocketConnection(transport, stages, settings);
   const { stream } = transport;
-  transport.connection = channel;
+  transport.listener = channel;
   transport.listen();
   channel.start();
   if (stream instanceof TLSSocket) {
@@ -65,25 +65,24 @@ export function openChannel(
 }
 
 /**
- * Runs a pipeline on a socket or any other Duplex of bytes, which the channel then owns.
+ * Runs a pipeline on a socket or any other Duplex of bytes, or on a readable and a writable stream. The channel
+ * then owns them.
  *
  * @example
- * const channel = attach(Duplex.from({ readable: child.stdout, writable: child.stdin }), pipeline().add(codec));
+ * const channel = attach({ readable: child.stdout, writable: child.stdin }, pipeline().add(codec));
  */
 export function attach<Reads, Writes>(
-  duplex: Duplex,
+  streams: Duplex | { readonly readable: Readable; readonly writable: Writable },
   source: PipelineOf<Reads, Writes>,
   options?: ChannelOptions,
 ): SocketChannel<Reads, Writes> {
   const settings = readOptions('attach', CONNECTION_OPTIONS, options);
   checkWaterMarks(settings);
-  if (typeof duplex?.write !== 'function' || typeof duplex.pause !== 'function') {
-    throw new TypeError(`attach takes a Duplex stream, not ${show(duplex)}`);
+  const pair = typeof streams?.readable === 'object' ? streams : { readable: streams, writable: streams };
+  const { readable, writable } = pair as { readable: Readable; writable: Writable };
+  if (typeof writable?.write !== 'function' || typeof readable?.pause !== 'function') {
+    throw new TypeError(`attach takes a Duplex stream, or { readable, writable }, not ${show(streams)}`);
   }
-  const channel: SocketChannel = openChannel(
-    new DuplexTransport(duplex, settings, 'later'),
-    stagesOf(source),
-    settings,
-  );
-  return channel as SocketChannel<Reads, Writes>;
+  const transport = new DuplexTransport(readable, writable, settings, 'client');
+  return openChannel(transport, stagesOf(source), settings) as SocketChannel as SocketChannel<Reads, Writes>;
 }

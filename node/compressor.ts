@@ -1,8 +1,6 @@
 import type { Transform } from 'node:stream';
 import { constants, createBrotliCompress, createDeflate, createGzip, type Zlib } from 'node:zlib';
 import { concat } from '../buffer/bytes.js';
-import { integer, type Options, readOptions } from '../buffer/options.js';
-import { Queue } from '../buffer/queue.js';
 import { fieldLines, statusLine } from '../codecs/http/head-text.js';
 import {
   type HttpContent,
@@ -17,6 +15,8 @@ import { isBodyPart, planBody } from '../codecs/http/writer.js';
 import { malformed } from '../pipeline/codec-error.js';
 import type { Flow } from '../pipeline/flow.js';
 import { type Context, Handler, kindOf } from '../pipeline/handler.js';
+import { integer, type Options, readOptions } from '../support/options.js';
+import { Queue } from '../support/queue.js';
 import { type ContentCoding, chooseCoding, isCompressible, withCoding, withVary } from './negotiation.js';
 
 /** Options of `HttpCompressor`. */
@@ -223,7 +223,7 @@ export class HttpCompressor extends Handler<Flow<never, never, never, HttpRespon
     this.#runJobs(ctx).catch((error) => {
       this.onInactive();
       ctx.emitError(error);
-      ctx.close();
+      ctx.close(error);
     });
   }
 

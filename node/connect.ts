@@ -1,11 +1,11 @@
 import { connect as connectSocket } from 'node:net';
 import type { Duplex } from 'node:stream';
 import type { ConnectionOptions as TlsConnectionOptions } from 'node:tls';
-import { milliseconds, optional, readOptions } from '../buffer/options.js';
+import { type ChannelOptions, CONNECTION_OPTIONS } from '../channel/stream-transport.js';
+import { checkWaterMarks } from '../channel/transport.js';
 import { channelError } from '../pipeline/codec-error.js';
 import { type PipelineOf, stagesOf } from '../pipeline/pipeline.js';
-import { checkWaterMarks } from '../pipeline/transport.js';
-import { type ChannelOptions, CONNECTION_OPTIONS } from '../transport/stream-transport.js';
+import { milliseconds, optional, readOptions } from '../support/options.js';
 import { ADDRESS_OPTIONS, type AddressOptions, addressOf } from './address.js';
 import { openChannel, type SocketChannel } from './attach.js';
 import { DuplexTransport } from './duplex-transport.js';
@@ -67,7 +67,7 @@ export async function connect<Reads, Writes>(
     throw error;
   }
   const channel = openChannel(
-    new DuplexTransport(stream, settings, 'later', settings.path),
+    new DuplexTransport(stream, stream, settings, 'client', settings.path),
     stages,
     settings,
   );

@@ -1,15 +1,15 @@
 import type { Transform } from 'node:stream';
 import { createBrotliDecompress, createGunzip, createInflate, createInflateRaw, type Zlib } from 'node:zlib';
 import { concat } from '../buffer/bytes.js';
-import { count } from '../buffer/escape.js';
-import { integer, type Options, readOptions } from '../buffer/options.js';
 import { listMembers } from '../codecs/http/grammar.js';
 import { type HttpContent, type HttpEnd, type HttpHead, httpContent } from '../codecs/http/messages.js';
 import { refuseBody } from '../codecs/http/refusal.js';
 import { type CodecError, malformed, tooLong, truncated } from '../pipeline/codec-error.js';
-import type { HandlerContext } from '../pipeline/context.js';
 import type { Flow } from '../pipeline/flow.js';
 import { type Context, Handler, kindOf } from '../pipeline/handler.js';
+import { count } from '../support/escape.js';
+import { integer, type Options, readOptions } from '../support/options.js';
+import { Signal } from '../support/signal.js';
 
 /** Options of `HttpDecompressor`. */
 export interface HttpDecompressorOptions {
@@ -31,20 +31,21 @@ function createInflater(coding: string, first: Uint8Array): Transform & Zlib {
   return hasZlibHeader(first) ? createInflate() : createInflateRaw();
 }
 
-/** The body of one message on its way through zlib. The pipeline is paused whenever zlib has work. */
+/** The body of one message on its way through zlib. Input is held back whenever zlib has work. */
 class Inflation {
   readonly #coding: string;
   readonly #limit: number;
   readonly #isRequest: boolean;
-  readonly #ctx: HandlerContext;
+  readonly #ctx: Context;
   #zlib: (Transform & Zlib) | undefined;
   #firstByte: Uint8Array | undefined;
   #received = 0;
   #inflated = 0;
   #end: HttpEnd | undefined;
   #hasFailed = false;
+  readonly #idle = new Signal();
 
-  constructor(coding: string, limit: number, isRequest: boolean, ctx: HandlerContext) {
+  constructor(coding: string, limit: number, isRequest: boolean, ctx: Context) {
     this.#coding = coding;
     this.#limit = limit;
     this.#isRequest = isRequest;
@@ -64,10 +65,10 @@ class Inflation {
     if (this.#firstByte) return;
     this.#zlib ??= this.#open(data);
     const zlib = this.#zlib;
-    this.#ctx.pause();
+    this.#ctx.holdUntil(this.#idle.next());
     zlib.write(data, (error) => {
       if (error || this.#hasFailed) return;
-      if (zlib.bytesWritten >= this.#received) this.#ctx.resume();
+      if (zlib.bytesWritten >= this.#received) this.#idle.notify();
       else
         this.#fail(
           malformed('http.bad-compression', `Found more bytes after the end of a ${this.#coding} body`),
@@ -82,7 +83,7 @@ class Inflation {
       return;
     }
     this.#end = end;
-    this.#ctx.pause();
+    this.#ctx.holdUntil(this.#idle.next());
     this.#zlib.end();
   }
 
@@ -92,6 +93,7 @@ class Inflation {
 
   destroy(): void {
     this.#zlib?.destroy();
+    this.#idle.notify();
   }
 
   #open(first: Uint8Array): Transform & Zlib {
@@ -100,7 +102,7 @@ class Inflation {
       .on('end', () => {
         if (!this.#end) return;
         this.#ctx.emit(this.#end);
-        this.#ctx.resume();
+        this.#idle.notify();
       })
       .on('error', (cause: NodeJS.ErrnoException) => {
         const message = `Expected a ${this.#coding} body, found bytes that do not inflate (${cause.message})`;
@@ -122,7 +124,7 @@ class Inflation {
       );
     } else if (!this.#hasFailed) {
       this.#ctx.emit(httpContent(data));
-      if (this.#ctx.isHeldLater) this.#zlib?.pause();
+      if (!this.#ctx.canEmit) this.#zlib?.pause();
     }
   }
 
@@ -138,7 +140,6 @@ class Inflation {
     this.destroy();
     // The head has been passed on and cannot be completed, so this is final even in a capture.
     refuseBody(error, this.#isRequest, this.#ctx, false);
-    this.#ctx.resume();
   }
 }
 
@@ -168,8 +169,7 @@ export class HttpDecompressor extends Handler<Flow<HttpContent, HttpContent>> {
     else ctx.emit(message);
   }
 
-  /** @internal */
-  override onDemand(): void {
+  override onResume(): void {
     this.#inflation?.resume();
   }
 
@@ -193,12 +193,7 @@ export class HttpDecompressor extends Handler<Flow<HttpContent, HttpContent>> {
       ctx.emit(head);
       return;
     }
-    this.#inflation = new Inflation(
-      codings[0],
-      this.#limit,
-      head.kind === 'http.request-head',
-      ctx as HandlerContext,
-    );
+    this.#inflation = new Inflation(codings[0], this.#limit, head.kind === 'http.request-head', ctx);
     ctx.emit({
       ...head,
       headers: head.headers.without('content-encoding', 'content-length'),

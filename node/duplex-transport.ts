@@ -1,95 +1,106 @@
 import { Socket } from 'node:net';
-import type { Duplex } from 'node:stream';
+import type { Duplex, Readable, Writable } from 'node:stream';
 import { TLSSocket } from 'node:tls';
 import { isBytes, NO_BYTES, totalLength } from '../buffer/bytes.js';
-import { show } from '../buffer/options.js';
+import { type ConnectionSettings, READ_ON_BYTES, StreamTransport } from '../channel/stream-transport.js';
+import type { Role } from '../channel/transport.js';
 import { channelError } from '../pipeline/codec-error.js';
-import { type ConnectionSettings, StreamTransport } from '../transport/stream-transport.js';
+import { show } from '../support/options.js';
 
-function formatAddress(host: string | undefined, port: number | undefined): string | undefined {
+/** A Duplex that is made of two pipes destroys both, with what they hold, when its process exits. */
+const PIPE_READ_ON_BYTES = 1024 * 1024;
+
+export function formatAddress(host: string | undefined, port: number | undefined): string | undefined {
   if (host === undefined) return undefined;
   return host.includes(':') ? `[${host}]:${port}` : `${host}:${port}`;
+}
+
+function closedUnder(): Error {
+  return channelError('channel.closed', 'The stream was closed under the channel');
 }
 
 const OWNER = Symbol('framewright transport');
 type Owned = Duplex & { [OWNER]: DuplexTransport };
 
-/** Carries a channel on a socket or any other Duplex. */
+/** Carries a channel on a socket, any other Duplex, or a readable and a writable stream. */
 export class DuplexTransport extends StreamTransport {
-  readonly consumer: 'later' | 'now';
-  stream: Duplex;
+  readonly role: Role;
+  readonly readOnBytes: number;
+  /** What is read from. */
+  stream: Readable;
+  /** What is written to: the same, unless there are two. */
+  #sink: Writable;
   /** The path of a Unix socket, which the socket itself does not know. */
   readonly #path: string | undefined;
   #localAddress: string | undefined;
   #remoteAddress: string | undefined;
-  #writeFailure: Error | undefined;
   /** While TLS is being started: what is to be done with the new stream. */
   #deferred: (() => void)[] | undefined;
   #onDrained: (() => void) | undefined;
   #sending = 0;
-  #isReading = true;
 
-  constructor(stream: Duplex, settings: ConnectionSettings, consumer: 'later' | 'now', path?: string) {
+  constructor(stream: Readable, sink: Writable, settings: ConnectionSettings, role: Role, path?: string) {
     super(settings);
     this.stream = stream;
-    this.consumer = consumer;
+    this.#sink = sink;
+    this.role = role;
+    this.readOnBytes = stream instanceof Socket ? READ_ON_BYTES : PIPE_READ_ON_BYTES;
     this.#path = path;
   }
 
   // Listeners that all streams share, since closures for each would be a tenth of an idle connection's memory.
   static readonly #listeners = {
     data(this: Owned, chunk: unknown): void {
-      if (isBytes(chunk)) this[OWNER].onData(chunk);
-      else
-        this[OWNER].onFailure(
-          new TypeError(`The stream must give bytes, not ${show(chunk)}; do not set its encoding`),
-        );
+      this[OWNER].#take(chunk);
     },
     end(this: Owned): void {
       this[OWNER].#confirmEnd();
     },
     error(this: Owned, error: Error): void {
-      this[OWNER].onFailure(error);
+      this[OWNER].#onGone(error);
     },
     close(this: Owned): void {
       // After both sides have ended, a paused pipeline may still have input to deliver.
-      if (this.readableEnded && this.writableFinished) return;
-      this[OWNER].onFailure(channelError('channel.closed', 'The stream was closed under the channel'));
+      if (!this.readableEnded || !this[OWNER].#sink.writableFinished) this[OWNER].#onGone(closedUnder());
     },
   };
 
   get localAddress(): string | undefined {
     const { localAddress, localPort } = this.stream as Partial<Socket>;
     this.#localAddress ??=
-      formatAddress(localAddress, localPort) ?? (this.consumer === 'now' ? this.#path : undefined);
+      formatAddress(localAddress, localPort) ?? (this.role === 'server' ? this.#path : undefined);
     return this.#localAddress;
   }
 
   get remoteAddress(): string | undefined {
     const { remoteAddress, remotePort } = this.stream as Partial<Socket>;
     this.#remoteAddress ??=
-      formatAddress(remoteAddress, remotePort) ?? (this.consumer === 'now' ? undefined : this.#path);
+      formatAddress(remoteAddress, remotePort) ?? (this.role === 'server' ? undefined : this.#path);
     return this.#remoteAddress;
   }
 
   listen(): void {
-    const { stream } = this;
-    stream.allowHalfOpen = true;
-    if (this.consumer === 'later' && stream instanceof Socket) this.#surviveFailedWrites(stream);
-    const owned = Object.assign(stream, { [OWNER]: this });
+    const owned = Object.assign(this.stream as Duplex, { [OWNER]: this });
     const { data, end, error, close } = DuplexTransport.#listeners;
-    stream.on('data', data).on('end', end).on('error', error).on('close', close);
-    this.setReading(this.#isReading);
-    if (stream.destroyed) process.nextTick(() => close.call(owned));
-    else if (stream.readableEnded) process.nextTick(() => end.call(owned));
+    if (this.#isPair) this.#watchSink(this.#sink);
+    else {
+      owned.allowHalfOpen = true;
+      if (this.role === 'client' && owned instanceof Socket) this.#surviveFailedWrites(owned);
+    }
+    owned.on('data', data).on('end', end).on('error', error).on('close', close);
+    this.setFlowing(this.inflow.isFlowing);
+    if (owned.readableEnded) process.nextTick(() => end.call(owned));
+    if (owned.destroyed) process.nextTick(() => close.call(owned));
   }
 
   /** Stops using the stream, and resolves with it once what was written has left. Later writes wait for `adopt`. */
   surrender(): Promise<Duplex> {
-    const { stream } = this;
+    const stream = this.stream as Duplex;
     const { data, end, close } = DuplexTransport.#listeners;
-    stream.pause().off('data', data).off('end', end);
     this.#deferred = [];
+    stream.pause().off('data', data).off('end', end);
+    // What was read on during a pause can only be the start of the handshake.
+    if (!this.inflow.hasEnded) for (const read of this.inflow.takeAll().reverse()) stream.unshift(read);
     return new Promise((resolve) => {
       this.#onDrained = () => {
         this.#onDrained = undefined;
@@ -103,7 +114,7 @@ export class DuplexTransport extends StreamTransport {
   adopt(stream: Duplex): void {
     const deferred = this.#deferred ?? [];
     this.#deferred = undefined;
-    this.stream = stream;
+    this.stream = this.#sink = stream;
     this.listen();
     for (const action of deferred) action();
   }
@@ -126,11 +137,23 @@ export class DuplexTransport extends StreamTransport {
     else super.endOutput();
   }
 
-  setReading(isReading: boolean): void {
-    this.#isReading = isReading;
+  setFlowing(isFlowing: boolean): void {
     if (this.#deferred) return;
-    if (isReading) this.stream.resume();
+    if (isFlowing) this.stream.resume();
     else this.stream.pause();
+  }
+
+  override takeBuffered(): void {
+    const { stream } = this;
+    if (this.#deferred || stream.readableLength === 0) return;
+    // Whether `read` also emits its chunk depends on the state of the stream.
+    const { data } = DuplexTransport.#listeners;
+    const chunks: unknown[] = [];
+    stream.off('data', data);
+    while (stream.readableLength > 0 && chunks.push(stream.read()) && chunks.at(-1) !== null);
+    stream.on('data', data);
+    for (const chunk of chunks) if (isBytes(chunk)) this.inflow.add(chunk);
+    this.setFlowing(this.inflow.isFlowing);
   }
 
   schedule(task: () => void): void {
@@ -139,48 +162,75 @@ export class DuplexTransport extends StreamTransport {
   }
 
   protected send(pieces: Uint8Array[], done: () => void): void {
-    const { stream } = this;
+    const sink = this.#sink;
     const last = pieces.length - 1;
     this.#sending++;
-    if (last > 0) stream.cork();
-    for (let index = 0; index < last; index++) stream.write(pieces[index]);
-    stream.write(pieces[last], (error) => {
+    if (last > 0) sink.cork();
+    for (let index = 0; index < last; index++) sink.write(pieces[index]);
+    sink.write(pieces[last], (error) => {
       if (error) return;
       done();
       if (--this.#sending === 0) this.#onDrained?.();
     });
-    if (last > 0) stream.uncork();
+    if (last > 0) sink.uncork();
   }
 
   protected sendEnd(done: () => void): void {
-    if (this.#writeFailure) done();
-    else this.stream.end((error?: Error | null) => error || done());
+    this.#sink.end((error?: Error | null) => error || done());
   }
 
   protected release(isAbort: boolean): void {
     const { stream } = this;
-    const isTcp =
-      stream instanceof Socket && !(stream instanceof TLSSocket) && stream.localPort !== undefined;
     // libuv cannot reset a socket whose shutdown is under way.
-    if (isAbort && isTcp && !stream.destroyed && !stream.writableEnded) stream.resetAndDestroy();
-    else stream.destroy();
+    if (
+      isAbort &&
+      this.#isTcp &&
+      !(stream instanceof TLSSocket) &&
+      !stream.destroyed &&
+      !this.#sink.writableEnded
+    ) {
+      (stream as Socket).resetAndDestroy();
+    } else stream.destroy();
+    this.#sink.destroy();
   }
 
-  /**
-   * Node destroys a socket when a write fails, and with it what the peer sent first, such as an early 413.
-   * So the failure is kept from the stream until that has been read.
-   */
+  get #isPair(): boolean {
+    return (this.stream as unknown) !== this.#sink;
+  }
+
+  get #isTcp(): boolean {
+    return this.stream instanceof Socket && this.stream.localPort !== undefined;
+  }
+
+  #take(chunk: unknown): void {
+    if (isBytes(chunk)) this.inflow.add(chunk);
+    else
+      this.onFailure(
+        new TypeError(`The stream must give bytes, not ${show(chunk)}; do not set its encoding`),
+      );
+  }
+
+  /** A process that exits after its last output has not failed, unless something was still to be sent to it. */
+  #onGone(error: Error): void {
+    const isProcessLike = this.#isPair || !(this.stream instanceof Socket);
+    if (!isProcessLike || !this.stream.readableEnded) this.onFailure(error);
+    else if (!this.#isPair) this.onOutputFailure(error);
+  }
+
+  #watchSink(sink: Writable): void {
+    const onClose = (): unknown => sink.writableFinished || this.onOutputFailure(closedUnder());
+    sink.on('error', (error) => this.onOutputFailure(error)).on('close', onClose);
+    if (sink.destroyed) process.nextTick(onClose);
+  }
+
+  /** Node destroys a socket when a write fails, and with it what the peer sent first. So it is not told. */
   #surviveFailedWrites(socket: Socket): void {
     const { _write: write, _writev: writev } = socket;
     const absorb = (callback: () => void) => (error?: Error | null) => {
-      if (error && !this.#writeFailure) {
-        this.#writeFailure = error;
-        if (this.hasInputEnded) this.onFailure(error);
-        else if (!this.isClosing) this.startTimer(() => this.onFailure(error), this.settings.lingerTimeout);
-      }
+      if (!error) return callback();
+      this.onOutputFailure(error, true);
       // A writer that saw its writes succeed at once would never let the socket be read.
-      if (error) setImmediate(callback);
-      else callback();
+      setImmediate(callback);
     };
     socket._write = (chunk, encoding, callback) => write.call(socket, chunk, encoding, absorb(callback));
     socket._writev = (chunks, callback) => writev?.call(socket, chunks, absorb(callback));
@@ -188,10 +238,8 @@ export class DuplexTransport extends StreamTransport {
 
   /** libuv reports a reset that arrives together with data as a clean end. An empty write tells them apart. */
   #confirmEnd(): void {
-    const conclude = (): void => (this.#writeFailure ? this.onFailure(this.#writeFailure) : this.onEnd());
-    const isTcp =
-      this.stream instanceof Socket && this.consumer === 'later' && this.stream.localPort !== undefined;
-    if (isTcp && this.isOutputOpen && this.pendingBytes === 0) this.stream.write(NO_BYTES, conclude);
-    else conclude();
+    if (this.role === 'client' && this.#isTcp && this.isOutputOpen && this.pendingBytes === 0) {
+      this.#sink.write(NO_BYTES, () => this.onEnd());
+    } else this.onEnd();
   }
 }

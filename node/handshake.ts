@@ -8,8 +8,8 @@ import {
   type TLSSocket,
   type TlsOptions,
 } from 'node:tls';
-import { milliseconds, type Option } from '../buffer/options.js';
 import { channelError } from '../pipeline/codec-error.js';
+import { milliseconds, type Option } from '../support/options.js';
 
 export const HANDSHAKE_TIMEOUT: Option<number> = milliseconds(10_000, 1);
 

@@ -2,6 +2,19 @@ import { once } from 'node:events';
 import { type AddressInfo, createServer, type Server as NetServer, type Socket } from 'node:net';
 import type { TlsOptions } from 'node:tls';
 import { concat } from '../buffer/bytes.js';
+import { startsTlsRecord } from '../buffer/sniff.js';
+import type { Connection } from '../channel/connection.js';
+import { isPeerLeaving, report } from '../channel/report.js';
+import {
+  type ChannelOptions,
+  CONNECTION_OPTIONS,
+  type ConnectionSettings,
+} from '../channel/stream-transport.js';
+import { checkWaterMarks } from '../channel/transport.js';
+import type { Channel } from '../pipeline/channel.js';
+import { toError } from '../pipeline/codec-error.js';
+import { refusePromise } from '../pipeline/handler.js';
+import { type PipelineOf, stagesOf } from '../pipeline/pipeline.js';
 import {
   callback,
   flag,
@@ -11,20 +24,8 @@ import {
   readOptions,
   type Settings,
   show,
-} from '../buffer/options.js';
-import { Signal } from '../buffer/signal.js';
-import { startsTlsRecord } from '../buffer/sniff.js';
-import type { Channel } from '../pipeline/channel.js';
-import { toError } from '../pipeline/codec-error.js';
-import { refusePromise } from '../pipeline/handler.js';
-import { type PipelineOf, stagesOf } from '../pipeline/pipeline.js';
-import { isPeerLeaving, report } from '../pipeline/report.js';
-import { checkWaterMarks } from '../pipeline/transport.js';
-import {
-  type ChannelOptions,
-  CONNECTION_OPTIONS,
-  type ConnectionSettings,
-} from '../transport/stream-transport.js';
+} from '../support/options.js';
+import { Signal } from '../support/signal.js';
 import { ADDRESS_OPTIONS, type AddressOptions, addressOf } from './address.js';
 import { openChannel, type SocketChannel } from './attach.js';
 import { DuplexTransport } from './duplex-transport.js';
@@ -42,7 +43,7 @@ export interface ListenOptions<Reads = unknown, Writes = unknown>
   handshakeTimeout?: number;
   /** With `tls`, whether to also serve clients whose first bytes are not a TLS record. Default false. */
   allowPlaintext?: boolean;
-  /** Gets each channel before its first read, so that it can be iterated. */
+  /** Gets each channel before its first read. With it, messages that no handler takes wait for a loop. */
   onConnection?: (channel: SocketChannel<Reads, Writes>) => unknown;
   /** Takes what no handler took, and failures before there is a channel. Default: `console.error`. */
   onError?: (error: Error, channel: Channel | undefined) => void;
@@ -55,8 +56,9 @@ export interface Server {
   /** How many channels are open. */
   readonly connections: number;
   /**
-   * Stops accepting, and sends a `'shutdown'` event through each pipeline: idle connections close, and the
-   * others after their reply. Those still open after `timeout` milliseconds (default 10 s) are destroyed.
+   * Stops accepting, and sends a `'shutdown'` event through each pipeline: each connection closes once what it
+   * has read is delivered and answered. Those still open after `timeout` milliseconds (default 10 s) are
+   * destroyed, and what they held is reported.
    */
   close(options?: { timeout?: number }): Promise<void>;
 }
@@ -82,12 +84,15 @@ class Listener implements Server {
   readonly #channelSettings: ConnectionSettings;
   readonly #makePipeline: (socket: Socket) => PipelineOf;
   readonly #server: NetServer;
-  readonly #channels = new Set<Channel>();
+  readonly #channels = new Set<Connection>();
   /** The sockets of a TLS server, some of which have no channel yet. */
   readonly #rawSockets = new Set<Socket>();
   readonly #changed = new Signal();
-  readonly #abort = (): void => void this.close({ timeout: 0 });
-  readonly #forget = (channel: Channel): void => {
+  readonly #abort = (): void => {
+    for (const channel of this.#channels) channel.destroy();
+    void this.close({ timeout: 0 });
+  };
+  readonly #forget = (channel: Connection): void => {
     this.#channels.delete(channel);
     this.#changed.notify();
   };
@@ -123,7 +128,7 @@ class Listener implements Server {
       for (const channel of this.#channels) channel.emitEvent({ kind: 'shutdown' });
     }
     const deadline = setTimeout(() => {
-      for (const channel of this.#channels) channel.destroy();
+      for (const channel of this.#channels) channel.turns.run(() => channel.life.expire());
     }, timeout);
     while (this.#channels.size > 0) await this.#changed.next();
     clearTimeout(deadline);
@@ -144,12 +149,18 @@ class Listener implements Server {
 
   #open(socket: Socket): void {
     const stages = stagesOf(refusePromise(this.#makePipeline(socket), 'makePipeline'));
-    const transport = new DuplexTransport(socket, this.#channelSettings, 'now', this.#settings.path);
+    const transport = new DuplexTransport(
+      socket,
+      socket,
+      this.#channelSettings,
+      'server',
+      this.#settings.path,
+    );
     const channel = openChannel(transport, stages, this.#channelSettings);
     this.#channels.add(channel);
     channel.whenFinished(this.#forget);
     const { onConnection } = this.#settings;
-    if (onConnection) channel.pipeline.tail.guard(() => onConnection(channel));
+    channel.outlet.introduce(onConnection && (() => onConnection(channel)));
   }
 
   #acceptTls(options: TlsOptions): (socket: Socket) => void {

@@ -1,9 +1,9 @@
 import type { Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
 import { type ConnectionOptions, TLSSocket, type TlsOptions } from 'node:tls';
-import { oneOf, optional, readOptions, required } from '../buffer/options.js';
 import type { Channel } from '../pipeline/channel.js';
 import { channelError, toError } from '../pipeline/codec-error.js';
+import { oneOf, optional, readOptions, required } from '../support/options.js';
 import { SocketConnection, secureEvent, type TlsSecureEvent } from './attach.js';
 import {
   clientHandshake,
@@ -58,18 +58,18 @@ export async function startTls(channel: Channel, options: StartTlsOptions): Prom
     if (role === 'client') return clientHandshake(stream, host, tls, handshakeTimeout);
     return new Promise((resolve, reject) => serverHandshakes(tls, handshakeTimeout, resolve, reject)(stream));
   };
-  channel.flush();
+  channel.output.flush();
   const surrendered = channel.transport.surrender();
   channel.isSecuring = true;
   channel.pipeline.updateFlow();
-  channel.defer(() => checkNoPlaintext(channel));
+  channel.turns.defer(() => checkNoPlaintext(channel));
   const timer = channel.pipeline.tail.timer(() => channel.destroy(handshakeTimedOut(handshakeTimeout)));
   timer.start(handshakeTimeout);
   const gone = channel.closed.then((failure) => Promise.reject(failure ?? channel.closedError()));
   try {
-    const checked = new Promise<void>((resolve) => channel.defer(resolve));
+    const checked = new Promise<void>((resolve) => channel.turns.defer(resolve));
     const stream = await Promise.race([checked.then(() => surrendered), gone]);
-    const socket = await Promise.race([channel.isDestroyed ? gone : secure(stream), gone]);
+    const socket = await Promise.race([channel.isOpen ? secure(stream) : gone, gone]);
     timer.stop();
     const event = secureEvent(socket);
     channel.transport.adopt(socket);
@@ -79,6 +79,6 @@ export async function startTls(channel: Channel, options: StartTlsOptions): Prom
     return event;
   } catch (thrown) {
     channel.destroy(toError(thrown));
-    throw channel.failure ?? thrown;
+    throw channel.life.failure ?? thrown;
   }
 }

@@ -1,6 +1,6 @@
 import { Transform } from 'node:stream';
+import { Pipe, type TransformOptions } from '../channel/pipe.js';
 import type { PipelineOf } from '../pipeline/pipeline.js';
-import { Pipe, type TransformOptions } from '../transport/pipe.js';
 
 /**
  * A pipeline as a Node Transform, with backpressure and cancellation.

@@ -20,10 +20,18 @@ export interface Channel<Reads = unknown, Writes = unknown> extends AsyncIterabl
   readonly remoteAddress: string | undefined;
   /** False from the moment that closing begins. */
   readonly isOpen: boolean;
+  /** False once output has ended or closing has begun. A write then does nothing. */
+  readonly acceptsWrites: boolean;
   /** False from when pending output passes the high water mark until it falls to the low one. */
   readonly isWritable: boolean;
   /** Bytes written that the connection has not taken yet. */
   readonly pendingBytes: number;
+  /** A write when more than this is pending fails the channel. */
+  readonly maxPendingBytes: number;
+  /** The bytes that have entered the pipeline so far, inside any TLS. */
+  readonly bytesRead: number;
+  /** The bytes that have left it. */
+  readonly bytesWritten: number;
   /** Resolves once the channel has closed, with the error if it failed. It never rejects. */
   readonly closed: Promise<Error | undefined>;
 
@@ -35,7 +43,7 @@ export interface Channel<Reads = unknown, Writes = unknown> extends AsyncIterabl
   whenWritable(): Promise<void>;
   /** Sends an event through the whole pipeline. */
   emitEvent(event: ChannelEvent): void;
-  /** Stops decoding and reading. */
+  /** Stops decoding. Reading stops too, a little later. */
   pause(): void;
   /** Undoes `pause`. */
   resume(): void;

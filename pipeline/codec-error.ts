@@ -57,6 +57,12 @@ export function toError(thrown: unknown): Error {
   return new Error(`Something other than an Error was thrown: ${what}`, { cause: thrown });
 }
 
+/** Adds what a later stage knows about an error. One that is frozen, to be thrown many times, stays as it is. */
+export function amend<Failure extends Error>(error: Failure, fields: object): Failure {
+  for (const [name, value] of Object.entries(fields)) Reflect.set(error, name, value);
+  return error;
+}
+
 export function malformed(code: string, message: string, details?: Partial<CodecErrorInit>): CodecError {
   return new CodecError({ kind: 'malformed', code, message, ...details });
 }

@@ -8,6 +8,9 @@ export interface ChannelEvent {
   readonly [detail: string]: unknown;
 }
 
+/** Something on its way to the application: a message, an error, or the end of input. */
+export type Arrival = { readonly message: unknown } | { readonly error: Error } | 'end';
+
 /** A handler's place in a pipeline. `emit` methods go toward the application, the others toward the wire. */
 export interface Context<Emits = unknown, Writes = unknown> {
   /** The handler's name in this pipeline. */
@@ -16,31 +19,54 @@ export interface Context<Emits = unknown, Writes = unknown> {
   readonly pipeline: LivePipeline;
   /** False while this handler or a later one is paused, and once the handler is removed or the channel closes. */
   readonly canEmit: boolean;
+  /** How many messages this handler has emitted. */
+  readonly emitted: number;
+  /** How many bytes the nearest decoder, at or before this place, has consumed. */
+  readonly streamOffset: number;
 
   /** Passes a message to the next handler. */
   emit(message: Emits): void;
   /** Passes an error to the next handler that has `onError`. */
   emitError(error: unknown): void;
+  /** Like `emitError`, for an error that has been dealt with: if no handler takes it, it closes nothing. */
+  emitWarning(error: unknown): void;
   /** Passes an event to the next handler that has `onEvent`. Events do not wait for a pause to end. */
   emitEvent(event: ChannelEvent): void;
-  /** Tells the next handlers that input has ended. */
+  /** Tells the next handlers that input has ended, once the promises of this handler's `onRead` have settled. */
   emitEnd(): void;
 
   /** Passes a message to the encoders before this handler, and throws if one refuses it. */
   write(message: Writes): void;
   /** Whether a handler before this one says that it takes the message. */
   canWrite(message: unknown): boolean;
+  /** Tells the handlers before this one that a message will not be used, so that they release its stream. */
+  discard(message: unknown): void;
   /** Sends what was written now, rather than when the current read or task is done. */
   flush(): void;
   /** Ends output after what was written, and goes on reading. */
   end(): void;
-  /** Stops delivering input, and closes the connection after what was written. */
-  close(): void;
+  /** Makes the channel take no more writes, as `end` does, but tells the peer nothing. */
+  refuseWrites(): void;
+  /** Stops delivering input, and closes the connection after what was written. An error becomes the channel's. */
+  close(error?: Error): void;
 
   /** Holds back messages, errors and the end of input from this handler, and stops the decoders and the socket. */
   pause(): void;
   /** Ends a pause. What was held arrives after the caller has returned. */
   resume(): void;
+  /** Pauses, and has what is being delivered to this handler arrive again, first, after `resume`. */
+  postpone(arrival: Arrival): void;
+  /**
+   * Holds back input from this handler until the promise settles, and lets it emit meanwhile. The channel does
+   * not end before that, and a rejection becomes an error event.
+   */
+  holdUntil(work: PromiseLike<unknown>): void;
+  /** States whether this handler owes the peer a reply. A server that is closing waits for it. */
+  setOwesReply(owesReply: boolean): void;
+  /** If a later handler owes a reply, postpones the message until that is written, and returns true. */
+  awaitReplies(message: unknown): boolean;
+  /** With true, an iterator that lags does not stop the reading: this handler awaits something further on. */
+  readAhead(readsAhead: boolean): void;
   /** States how many written bytes this handler is holding back, so that they count toward the water marks. */
   holdOutput(bytes: number): void;
   /** A timer on the channel's clock, stopped when the handler is removed or the channel closes. */
@@ -75,10 +101,10 @@ export interface Handler<F extends AnyFlow = Flow> {
   readonly heldBytes?: number;
   /** True if it has taken input that it has not passed on. StartTLS refuses to begin while it has. */
   readonly holdsInput?: boolean;
-  /** @internal In a decoder, how many bytes of the stream it has consumed. */
+  /** In a decoder, how many bytes of the stream it has consumed. */
   readonly streamOffset?: number;
 
-  /** Takes a message. Pass it on, or what it turns into, with `ctx.emit`. */
+  /** Takes a message. Pass it on, or what it turns into, with `ctx.emit`. The end of input waits for a promise. */
   onRead?(message: unknown, ctx: Context): unknown;
   /** Takes an error. Pass it on with `ctx.emitError`. */
   onError?(error: Error, ctx: Context): unknown;
@@ -87,7 +113,7 @@ export interface Handler<F extends AnyFlow = Flow> {
   /** Takes the clean end of input, after the last message. Pass it on with `ctx.emitEnd`. */
   onEnd?(ctx: Context): unknown;
 
-  /** Takes an outbound message. Pass it on with `ctx.write`. An exception goes to the writer. */
+  /** Takes an outbound message. Pass it on with `ctx.write`. An exception goes to the writer. A close waits for a promise. */
   onWrite?(message: unknown, ctx: Context): void;
   /** Whether `onWrite` encodes this message, rather than pass it on. */
   takes?(message: unknown): boolean;
@@ -104,8 +130,10 @@ export interface Handler<F extends AnyFlow = Flow> {
   onReadComplete?(ctx: Context): unknown;
   /** `ctx.canEmit` is true again. */
   onResume?(ctx: Context): unknown;
-  /** @internal No later handler is paused, though this one may be. */
-  onDemand?(ctx: Context): unknown;
+  /** A message will not be used, perhaps since the channel has closed: release its stream, if it has one. */
+  onDiscard?(message: unknown, ctx: Context): unknown;
+  /** No handler took this error. */
+  onUnhandledError?(error: Error, ctx: Context): unknown;
   /** `ctx.channel.isWritable` has changed. */
   onWritabilityChanged?(ctx: Context): unknown;
   /** The channel has closed; `error` is why, if it failed. */

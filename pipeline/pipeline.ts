@@ -1,5 +1,5 @@
-import { quote } from '../buffer/escape.js';
-import { show } from '../buffer/options.js';
+import { quote } from '../support/escape.js';
+import { show } from '../support/options.js';
 import type { AnyHandler } from './channel.js';
 import type { AnyFlow, Fit, NextReads, NextWrites } from './flow.js';
 import type { Handler, HandlerFunction } from './handler.js';

@@ -1,6 +1,9 @@
 // Runs every property for long, with fresh seeds: npm run fuzz -- [inputs for each protocol] [part of a name]
 import fc from 'fast-check';
+import * as fw from 'framewright';
 import { codecProperties } from 'framewright/fuzz';
+import * as node from 'framewright/node';
+import { channelModel } from '../test/support/channel-model.js';
 import { differentialProperties } from '../test/support/differential.js';
 import { serverCodecModel } from '../test/support/server-model.js';
 import { PROTOCOLS, type ProtocolName } from '../testing/protocols.js';
@@ -12,13 +15,15 @@ if (!/^[1-9]\d*$/.test(inputs))
 const groups: [string, Record<string, fc.IRawProperty<unknown>>][] = [
   ...Object.keys(PROTOCOLS).map((name) => [name, codecProperties(name as ProtocolName)]),
   ['differential', { ...differentialProperties, 'the server codec follows its model': serverCodecModel }],
+  ['channel', { 'nothing is lost silently': channelModel({ ...fw, ...node }) }],
 ];
 
 for (const [group, properties] of groups) {
-  const numRuns = Math.ceil(Number(inputs) / Object.keys(properties).length);
+  // A run of the channel's model is a whole connection.
+  const numRuns = Math.ceil(Number(inputs) / (group === 'channel' ? 10 : Object.keys(properties).length));
   for (const [name, property] of Object.entries(properties)) {
     if (!`${group}: ${name}`.includes(filter)) continue;
-    const result = fc.check(property, { numRuns });
+    const result = await fc.check(property, { numRuns });
     console.log(
       `${result.failed ? 'FAILED' : 'passed'}  ${group}: ${name}, ${result.numRuns} inputs, seed ${result.seed}`,
     );

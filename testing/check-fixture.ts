@@ -1,6 +1,6 @@
 import { viewOf } from '../buffer/bytes.js';
-import { quote, quoteText } from '../buffer/escape.js';
-import { callback, type Options, readOptions } from '../buffer/options.js';
+import { quote, quoteText } from '../support/escape.js';
+import { callback, type Options, readOptions } from '../support/options.js';
 import { fromByteString } from './byte-string.js';
 import { type Decoded, decodeRecords } from './decode-records.js';
 import { firstDifference } from './difference.js';

@@ -1,8 +1,8 @@
 import { isBytes } from '../buffer/bytes.js';
-import { show } from '../buffer/options.js';
+import { EmbeddedChannel } from '../channel/embedded-channel.js';
 import { type CodecError, isCodecError } from '../pipeline/codec-error.js';
-import { EmbeddedChannel } from '../pipeline/embedded-channel.js';
 import type { PipelineOf } from '../pipeline/pipeline.js';
+import { show } from '../support/options.js';
 import { type ByteString, fromByteString } from './byte-string.js';
 import { type CodecOptions, makePipeline, type PipelineFactory, type ProtocolName } from './protocols.js';
 import { type MessageRecord, toRecord } from './records.js';

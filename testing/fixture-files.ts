@@ -1,7 +1,7 @@
 import { readFileSync, realpathSync, renameSync, statSync, writeFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
-import { flag, readOptions } from '../buffer/options.js';
 import { readStrictUtf8 } from '../buffer/text.js';
+import { flag, readOptions } from '../support/options.js';
 import { checkFixture, FIXTURE_OPTIONS, type FixtureOptions, recordFixture } from './check-fixture.js';
 import { firstDifference } from './difference.js';
 import { type Fixture, type FixtureLine, formatFixture, parseLines } from './fixture-format.js';

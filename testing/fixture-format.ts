@@ -1,6 +1,6 @@
-import { escapeText, quote } from '../buffer/escape.js';
-import { type Option, oneOf, optional, readOptions, required } from '../buffer/options.js';
 import type { CodecErrorKind } from '../pipeline/codec-error.js';
+import { escapeText, quote } from '../support/escape.js';
+import { type Option, oneOf, optional, readOptions, required } from '../support/options.js';
 import { type ByteString, isByteString } from './byte-string.js';
 import { stringify } from './json.js';
 import type { CodecOptions } from './protocols.js';

@@ -3,7 +3,6 @@ import { AGGREGATOR_OPTIONS } from '../aggregators/message-aggregator.js';
 import { RedisArrayAggregator } from '../aggregators/redis-array-aggregator.js';
 import { RedisBulkStringAggregator } from '../aggregators/redis-bulk-string-aggregator.js';
 import { StompSubframeAggregator } from '../aggregators/stomp-subframe-aggregator.js';
-import { type Option, pickOptions, readOptions, show } from '../buffer/options.js';
 import {
   DELIMITER_DECODER_OPTIONS,
   DelimiterBasedFrameDecoder,
@@ -24,6 +23,7 @@ import { LIMITS } from '../codecs/redis/grammar.js';
 import { DECODER_OPTIONS, StompSubframeDecoder } from '../codecs/stomp/decoder.js';
 import type { AnyHandler } from '../pipeline/channel.js';
 import { type PipelineOf, pipelineOf } from '../pipeline/pipeline.js';
+import { type Option, pickOptions, readOptions, show } from '../support/options.js';
 
 /** The name of a built-in protocol, in fixtures and on the command line. */
 export type ProtocolName =

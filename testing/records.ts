@@ -1,5 +1,4 @@
 import { isBytes } from '../buffer/bytes.js';
-import { show } from '../buffer/options.js';
 import { readLatin1 } from '../buffer/text.js';
 import { toHeaders } from '../codecs/http/headers.js';
 import { type HttpRequest, type HttpResponse, httpResponse, WholeRequest } from '../codecs/http/messages.js';
@@ -8,6 +7,7 @@ import { narrow } from '../codecs/redis/numbers.js';
 import type { StompCommand } from '../codecs/stomp/grammar.js';
 import { type StompFrame, stompFrame } from '../codecs/stomp/messages.js';
 import { kindOf } from '../pipeline/handler.js';
+import { show } from '../support/options.js';
 import { type ByteString, fromByteString } from './byte-string.js';
 import { fromJson, type Json, toJson } from './json.js';
 

@@ -1,11 +1,11 @@
 import { CR, LF } from '../../buffer/ascii.js';
 import type { ByteBuffer } from '../../buffer/byte-buffer.js';
 import { compareBytes, concat, indexOfByte, indexOfBytes, isBytes } from '../../buffer/bytes.js';
-import { quote } from '../../buffer/escape.js';
-import { type Option, type Options, oneOf, optional, readOptions, required } from '../../buffer/options.js';
 import { toBytes } from '../../buffer/text.js';
 import { malformed } from '../../pipeline/codec-error.js';
 import type { Context } from '../../pipeline/handler.js';
+import { quote } from '../../support/escape.js';
+import { type Option, type Options, oneOf, optional, readOptions, required } from '../../support/options.js';
 import { ByteToMessageDecoder } from '../byte-to-message-decoder.js';
 import type { Encoded } from '../message-to-byte-encoder.js';
 import { wire } from '../wire.js';

@@ -1,8 +1,8 @@
 import type { ByteBuffer } from '../../buffer/byte-buffer.js';
-import { count } from '../../buffer/escape.js';
-import { integer, type Options, readOptions, required } from '../../buffer/options.js';
 import { malformed } from '../../pipeline/codec-error.js';
 import type { Context } from '../../pipeline/handler.js';
+import { count } from '../../support/escape.js';
+import { integer, type Options, readOptions, required } from '../../support/options.js';
 import type { Encoded } from '../message-to-byte-encoder.js';
 import { FrameEncoder, SizedFrameDecoder } from './frame.js';
 

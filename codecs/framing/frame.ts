@@ -1,10 +1,10 @@
 import type { ByteBuffer } from '../../buffer/byte-buffer.js';
 import { isBytes } from '../../buffer/bytes.js';
-import { count, quote } from '../../buffer/escape.js';
-import { integer, type Option, type Options } from '../../buffer/options.js';
 import { toBytes } from '../../buffer/text.js';
 import { type CodecError, tooLong, truncated } from '../../pipeline/codec-error.js';
 import type { Context } from '../../pipeline/handler.js';
+import { count, quote } from '../../support/escape.js';
+import { integer, type Option, type Options } from '../../support/options.js';
 import { tlsHint } from '../bad-input.js';
 import { ByteToMessageDecoder } from '../byte-to-message-decoder.js';
 import { type Encoded, MessageToByteEncoder } from '../message-to-byte-encoder.js';

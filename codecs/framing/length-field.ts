@@ -1,9 +1,9 @@
 import type { ByteBuffer } from '../../buffer/byte-buffer.js';
-import { count } from '../../buffer/escape.js';
 import { type ByteOrder, loadUint } from '../../buffer/numbers.js';
-import { integer, type Options, oneOf, readOptions } from '../../buffer/options.js';
 import { CodecError, malformed } from '../../pipeline/codec-error.js';
 import type { Context } from '../../pipeline/handler.js';
+import { count } from '../../support/escape.js';
+import { integer, type Options, oneOf, readOptions } from '../../support/options.js';
 import type { Encoded } from '../message-to-byte-encoder.js';
 import { wire } from '../wire.js';
 import {

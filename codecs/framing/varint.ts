@@ -1,8 +1,8 @@
 import type { ByteBuffer } from '../../buffer/byte-buffer.js';
 import { loadVarint, measureVarint, varintBytes } from '../../buffer/numbers.js';
-import { readOptions } from '../../buffer/options.js';
 import { malformed } from '../../pipeline/codec-error.js';
 import type { Context } from '../../pipeline/handler.js';
+import { readOptions } from '../../support/options.js';
 import type { Encoded } from '../message-to-byte-encoder.js';
 import { wire } from '../wire.js';
 import { FRAME_LIMIT, type FrameDecoderOptions, FrameEncoder, SizedFrameDecoder } from './frame.js';

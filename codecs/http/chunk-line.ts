@@ -1,7 +1,7 @@
 import { BACKSLASH, CR, DELETE, hexValue, LF, QUOTE, SEMICOLON, SPACE, TAB } from '../../buffer/ascii.js';
 import type { ByteBuffer } from '../../buffer/byte-buffer.js';
-import { count } from '../../buffer/escape.js';
 import { overflow, tooLong } from '../../pipeline/codec-error.js';
+import { count } from '../../support/escape.js';
 import { skipBlanks, skipToken } from './grammar.js';
 import { INCOMPLETE, isLineEnd, type PartialLine, unexpected } from './line-scanner.js';
 

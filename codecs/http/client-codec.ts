@@ -1,10 +1,10 @@
 import type { ByteBuffer } from '../../buffer/byte-buffer.js';
-import { count } from '../../buffer/escape.js';
-import { readOptions } from '../../buffer/options.js';
-import { Queue } from '../../buffer/queue.js';
 import { CodecError, malformed } from '../../pipeline/codec-error.js';
 import type { Flow } from '../../pipeline/flow.js';
 import type { Context } from '../../pipeline/handler.js';
+import { count } from '../../support/escape.js';
+import { readOptions } from '../../support/options.js';
+import { Queue } from '../../support/queue.js';
 import { openRequest } from './encoders.js';
 import { expectationOf, keepsAlive } from './fields.js';
 import type { HeadScanner } from './head-scanner.js';
@@ -49,6 +49,7 @@ export class HttpClientCodec extends HttpResponseReader<
   readonly #settings: Required<HttpClientCodecOptions>;
   readonly #writer = new HttpWriter(true);
   readonly #sent = new Queue<Sent>();
+  #ctx!: Context;
   #output!: HeldOutput;
   /** Whether the response being read is the connection's last. */
   #isLastResponse = false;
@@ -66,6 +67,7 @@ export class HttpClientCodec extends HttpResponseReader<
   }
 
   override onAdded(ctx: Context): void {
+    this.#ctx = ctx;
     this.#output = new HeldOutput(ctx, this.#settings.continueTimeout);
   }
 
@@ -116,7 +118,8 @@ export class HttpClientCodec extends HttpResponseReader<
     // The server may take what follows for the body that it declined, so nothing more can be sent.
     this.#dropsBody = !request.isOpen;
     if (this.#dropsBody) this.#output.discard();
-    if (this.#dropsBody && !switches) this.#output.refuseMore();
+    // A writer whose parts were only dropped would see no backpressure, and never stop.
+    if (this.#dropsBody && !switches) this.#ctx.refuseWrites();
     const persists = request.keepsAlive && keepsAlive(head.version, headers) && !this.#dropsBody;
     this.#isLastResponse = !switches && !persists;
     if (switches || !persists || this.runsUntilClose) this.#acceptsRequests = false;

@@ -1,5 +1,5 @@
-import { readOptions } from '../../buffer/options.js';
 import type { Context } from '../../pipeline/handler.js';
+import { readOptions } from '../../support/options.js';
 import { type Encoded, MessageToByteEncoder } from '../message-to-byte-encoder.js';
 import { UNTIL_CLOSE } from './fields.js';
 import { requestLine, statusLine } from './head-text.js';

@@ -1,5 +1,5 @@
-import { quote } from '../../buffer/escape.js';
 import { type CodecError, malformed, overflow } from '../../pipeline/codec-error.js';
+import { quote } from '../../support/escape.js';
 import { listMembers, trimBlanks } from './grammar.js';
 import { type HttpHeaders, nameBit } from './headers.js';
 

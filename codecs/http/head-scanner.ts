@@ -1,7 +1,7 @@
 import { COLON, CR, isBlank, LF, NUL, TAB } from '../../buffer/ascii.js';
 import type { ByteBuffer } from '../../buffer/byte-buffer.js';
-import { count } from '../../buffer/escape.js';
 import { tooLong } from '../../pipeline/codec-error.js';
+import { count } from '../../support/escape.js';
 import { LOWER_TOKEN, skipBlanks, skipName, skipText, skipUsualHost } from './grammar.js';
 import { HttpHeaders, headersOf, NO_HEADERS, nameBit, splitFields } from './headers.js';
 import { INCOMPLETE, isLineEnd, isOverLimit, PartialLine, passLineEnd, unexpected } from './line-scanner.js';

@@ -1,6 +1,6 @@
-import { quote } from '../../buffer/escape.js';
-import { show } from '../../buffer/options.js';
 import { malformed } from '../../pipeline/codec-error.js';
+import { quote } from '../../support/escape.js';
+import { show } from '../../support/options.js';
 import { checkHost } from './fields.js';
 import { TOKEN } from './grammar.js';
 import type { HttpHeaders } from './headers.js';

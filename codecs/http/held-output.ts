@@ -1,8 +1,7 @@
 import { isBytes, totalLength } from '../../buffer/bytes.js';
-import { Queue } from '../../buffer/queue.js';
-import type { HandlerContext } from '../../pipeline/context.js';
 import type { Context } from '../../pipeline/handler.js';
 import type { Timer } from '../../pipeline/timer.js';
+import { Queue } from '../../support/queue.js';
 import { type Encoded, writeEncoded } from '../message-to-byte-encoder.js';
 
 /** Something to wait for before writing on. */
@@ -65,11 +64,6 @@ export class HeldOutput {
       }
     }
     this.#ctx.holdOutput(this.#length);
-  }
-
-  /** A writer whose parts were only dropped would see no backpressure, and never stop. */
-  refuseMore(): void {
-    (this.#ctx as HandlerContext).channel.output.refuseWrites();
   }
 
   discard(): void {

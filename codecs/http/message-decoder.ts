@@ -1,8 +1,8 @@
 import type { ByteBuffer } from '../../buffer/byte-buffer.js';
-import { count } from '../../buffer/escape.js';
 import { isCodecError, tooLong, truncated } from '../../pipeline/codec-error.js';
 import type { AnyFlow } from '../../pipeline/flow.js';
 import type { Context } from '../../pipeline/handler.js';
+import { count } from '../../support/escape.js';
 import { ByteToMessageDecoder } from '../byte-to-message-decoder.js';
 import { Content } from '../content.js';
 import { passChunkCrlf, readChunkSize } from './chunk-line.js';

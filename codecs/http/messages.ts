@@ -1,6 +1,6 @@
 import { NO_BYTES } from '../../buffer/bytes.js';
-import { checkNames } from '../../buffer/options.js';
 import { readUtf8, toBytes } from '../../buffer/text.js';
+import { checkNames } from '../../support/options.js';
 import { Content, type ContentPart } from '../content.js';
 import type { HeadersInput } from '../header-list.js';
 import { type HttpHeaders, NO_HEADERS, toHeaders } from './headers.js';

@@ -1,4 +1,4 @@
-import { flag, integer, milliseconds, type Option, type Options } from '../../buffer/options.js';
+import { flag, integer, milliseconds, type Option, type Options } from '../../support/options.js';
 import { TOKEN } from './grammar.js';
 
 /** The limits of every HTTP decoder and codec. */

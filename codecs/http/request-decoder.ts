@@ -1,7 +1,7 @@
-import { quote } from '../../buffer/escape.js';
-import { readOptions } from '../../buffer/options.js';
 import { malformed } from '../../pipeline/codec-error.js';
 import type { AnyFlow } from '../../pipeline/flow.js';
+import { quote } from '../../support/escape.js';
+import { readOptions } from '../../support/options.js';
 import { checkHost, declaredFraming, UNDECLARED } from './fields.js';
 import { isTargetForm } from './grammar.js';
 import type { HeadScanner } from './head-scanner.js';

@@ -1,7 +1,7 @@
-import { readOptions } from '../../buffer/options.js';
-import { isCodecError } from '../../pipeline/codec-error.js';
+import { amend, isCodecError } from '../../pipeline/codec-error.js';
 import type { AnyFlow } from '../../pipeline/flow.js';
 import type { Context } from '../../pipeline/handler.js';
+import { readOptions } from '../../support/options.js';
 import { declaredFraming, UNDECLARED, UNTIL_CLOSE } from './fields.js';
 import type { HeadScanner } from './head-scanner.js';
 import { type HttpHeaders, NO_HEADERS } from './headers.js';
@@ -53,7 +53,7 @@ export abstract class HttpResponseReader<Outbound extends AnyFlow> extends HttpM
 
   /** @internal What a gateway answers when its upstream server is at fault. */
   protected override fail(error: unknown, ctx: Context): void {
-    ctx.emitError(isCodecError(error) ? Object.assign(error, { status: 502 }) : error);
+    ctx.emitError(isCodecError(error) ? amend(error, { status: 502 }) : error);
   }
 }
 

@@ -1,8 +1,8 @@
 import type { ByteBuffer } from '../../buffer/byte-buffer.js';
-import { readOptions } from '../../buffer/options.js';
-import { isCodecError, malformed } from '../../pipeline/codec-error.js';
+import { channelError, isCodecError, malformed } from '../../pipeline/codec-error.js';
 import type { Flow } from '../../pipeline/flow.js';
 import type { ChannelEvent, Context } from '../../pipeline/handler.js';
+import { readOptions } from '../../support/options.js';
 import { type Encoded, writeEncoded } from '../message-to-byte-encoder.js';
 import type { HeadScanner } from './head-scanner.js';
 import type { HttpHeaders } from './headers.js';
@@ -19,6 +19,8 @@ import { HttpRequestReader } from './request-decoder.js';
 import { type Phase, ServerDeadlines } from './server-deadlines.js';
 import { ServerExchange } from './server-exchange.js';
 import { HttpWriter, isBodyPart, isResponseOutput } from './writer.js';
+
+const CUT_BODY = 'The channel closed inside a body that only its close could end, so it was reset';
 
 /**
  * The server's side of HTTP/1.1. It delivers one request at a time and holds further input until the
@@ -66,9 +68,12 @@ export class HttpServerCodec extends HttpRequestReader<
   }
 
   override onClose(ctx: Context): void {
-    // An orderly close would pass a cut body off as complete.
-    if (this.#writer.runsUntilClose) ctx.channel.destroy();
-    else ctx.close();
+    if (!this.#writer.runsUntilClose) ctx.close();
+    else {
+      // An orderly close would pass a cut body off as complete.
+      ctx.channel.destroy();
+      ctx.close(channelError('channel.output-lost', CUT_BODY));
+    }
   }
 
   override onEvent(event: ChannelEvent, ctx: Context): void {

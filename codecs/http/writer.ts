@@ -1,7 +1,7 @@
-import { count } from '../../buffer/escape.js';
-import { show } from '../../buffer/options.js';
 import { type CodecError, malformed } from '../../pipeline/codec-error.js';
 import { kindOf } from '../../pipeline/handler.js';
+import { count } from '../../support/escape.js';
+import { show } from '../../support/options.js';
 import type { Encoded } from '../message-to-byte-encoder.js';
 import { type Wire, wire } from '../wire.js';
 import { CHUNKED, declaredFraming, type Framing, UNDECLARED, UNTIL_CLOSE } from './fields.js';

@@ -1,6 +1,6 @@
-import { show } from '../../buffer/options.js';
 import { toBytes, utf8Bytes } from '../../buffer/text.js';
 import { kindOf } from '../../pipeline/handler.js';
+import { show } from '../../support/options.js';
 import {
   Bulk,
   type RedisCommand,

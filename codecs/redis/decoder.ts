@@ -1,7 +1,7 @@
 import type { ByteBuffer } from '../../buffer/byte-buffer.js';
-import { type Options, oneOf, readOptions } from '../../buffer/options.js';
 import type { TextWindow } from '../../buffer/text-window.js';
 import type { Context } from '../../pipeline/handler.js';
+import { type Options, oneOf, readOptions } from '../../support/options.js';
 import { Content } from '../content.js';
 import { LIMITS, type RedisLimits, type RespSink } from './grammar.js';
 import {

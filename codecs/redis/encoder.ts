@@ -1,7 +1,7 @@
-import { count } from '../../buffer/escape.js';
-import { type Options, oneOf, readOptions } from '../../buffer/options.js';
 import { type CodecError, malformed } from '../../pipeline/codec-error.js';
 import { kindOf } from '../../pipeline/handler.js';
+import { count } from '../../support/escape.js';
+import { type Options, oneOf, readOptions } from '../../support/options.js';
 import { type Encoded, MessageToByteEncoder } from '../message-to-byte-encoder.js';
 import { wire } from '../wire.js';
 import { AGGREGATE_BYTE, canStream, holdsPairs, STRING_BYTE } from './grammar.js';

@@ -1,6 +1,6 @@
 import type { ByteBuffer } from '../../buffer/byte-buffer.js';
-import { integer, type Options } from '../../buffer/options.js';
 import type { TextWindow } from '../../buffer/text-window.js';
+import { integer, type Options } from '../../support/options.js';
 import type { AggregateType, RedisScalar, StringType } from './messages.js';
 import { ARRAY, ATTRIBUTES, BULK, BULK_ERROR, MAP, PUSH, SET, VERBATIM } from './type-bytes.js';
 

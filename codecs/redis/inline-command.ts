@@ -1,7 +1,7 @@
 import { BACKSLASH, CR, hexValue, QUOTE, SPACE, TAB } from '../../buffer/ascii.js';
 import { allocate, viewOf } from '../../buffer/bytes.js';
-import { quote } from '../../buffer/escape.js';
 import { malformed } from '../../pipeline/codec-error.js';
+import { quote } from '../../support/escape.js';
 
 const APOSTROPHE = 0x27;
 const LOWER_X = 0x78;

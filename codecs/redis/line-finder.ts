@@ -1,8 +1,8 @@
 import { CR, LF } from '../../buffer/ascii.js';
 import type { ByteBuffer } from '../../buffer/byte-buffer.js';
 import { indexOfByte } from '../../buffer/bytes.js';
-import { count } from '../../buffer/escape.js';
 import { type CodecError, malformed, tooLong } from '../../pipeline/codec-error.js';
+import { count } from '../../support/escape.js';
 import type { RedisLimits } from './grammar.js';
 
 export const INCOMPLETE = -1;

@@ -1,5 +1,5 @@
-import { count } from '../../buffer/escape.js';
 import { malformed, tooLong } from '../../pipeline/codec-error.js';
+import { count } from '../../support/escape.js';
 import { holdsPairs, type RedisLimits } from './grammar.js';
 import type { AggregateType } from './messages.js';
 

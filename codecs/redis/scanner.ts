@@ -1,8 +1,8 @@
 import { CR, LF, ZERO } from '../../buffer/ascii.js';
 import type { ByteBuffer } from '../../buffer/byte-buffer.js';
-import { count } from '../../buffer/escape.js';
 import { tooLong } from '../../pipeline/codec-error.js';
 import type { Context } from '../../pipeline/handler.js';
+import { count } from '../../support/escape.js';
 import { tlsHint, unexpected } from '../bad-input.js';
 import {
   canStream,

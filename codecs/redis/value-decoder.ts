@@ -1,9 +1,9 @@
 import type { ByteBuffer } from '../../buffer/byte-buffer.js';
 import { CompositeBuffer } from '../../buffer/composite-buffer.js';
-import { type Options, oneOf, readOptions } from '../../buffer/options.js';
 import { readUtf8 } from '../../buffer/text.js';
 import type { TextWindow } from '../../buffer/text-window.js';
 import type { Context } from '../../pipeline/handler.js';
+import { type Options, oneOf, readOptions } from '../../support/options.js';
 import { LIMITS, type RedisLimits, type RespSink } from './grammar.js';
 import { type AggregateType, pairUp, type RedisScalar, type StringType, stringMessage } from './messages.js';
 import { RespReader } from './reader.js';

@@ -1,8 +1,8 @@
 import { isBytes } from '../../buffer/bytes.js';
-import { show } from '../../buffer/options.js';
 import { utf8Bytes } from '../../buffer/text.js';
 import { type CodecError, malformed } from '../../pipeline/codec-error.js';
 import { kindOf } from '../../pipeline/handler.js';
+import { show } from '../../support/options.js';
 import type { Wire } from '../wire.js';
 import { AGGREGATE_BYTE, FORMAT_LENGTH } from './grammar.js';
 import {

@@ -1,6 +1,6 @@
-import { readOptions } from '../../buffer/options.js';
 import type { Flow } from '../../pipeline/flow.js';
 import type { Context } from '../../pipeline/handler.js';
+import { readOptions } from '../../support/options.js';
 import { writeEncoded } from '../message-to-byte-encoder.js';
 import { DECODER_OPTIONS, type StompDecoderOptions, StompReader } from './decoder.js';
 import { isStompOutput, type StompOutput, StompWriter } from './writer.js';

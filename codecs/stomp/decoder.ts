@@ -1,11 +1,11 @@
 import { CR, LF, NUL } from '../../buffer/ascii.js';
 import type { ByteBuffer } from '../../buffer/byte-buffer.js';
 import { indexOfByte } from '../../buffer/bytes.js';
-import { quote } from '../../buffer/escape.js';
-import { integer, type Options, readOptions } from '../../buffer/options.js';
 import { malformed, truncated } from '../../pipeline/codec-error.js';
 import type { AnyFlow } from '../../pipeline/flow.js';
 import type { Context } from '../../pipeline/handler.js';
+import { quote } from '../../support/escape.js';
+import { integer, type Options, readOptions } from '../../support/options.js';
 import { ByteToMessageDecoder } from '../byte-to-message-decoder.js';
 import { Content } from '../content.js';
 import { connectedVersion } from './fields.js';

@@ -1,4 +1,4 @@
-import { type Options, readOptions } from '../../buffer/options.js';
+import { type Options, readOptions } from '../../support/options.js';
 import { type Encoded, MessageToByteEncoder } from '../message-to-byte-encoder.js';
 import { type StompVersion, VERSION } from './grammar.js';
 import { isStompOutput, type StompOutput, StompWriter } from './writer.js';

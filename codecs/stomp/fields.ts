@@ -1,5 +1,5 @@
-import { quote } from '../../buffer/escape.js';
 import { malformed, overflow } from '../../pipeline/codec-error.js';
+import { quote } from '../../support/escape.js';
 import { type StompVersion, VERSION } from './grammar.js';
 import type { StompHeaders } from './headers.js';
 

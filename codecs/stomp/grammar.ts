@@ -1,5 +1,5 @@
-import type { Option } from '../../buffer/options.js';
-import { oneOf } from '../../buffer/options.js';
+import type { Option } from '../../support/options.js';
+import { oneOf } from '../../support/options.js';
 
 /** A version of STOMP. They differ in line ends and in how headers are escaped. */
 export type StompVersion = '1.0' | '1.1' | '1.2';

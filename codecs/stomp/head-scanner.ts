@@ -1,8 +1,8 @@
 import { BACKSLASH, COLON, CR, firstMarked, LF, NUL } from '../../buffer/ascii.js';
 import type { ByteBuffer } from '../../buffer/byte-buffer.js';
-import { count, quote } from '../../buffer/escape.js';
 import { readStrictUtf8 } from '../../buffer/text.js';
 import { type CodecError, malformed, tooLong } from '../../pipeline/codec-error.js';
+import { count, quote } from '../../support/escape.js';
 import { tlsHint } from '../bad-input.js';
 import type { HeaderPair } from '../header-list.js';
 import { parseContentLength } from './fields.js';

@@ -1,6 +1,6 @@
 import { NO_BYTES } from '../../buffer/bytes.js';
-import { checkNames, show } from '../../buffer/options.js';
 import { readUtf8, toBytes } from '../../buffer/text.js';
+import { checkNames, show } from '../../support/options.js';
 import type { ContentPart } from '../content.js';
 import type { HeadersInput } from '../header-list.js';
 import type { StompCommand } from './grammar.js';

@@ -1,9 +1,9 @@
 import { LF, NUL } from '../../buffer/ascii.js';
 import { indexOfByte } from '../../buffer/bytes.js';
-import { count, quote } from '../../buffer/escape.js';
-import { show } from '../../buffer/options.js';
 import { type CodecError, malformed } from '../../pipeline/codec-error.js';
 import { kindOf } from '../../pipeline/handler.js';
+import { count, quote } from '../../support/escape.js';
+import { show } from '../../support/options.js';
 import type { Encoded } from '../message-to-byte-encoder.js';
 import { wire } from '../wire.js';
 import { connectedVersion, parseContentLength } from './fields.js';

@@ -1,6 +1,4 @@
 import { concat, NO_BYTES } from '../../buffer/bytes.js';
-import { count } from '../../buffer/escape.js';
-import { show } from '../../buffer/options.js';
 import { toBytes } from '../../buffer/text.js';
 import type { HeaderPair } from '../../codecs/header-list.js';
 import { type HttpHeaders, headersOf, NO_HEADERS } from '../../codecs/http/headers.js';
@@ -16,9 +14,10 @@ import {
 import { refuseBody } from '../../codecs/http/refusal.js';
 import { isBodiless, reasonFor } from '../../codecs/http/status.js';
 import { toError, tooLong } from '../../pipeline/codec-error.js';
-import type { Connection } from '../../pipeline/connection.js';
 import { type Context, isPromise } from '../../pipeline/handler.js';
-import { emitAnswered, LazyAbort } from '../serving.js';
+import { count } from '../../support/escape.js';
+import { show } from '../../support/options.js';
+import { LazyAbort } from '../serving.js';
 import { readyResponse } from './fetch-globals.js';
 import type { RequestSource } from './fetch-request.js';
 import { InboundBody } from './inbound-body.js';
@@ -96,7 +95,7 @@ export class FetchExchange extends LazyAbort implements RequestSource {
 
   /** Only a write shows whether a client that stopped sending has gone, and a quiet stream makes none. */
   #closeIfQuiet(): void {
-    const channel = this.#ctx.channel as Connection;
+    const { channel } = this.#ctx;
     const written = channel.bytesWritten;
     const check = (): void => {
       if (this.#progress === 'done') return;
@@ -178,11 +177,11 @@ export class FetchExchange extends LazyAbort implements RequestSource {
     if (this.explains(error) || error === this.#inputError) ctx.close();
     else if (this.#progress === 'waiting' && ctx.channel.isOpen) {
       this.#finish(httpResponse({ status: 500 }));
-      emitAnswered(error, ctx);
+      ctx.emitWarning(error);
     } else {
       // With no last chunk, the client can tell that the body was cut.
       ctx.emitError(error);
-      ctx.close();
+      ctx.close(error);
     }
   }
 }

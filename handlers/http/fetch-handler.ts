@@ -1,4 +1,3 @@
-import { flag, integer, type Options, optional, readOptions, show } from '../../buffer/options.js';
 import { expectationOf } from '../../codecs/http/fields.js';
 import {
   type HttpContent,
@@ -13,6 +12,7 @@ import type { Channel } from '../../pipeline/channel.js';
 import { channelError } from '../../pipeline/codec-error.js';
 import type { Flow } from '../../pipeline/flow.js';
 import { type ChannelEvent, type Context, Handler, kindOf } from '../../pipeline/handler.js';
+import { flag, integer, type Options, optional, readOptions, show } from '../../support/options.js';
 import { bodyTooLong, FetchExchange } from './fetch-exchange.js';
 import { makeRequest } from './fetch-globals.js';
 import { isForbiddenMethod, urlOf } from './fetch-request.js';
@@ -106,7 +106,7 @@ export class FetchHandler extends Handler<
   override onEvent(event: ChannelEvent, ctx: Context): void {
     const state = this.#stateOf(ctx);
     if (event.kind === 'tls.secure') state.scheme = 'https';
-    if (event.kind === 'peer.end' && this.#settings.abortOnHalfClose) {
+    if (event.kind === 'peer.gone' || (event.kind === 'peer.end' && this.#settings.abortOnHalfClose)) {
       state.hasPeerEnded = true;
       state.exchange?.abort();
     }

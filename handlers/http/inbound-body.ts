@@ -1,8 +1,8 @@
 import { CompositeBuffer } from '../../buffer/composite-buffer.js';
-import { Signal } from '../../buffer/signal.js';
 import { expectationOf } from '../../codecs/http/fields.js';
 import { type HttpHead, httpResponse } from '../../codecs/http/messages.js';
 import type { Context } from '../../pipeline/handler.js';
+import { Signal } from '../../support/signal.js';
 
 const HIGH_WATER_MARK = 64 * 1024;
 /** How far a reader may fall behind once its request has been answered. */

@@ -5,6 +5,24 @@ import type { Context } from '../../pipeline/handler.js';
 export type BodySource = ReadableStream<Uint8Array | string> | AsyncIterable<Uint8Array | string>;
 
 type Next = { readonly done?: boolean; readonly value?: Uint8Array | string };
+type NodeStream = { on?(event: 'error', listener: () => void): unknown; destroy?(): unknown };
+
+function ignore(): void {}
+
+/** A Node stream that fails while nobody is reading it ends the process. Its reader still gets the error. */
+export function tame(source: BodySource): void {
+  (source as NodeStream).on?.('error', ignore);
+}
+
+/** Stopping a source that has failed gives the failure that is being reported, or that nobody can be told of. */
+function quietly(stop: () => unknown): void {
+  (async () => stop())().catch(ignore);
+}
+
+/** Stops a source that will not be read. One that somebody else is reading is left to them. */
+export function releaseSource(source: BodySource): void {
+  quietly(() => new OutboundBody(source).cancel());
+}
 
 /** Reads a body source, and can stop it even while a read is pending. */
 export class OutboundBody {
@@ -18,31 +36,32 @@ export class OutboundBody {
       this.next = () => reader.read();
       this.#cancel = () => reader.cancel();
     } else {
+      tame(source);
       const iterator = source[Symbol.asyncIterator]();
       this.next = () => iterator.next();
       // A Node stream's iterator ignores `return` while it is waiting for data.
-      const { destroy } = source as { destroy?: () => unknown };
-      this.#cancel = () => (destroy ? void destroy.call(source) : iterator.return?.());
+      const stream = source as NodeStream;
+      this.#cancel = () => (stream.destroy ? void stream.destroy() : iterator.return?.());
     }
-  }
-
-  get isCancelled(): boolean {
-    return this.#isCancelled;
   }
 
   cancel(): void {
     if (this.#isCancelled) return;
     this.#isCancelled = true;
-    // Cancelling a source that has failed rejects with the failure that is already being reported.
-    Promise.resolve(this.#cancel()).catch(() => {});
+    quietly(this.#cancel);
   }
 
   /** Writes the rest as content parts, as fast as the peer reads. Resolves with whether it got to the end. */
-  async pump(ctx: Context, first: Promise<Next> = this.next()): Promise<boolean> {
+  async pump(ctx: Context, first?: Promise<Next>): Promise<boolean> {
     try {
-      for (let next = await first; !next.done && !this.#isCancelled; next = await this.next()) {
+      for (
+        let next = await (first ?? this.next());
+        !next.done && !this.#isCancelled;
+        next = await this.next()
+      ) {
         ctx.write(httpContent(next.value as Uint8Array));
-        if (!ctx.channel.isWritable) await ctx.channel.whenWritable().catch(() => this.cancel());
+        // This also gives other connections their turn, when the source and the peer are always ready.
+        await ctx.channel.whenWritable().catch(() => this.cancel());
       }
       return !this.#isCancelled;
     } catch (error) {

@@ -1,6 +1,4 @@
 import { isBytes } from '../../buffer/bytes.js';
-import { readOptions } from '../../buffer/options.js';
-import { Queue } from '../../buffer/queue.js';
 import { type HttpHeaders, NO_HEADERS } from '../../codecs/http/headers.js';
 import {
   type HttpContent,
@@ -11,12 +9,13 @@ import {
   httpEnd,
 } from '../../codecs/http/messages.js';
 import { isBodiless, isInterim } from '../../codecs/http/status.js';
-import { channelError } from '../../pipeline/codec-error.js';
-import type { Connection } from '../../pipeline/connection.js';
+import { channelError, toError } from '../../pipeline/codec-error.js';
 import type { Flow } from '../../pipeline/flow.js';
-import { type Context, Handler, kindOf } from '../../pipeline/handler.js';
+import { type ChannelEvent, type Context, Handler, kindOf } from '../../pipeline/handler.js';
+import { readOptions } from '../../support/options.js';
+import { Queue } from '../../support/queue.js';
 import { InboundBody } from './inbound-body.js';
-import { type BodySource, OutboundBody } from './outbound-body.js';
+import { type BodySource, OutboundBody, releaseSource, tame } from './outbound-body.js';
 import type { HttpRequestStream, HttpResponseStream } from './stream-messages.js';
 
 /** A close waits for a body that is going out, unless that makes no progress for this many milliseconds. */
@@ -46,7 +45,7 @@ export class HttpStreamHandler extends Handler<StreamFlow> {
     | undefined;
   #outbound: OutboundBody | undefined;
   /** What was written or asked for while a body is going out. */
-  readonly #waiting = new Queue<() => void>();
+  readonly #waiting = new Queue<{ message: unknown } | 'end' | 'close'>();
   #waitingBytes = 0;
   #hasInputStopped = false;
   #isInterim = false;
@@ -85,57 +84,69 @@ export class HttpStreamHandler extends Handler<StreamFlow> {
   }
 
   override onWrite(message: unknown, ctx: Context): void {
-    if (this.#outbound) this.#writeLater(message, ctx);
+    if (!ctx.channel.acceptsWrites && this.takes(message)) this.onDiscard(message);
+    else if (this.#outbound) this.#writeLater(message, ctx);
     else if (this.takes(message)) this.#beginOutbound(message as Outbound, ctx);
     else this.#write(message, ctx);
   }
 
+  override onDiscard(message: unknown): void {
+    if (this.takes(message)) releaseSource((message as Outbound).body);
+  }
+
+  override onEvent(event: ChannelEvent, ctx: Context): void {
+    // Nobody is left to read the response to an upload.
+    if (event.kind === 'loop.left' && this.#inbound?.method === undefined) this.#hasInputStopped = true;
+    ctx.emitEvent(event);
+  }
+
   override onEndOutput(ctx: Context): void {
-    if (this.#outbound) this.#waiting.push(() => ctx.end());
+    if (this.#outbound) this.#waiting.push('end');
     else ctx.end();
   }
 
   override onClose(ctx: Context): void {
-    const channel = ctx.channel as Connection;
-    if (!this.#outbound || this.#hasInputStopped || channel.isCancelled) {
-      ctx.close();
-      return;
+    const { channel } = ctx;
+    if (!this.#outbound) ctx.close();
+    else if (this.#hasInputStopped) ctx.close(bodyCut());
+    else {
+      this.#waiting.push('close');
+      let written = channel.bytesWritten;
+      const timer = ctx.timer(() => {
+        if (written === channel.bytesWritten) ctx.close(bodyCut());
+        else timer.start(LONGEST_STALL);
+        written = channel.bytesWritten;
+      });
+      timer.start(LONGEST_STALL);
     }
-    this.#waiting.push(() => ctx.close());
-    let written = channel.bytesWritten;
-    const timer = ctx.timer(() => {
-      if (written === channel.bytesWritten) ctx.close();
-      else timer.start(LONGEST_STALL);
-      written = channel.bytesWritten;
-    });
-    timer.start(LONGEST_STALL);
   }
 
   override onRemoved(ctx: Context): void {
     this.#endInbound(channelError('channel.closed', 'The channel closed before the body ended'));
     this.#inbound = undefined;
-    if (ctx.channel.isOpen) return;
+    if (!ctx.channel.isOpen) this.#dropOutput();
+  }
+
+  #dropOutput(): void {
     this.#outbound?.cancel();
+    this.#outbound = undefined;
     this.#waitingBytes = 0;
-    this.#waiting.takeAll();
+    for (const item of this.#waiting.takeAll()) if (typeof item === 'object') this.onDiscard(item.message);
   }
 
   // These bytes cannot count toward the water marks: the body ahead of them waits on those, and would never end.
   #writeLater(message: unknown, ctx: Context): void {
-    const { body, data = body } = Object(message);
-    const length = isBytes(data) ? data.length : 0;
-    const { maxPendingBytes } = (ctx.channel as Connection).settings;
+    const { maxPendingBytes } = ctx.channel;
     if (this.#waitingBytes > maxPendingBytes) {
+      this.onDiscard(message);
       throw channelError(
         'channel.output-overflow',
         `Over maxPendingBytes (${maxPendingBytes}) are waiting for a streamed body to end`,
       );
     }
-    this.#waitingBytes += length;
-    this.#waiting.push(() => {
-      this.#waitingBytes -= length;
-      this.onWrite(message, ctx);
-    });
+    if (this.takes(message)) tame((message as Outbound).body);
+    this.#waitingBytes += lengthOf(message);
+    this.#waiting.push({ message });
   }
 
   #beginInbound(head: HttpHead, ctx: Context): void {
@@ -182,18 +193,33 @@ export class HttpStreamHandler extends Handler<StreamFlow> {
       return;
     }
     this.#outbound = body;
-    this.#pump(body, trailers, ctx).catch((error) => {
+    this.#pump(body, trailers, ctx).catch((thrown) => {
+      const error = toError(thrown);
+      this.#dropOutput();
       ctx.emitError(error);
-      ctx.close();
+      ctx.close(error);
     });
   }
 
   async #pump(body: OutboundBody, trailers: Promise<HttpHeaders>, ctx: Context): Promise<void> {
-    try {
-      if (await body.pump(ctx)) this.#write(httpEnd(await trailers), ctx);
-    } finally {
-      this.#outbound = undefined;
+    if (await body.pump(ctx)) this.#write(httpEnd(await trailers), ctx);
+    this.#outbound = undefined;
+    while (!this.#outbound && this.#waiting.length > 0) {
+      const next = this.#waiting.shift();
+      if (typeof next === 'object') {
+        this.#waitingBytes -= lengthOf(next.message);
+        this.onWrite(next.message, ctx);
+      } else if (next === 'end') ctx.end();
+      else ctx.close();
     }
-    while (!this.#outbound && this.#waiting.length > 0) this.#waiting.shift()?.();
   }
+}
+
+function lengthOf(message: unknown): number {
+  const { body, data = body } = Object(message);
+  return isBytes(data) ? data.length : 0;
+}
+
+function bodyCut(): Error {
+  return channelError('channel.output-lost', 'The channel closed before a streamed body had all been sent');
 }

@@ -1,4 +1,3 @@
-import { show } from '../../buffer/options.js';
 import type { HeadersInput } from '../../codecs/header-list.js';
 import { type HttpHeaders, toHeaders } from '../../codecs/http/headers.js';
 import {
@@ -7,7 +6,8 @@ import {
   httpRequestHead,
   httpResponseHead,
 } from '../../codecs/http/messages.js';
-import type { BodySource } from './outbound-body.js';
+import { show } from '../../support/options.js';
+import { type BodySource, releaseSource, tame } from './outbound-body.js';
 
 interface StreamFields<Body> {
   readonly body: Body;
@@ -38,24 +38,37 @@ function streamFields({ body, trailers }: StreamInit): StreamFields<BodySource> 
   if (Object(body) !== body || !('getReader' in body || Symbol.asyncIterator in body)) {
     throw new TypeError(`A streamed body must be a ReadableStream or an async iterable, not ${show(body)}`);
   }
+  tame(body);
   const fields = Promise.resolve(trailers).then(toHeaders);
   // A rejection is reported when the trailers are written, which can be much later.
   fields.catch(() => {});
   return { body, trailers: fields };
 }
 
+function withStream<Head>(
+  makeHead: (init: object) => Head,
+  init: StreamInit,
+): Head & StreamFields<BodySource> {
+  const { body, trailers, ...head } = init;
+  const fields = streamFields({ body, trailers });
+  try {
+    return { ...makeHead(head), ...fields };
+  } catch (refused) {
+    releaseSource(body);
+    throw refused;
+  }
+}
+
 /** Makes a request whose body is a Web stream, a Node stream or an async generator, for `HttpStreamHandler`. */
 export function httpRequestStream(
   init: Parameters<typeof httpRequestHead>[0] & StreamInit,
 ): HttpRequestStream<BodySource> {
-  const { body, trailers, ...head } = init;
-  return { ...httpRequestHead(head), kind: 'http.request-stream', ...streamFields({ body, trailers }) };
+  return { ...withStream(httpRequestHead, init), kind: 'http.request-stream' };
 }
 
 /** Makes a response whose body is a Web stream, a Node stream or an async generator, for `HttpStreamHandler`. */
 export function httpResponseStream(
   init: Parameters<typeof httpResponseHead>[0] & StreamInit,
 ): HttpResponseStream<BodySource> {
-  const { body, trailers, ...head } = init;
-  return { ...httpResponseHead(head), kind: 'http.response-stream', ...streamFields({ body, trailers }) };
+  return { ...withStream(httpResponseHead, init), kind: 'http.response-stream' };
 }

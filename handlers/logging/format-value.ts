@@ -1,8 +1,8 @@
 import { isBytes } from '../../buffer/bytes.js';
-import { escapeText } from '../../buffer/escape.js';
 import type { RedisMessage } from '../../codecs/redis/messages.js';
 import { formatDouble } from '../../codecs/redis/numbers.js';
 import { kindOf } from '../../pipeline/handler.js';
+import { escapeText } from '../../support/escape.js';
 import { framedLines, HIDDEN, inlineString, type Style } from './format.js';
 
 /** Text that is ready to print. */

@@ -1,5 +1,4 @@
 import { isBytes } from '../../buffer/bytes.js';
-import { count, escapeText, quoteBytes, quoteText } from '../../buffer/escape.js';
 import { hexDump } from '../../buffer/hex-dump.js';
 import { readStrictUtf8, utf8Boundary } from '../../buffer/text.js';
 import type { HeaderList } from '../../codecs/header-list.js';
@@ -11,6 +10,7 @@ import type {
 } from '../../codecs/http/messages.js';
 import type { StompFrame, StompPart } from '../../codecs/stomp/messages.js';
 import { kindOf } from '../../pipeline/handler.js';
+import { count, escapeText, quoteBytes, quoteText } from '../../support/escape.js';
 
 /** How messages are shown. Whatever it says, no control character of a message reaches the output. */
 export interface Style {

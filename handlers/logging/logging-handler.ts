@@ -1,7 +1,7 @@
 import { isBytes } from '../../buffer/bytes.js';
-import { count, escapeText } from '../../buffer/escape.js';
-import { flag, integer, type Options, oneOf, optional, readOptions } from '../../buffer/options.js';
 import { type ChannelEvent, type Context, Handler } from '../../pipeline/handler.js';
+import { count, escapeText } from '../../support/escape.js';
+import { flag, integer, type Options, oneOf, optional, readOptions } from '../../support/options.js';
 import { dumpLines, framedLines, type Style } from './format.js';
 import { formatValue } from './format-value.js';
 import { RedisSecrets } from './redis-secrets.js';

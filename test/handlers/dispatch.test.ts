@@ -142,7 +142,7 @@ describe('DispatchHandler', () => {
     expect([seen.output(), seen.errors, seen.channel.isOpen]).toEqual(['', [], false]);
   });
 
-  test('requests wait while replies pile up, and a shutdown waits for the reply', async () => {
+  test('requests wait while replies pile up, and a shutdown waits for their replies', async () => {
     const channel = new EmbeddedChannel(new DispatchHandler(async (word) => word));
     channel.setWritable(false);
     channel.writeInbound('a', 'b');
@@ -151,7 +151,7 @@ describe('DispatchHandler', () => {
     channel.setWritable(true);
     channel.emitEvent({ kind: 'shutdown' });
     await tick();
-    expect([channel.outboundMessages, channel.isOpen]).toEqual([['a'], false]);
+    expect([channel.outboundMessages, channel.isOpen]).toEqual([['a', 'b'], false]);
   });
 });
 

@@ -96,13 +96,16 @@ describe('output', () => {
     }
   });
 
-  test('a pause reaches the stream', async () => {
+  test('a pause reaches the stream, once it has read on to its bound', async () => {
     const stream = recorder();
     const channel = attach(
       stream,
       lines().add((_, ctx) => ctx.channel.pause()),
     );
     stream.push('a\n');
+    await tick();
+    expect(stream.isPaused()).toBe(false);
+    stream.push('b'.repeat(2 ** 20));
     await until(() => stream.isPaused());
     channel.resume();
     await until(() => !stream.isPaused());

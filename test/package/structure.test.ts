@@ -3,17 +3,17 @@ import { dirname, join } from 'node:path';
 import { buildSync } from 'esbuild';
 import { describe, expect, test } from 'vitest';
 
-const LAYERS = [
-  'buffer',
-  'pipeline',
-  'codecs',
-  'aggregators',
-  'handlers',
-  'transport',
-  'node',
-  'testing',
-  'cli',
+/** A folder imports only from its own row and those above. */
+const ROWS = [
+  ['support'],
+  ['buffer'],
+  ['pipeline'],
+  ['codecs', 'aggregators', 'handlers'],
+  ['channel'],
+  ['node'],
+  ['testing', 'cli'],
 ];
+const LAYERS = ROWS.flat();
 
 const imports = LAYERS.flatMap((layer) =>
   readdirSync(layer, { recursive: true })
@@ -27,12 +27,39 @@ const imports = LAYERS.flatMap((layer) =>
 );
 
 describe('imports', () => {
-  const layerOf = (path) => LAYERS.indexOf(path.split('/')[0]);
+  const layerOf = (path) => ROWS.findIndex((row) => row.includes(path.split('/')[0]));
   const protocolOf = (path) => /^codecs\/(\w+)\//.exec(path)?.[1];
 
   test('a folder imports only from itself and those before it', () => {
     expect(imports.length).toBeGreaterThan(300);
     expect(imports.filter(({ file, target }) => layerOf(target) > layerOf(file))).toEqual([]);
+  });
+
+  test('no plug-in casts its context or its channel to anything', () => {
+    const plugIns = new Set(
+      imports.map(({ file }) => file).filter((file) => layerOf(file) === layerOf('codecs')),
+    );
+    const casts = [...plugIns, 'node/compressor.ts', 'node/decompressor.ts'].filter((file) =>
+      /\b(?:ctx|channel|pipeline) as \w|\/channel\/\w/.test(readFileSync(file, 'utf8')),
+    );
+    expect([plugIns.size > 50, casts]).toEqual([true, []]);
+  });
+
+  test('no circle, of types or values, has more than four files', () => {
+    const targets = new Map();
+    for (const { file, target } of imports)
+      targets.set(file, [...(targets.get(file) ?? []), target.replace(/\.js$/, '.ts')]);
+    const reachedFrom = (file) => {
+      const reached = new Set(targets.get(file));
+      for (const each of reached) for (const next of targets.get(each) ?? []) reached.add(next);
+      return reached;
+    };
+    const reach = new Map([...targets.keys()].map((file) => [file, reachedFrom(file)]));
+    const circles = [...reach].map(([file, reached]) =>
+      [...reached].filter((each) => reach.get(each)?.has(file)),
+    );
+    expect(circles.some((circle) => circle.length > 1)).toBe(true);
+    expect(circles.filter((circle) => circle.length > 4)).toEqual([]);
   });
 
   test('no codec imports another', () => {

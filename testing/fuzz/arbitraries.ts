@@ -1,10 +1,10 @@
 import fc from 'fast-check';
-import { type Options, oneOf, readOptions, show } from '../../buffer/options.js';
 import { readLatin1 } from '../../buffer/text.js';
 import type { HttpRequest, HttpResponse } from '../../codecs/http/messages.js';
 import type { RedisCommand, RedisMessage } from '../../codecs/redis/messages.js';
 import { type StompVersion, VERSION } from '../../codecs/stomp/grammar.js';
 import type { StompFrame } from '../../codecs/stomp/messages.js';
+import { type Options, oneOf, readOptions, show } from '../../support/options.js';
 import { fromByteString } from '../byte-string.js';
 import type { Fixture } from '../fixture-format.js';
 import { isProtocolName, type ProtocolName } from '../protocols.js';

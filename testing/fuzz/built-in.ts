@@ -1,5 +1,4 @@
 import fc from 'fast-check';
-import { pickOptions } from '../../buffer/options.js';
 import { DELIMITER_OPTIONS, DelimiterFrameEncoder, LineEncoder } from '../../codecs/framing/delimited.js';
 import { FixedLengthFrameEncoder } from '../../codecs/framing/fixed-length.js';
 import { LENGTH_FIELD_OPTIONS, LengthFieldPrepender } from '../../codecs/framing/length-field.js';
@@ -8,6 +7,7 @@ import { HttpRequestEncoder, HttpResponseEncoder } from '../../codecs/http/encod
 import { RedisEncoder } from '../../codecs/redis/encoder.js';
 import { StompSubframeEncoder } from '../../codecs/stomp/encoder.js';
 import type { AnyHandler } from '../../pipeline/channel.js';
+import { pickOptions } from '../../support/options.js';
 import type { CodecOptions, ProtocolName } from '../protocols.js';
 import type { MessageRecord } from '../records.js';
 import {

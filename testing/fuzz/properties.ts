@@ -1,5 +1,8 @@
 import fc from 'fast-check';
 import { concat } from '../../buffer/bytes.js';
+import { readLatin1, toBytes } from '../../buffer/text.js';
+import { EmbeddedChannel } from '../../channel/embedded-channel.js';
+import { type PipelineOf, pipelineOf } from '../../pipeline/pipeline.js';
 import {
   callback,
   integer,
@@ -7,10 +10,7 @@ import {
   optional,
   readOptions,
   withoutDefault,
-} from '../../buffer/options.js';
-import { readLatin1, toBytes } from '../../buffer/text.js';
-import { EmbeddedChannel } from '../../pipeline/embedded-channel.js';
-import { type PipelineOf, pipelineOf } from '../../pipeline/pipeline.js';
+} from '../../support/options.js';
 import { fromByteString } from '../byte-string.js';
 import { cutInto, expectationOf, mismatch, otherErrors } from '../check-fixture.js';
 import { type Decoded, decodeRecords, Recorder } from '../decode-records.js';

@@ -1,17 +1,18 @@
 import { isBytes } from '../buffer/bytes.js';
-import { readOptions, show } from '../buffer/options.js';
-import { Signal } from '../buffer/signal.js';
 import type { Channel } from '../pipeline/channel.js';
 import { toError } from '../pipeline/codec-error.js';
-import { Connection } from '../pipeline/connection.js';
 import { type PipelineOf, stagesOf } from '../pipeline/pipeline.js';
-import { checkWaterMarks } from '../pipeline/transport.js';
+import { readOptions, show } from '../support/options.js';
+import { Signal } from '../support/signal.js';
+import { Connection } from './connection.js';
 import {
   type ChannelOptions,
   CONNECTION_OPTIONS,
   type ConnectionSettings,
+  READ_ON_BYTES,
   StreamTransport,
 } from './stream-transport.js';
+import { checkWaterMarks } from './transport.js';
 
 interface StreamPair {
   readonly readable: ReadableStream<Uint8Array>;
@@ -19,12 +20,14 @@ interface StreamPair {
 }
 
 class WebTransport extends StreamTransport {
-  readonly consumer = 'later';
+  readonly role = 'client';
+  readonly readOnBytes = READ_ON_BYTES;
   readonly #reader: ReadableStreamDefaultReader<Uint8Array>;
   readonly #writer: WritableStreamDefaultWriter<Uint8Array>;
   readonly #resumed = new Signal();
   readonly #fail = (reason: unknown): void => this.onFailure(toError(reason));
-  #isReading = true;
+  readonly #failOutput = (reason: unknown): void => this.onOutputFailure(toError(reason));
+  #isReleased = false;
 
   constructor({ readable, writable }: StreamPair, settings: ConnectionSettings) {
     super(settings);
@@ -34,11 +37,12 @@ class WebTransport extends StreamTransport {
 
   start(): void {
     this.#readAll().catch(this.#fail);
-    this.#writer.closed.catch(this.#fail);
+    // A channel that has stopped reading must still see the stream fail.
+    this.#reader.closed.catch((reason) => this.inflow.isFlowing || this.#fail(reason));
+    this.#writer.closed.catch(this.#failOutput);
   }
 
-  setReading(isReading: boolean): void {
-    this.#isReading = isReading;
+  setFlowing(): void {
     this.#resumed.notify();
   }
 
@@ -47,26 +51,27 @@ class WebTransport extends StreamTransport {
   }
 
   protected send(pieces: Uint8Array[], done: () => void): void {
-    Promise.all(pieces.map((piece) => this.#writer.write(piece))).then(done, this.#fail);
+    Promise.all(pieces.map((piece) => this.#writer.write(piece))).then(done, this.#failOutput);
   }
 
   protected sendEnd(done: () => void): void {
-    this.#writer.close().then(done, this.#fail);
+    this.#writer.close().then(done, this.#failOutput);
   }
 
   protected release(isAbort: boolean): void {
     // These reject if a stream has failed already, which has been reported.
     this.#reader.cancel().catch(() => {});
-    if (isAbort) this.#writer.abort(this.connection.closedError()).catch(() => {});
-    this.setReading(true);
+    if (isAbort) this.#writer.abort(this.listener.closedError()).catch(() => {});
+    this.#isReleased = true;
+    this.#resumed.notify();
   }
 
   async #readAll(): Promise<void> {
     for (let next = await this.#reader.read(); !next.done; next = await this.#reader.read()) {
       if (!isBytes(next.value))
         throw new TypeError(`The readable stream must give bytes, not ${show(next.value)}`);
-      this.onData(next.value);
-      while (!this.#isReading) await this.#resumed.next();
+      this.inflow.add(next.value);
+      while (!this.inflow.isFlowing && !this.#isReleased) await this.#resumed.next();
     }
     this.onEnd();
   }
@@ -85,8 +90,9 @@ export function attachStreams<Reads, Writes>(
   checkWaterMarks(settings);
   const stages = stagesOf(source);
   const transport = new WebTransport(streams, settings);
-  transport.connection = new Connection(transport, stages, settings);
-  transport.connection.start();
+  const channel = new Connection(transport, stages, settings);
+  transport.listener = channel;
+  channel.start();
   transport.start();
-  return transport.connection as Channel as Channel<Reads, Writes>;
+  return channel as Channel as Channel<Reads, Writes>;
 }

@@ -1,9 +1,13 @@
-import type { Clock } from './timer.js';
+import type { AlarmClock } from './timers.js';
 
 /** A clock that stands still until it is advanced. */
-export class ManualClock implements Clock {
+export class ManualClock implements AlarmClock {
   #now = 0;
   readonly #alarms = new Set<{ readonly at: number; readonly task: () => void }>();
+
+  get alarms(): number {
+    return this.#alarms.size;
+  }
 
   now(): number {
     return this.#now;

@@ -1,12 +1,13 @@
 import { isBytes, totalLength } from '../buffer/bytes.js';
-import { callback, type Options, oneOf, readOptions } from '../buffer/options.js';
-import { Queue } from '../buffer/queue.js';
-import { Signal } from '../buffer/signal.js';
 import { toError } from '../pipeline/codec-error.js';
-import { Connection } from '../pipeline/connection.js';
 import { type PipelineOf, stagesOf } from '../pipeline/pipeline.js';
-import { systemClock } from '../pipeline/timer.js';
-import { CHANNEL_OPTIONS, type CommonChannelOptions, type Transport } from '../pipeline/transport.js';
+import { callback, type Options, oneOf, readOptions } from '../support/options.js';
+import { Queue } from '../support/queue.js';
+import { Signal } from '../support/signal.js';
+import { Connection } from './connection.js';
+import { CLOSED } from './phases.js';
+import { systemClock } from './timers.js';
+import { CHANNEL_OPTIONS, type CommonChannelOptions, type Transport } from './transport.js';
 
 /** Options of a pipeline that is used as a transform stream. */
 export interface TransformOptions<Direction extends 'decode' | 'encode' = 'decode' | 'encode'> {
@@ -23,7 +24,7 @@ const OPTIONS: Options<TransformOptions, 'onError'> = {
 
 /** One direction of a pipeline, as something to write to and something to read from. */
 export class Pipe implements Transport {
-  readonly consumer = 'later';
+  readonly role = 'client';
   readonly clock = systemClock;
   pendingBytes = 0;
   readonly isDecoding: boolean;
@@ -56,11 +57,10 @@ export class Pipe implements Transport {
       if (this.isDecoding) connection.receive(item);
       else connection.write(item);
     } catch (refused) {
-      connection.failure ??= toError(refused);
-      void connection.close();
+      connection.pipeline.tail.close(toError(refused));
     }
-    while (connection.isOpen && !(this.isDecoding ? this.#isReading : connection.isWritable))
-      await this.#changed.next();
+    if (!this.isDecoding) await connection.whenWritable().catch(() => {});
+    else while (connection.isOpen && !this.#isReading) await this.#changed.next();
   }
 
   endInput(): void {
@@ -70,7 +70,8 @@ export class Pipe implements Transport {
 
   /** The source has failed: what it gave before is still delivered. */
   failInput(reason: unknown): void {
-    this.#connection.run(() => this.#connection.pipeline.head.emitError(reason));
+    if (this.isDecoding) this.#connection.fail(toError(reason));
+    else this.#connection.pipeline.tail.close(toError(reason));
   }
 
   cancel(): void {
@@ -91,7 +92,7 @@ export class Pipe implements Transport {
   }
 
   endOutput(): void {
-    if (!this.isDecoding) this.#connection.beginClose();
+    if (!this.isDecoding) this.#connection.life.close();
   }
 
   close(): void {
@@ -106,7 +107,7 @@ export class Pipe implements Transport {
 
   async *#bytes(): AsyncGenerator<Uint8Array> {
     const connection = this.#connection;
-    while (this.#encoded.length > 0 || !connection.isDestroyed) {
+    while (this.#encoded.length > 0 || connection.phase !== CLOSED) {
       const bytes = this.#encoded.shift();
       if (!bytes) await this.#changed.next();
       else {
@@ -116,6 +117,7 @@ export class Pipe implements Transport {
         yield bytes;
       }
     }
-    if (connection.failure) throw connection.failure;
+    const failure = await connection.closed;
+    if (failure) throw failure;
   }
 }

@@ -1,27 +1,28 @@
-import { readOptions } from '../buffer/options.js';
-import { Queue } from '../buffer/queue.js';
-import type { AnyHandler, LivePipeline } from './channel.js';
+import type { AnyHandler, LivePipeline } from '../pipeline/channel.js';
+import type { ChannelEvent } from '../pipeline/handler.js';
+import { isPipeline, type PipelineOf, pipelineOf, stagesOf } from '../pipeline/pipeline.js';
+import { readOptions } from '../support/options.js';
+import { Queue } from '../support/queue.js';
 import { Connection } from './connection.js';
-import type { ChannelEvent } from './handler.js';
 import { ManualClock } from './manual-clock.js';
-import { isPipeline, type PipelineOf, pipelineOf, stagesOf } from './pipeline.js';
 import { CHANNEL_OPTIONS, type Transport } from './transport.js';
 
 // A microtask for each channel would keep every channel of a long synchronous test, such as a fuzz run, alive.
-const scheduled = /* @__PURE__ */ new Map<MemoryTransport, () => void>();
+const scheduled = /* @__PURE__ */ new Set<MemoryTransport>();
 let isMicrotaskQueued = false;
 
 function runAllScheduled(): void {
-  for (const transport of scheduled.keys()) transport.runScheduled();
+  for (const transport of scheduled) transport.runScheduled();
   isMicrotaskQueued = false;
 }
 
 class MemoryTransport implements Transport {
-  readonly consumer = 'test';
+  readonly role = 'test';
   readonly clock = new ManualClock();
   readonly written = new Queue<unknown>();
   pendingBytes = 0;
   isReading = true;
+  task: (() => void) | undefined;
   onClose = (): void => {};
 
   write(messages: unknown[]): void {
@@ -43,11 +44,13 @@ class MemoryTransport implements Transport {
   schedule(task: () => void): void {
     if (!isMicrotaskQueued) queueMicrotask(runAllScheduled);
     isMicrotaskQueued = true;
-    scheduled.set(this, task);
+    scheduled.add(this);
+    this.task = task;
   }
 
   runScheduled(): void {
-    const task = scheduled.get(this);
+    const { task } = this;
+    this.task = undefined;
     scheduled.delete(this);
     task?.();
   }
@@ -99,16 +102,18 @@ export class EmbeddedChannel<Reads = unknown, Writes = unknown> implements Async
 
   /** What would have gone to the wire and has not been read: bytes, if the pipeline encodes it. */
   get outboundMessages(): unknown[] {
-    this.#connection.settle();
+    this.#connection.turns.settle();
     return this.#transport.written.toArray();
   }
 
   /** Feeds each argument to the first handler as one read. Returns whether there is a message to read. */
   writeInbound(...reads: unknown[]): boolean {
-    this.#call(() => {
-      for (const read of reads) this.#connection.receive(read);
-    });
-    return this.#connection.outlet.messages.length > 0;
+    // This is `#call`, spelt out so that a read allocates nothing.
+    const connection = this.#connection;
+    const earlierErrors = this.#beginCall();
+    for (let index = 0; index < reads.length; index++) connection.receive(reads[index]);
+    this.#endCall(earlierErrors);
+    return connection.outlet.queued > 0;
   }
 
   /** Takes the oldest inbound message, or undefined if there is none. */
@@ -126,7 +131,7 @@ export class EmbeddedChannel<Reads = unknown, Writes = unknown> implements Async
 
   /** Takes the oldest outbound message, or undefined if there is none. */
   readOutbound<Written = Uint8Array>(): Written | undefined {
-    this.#connection.settle();
+    this.#connection.turns.settle();
     return this.#transport.written.shift() as Written | undefined;
   }
 
@@ -147,7 +152,8 @@ export class EmbeddedChannel<Reads = unknown, Writes = unknown> implements Async
   }
 
   /**
-   * Ends input cleanly. The channel closes once no reply is owed and no pause holds input back.
+   * Ends input cleanly. The channel closes once no reply is owed, no pause holds input back, and the
+   * handlers' promises have settled.
    * Returns whether there is something to read in either direction.
    */
   finish(): boolean {
@@ -167,7 +173,7 @@ export class EmbeddedChannel<Reads = unknown, Writes = unknown> implements Async
 
   /** Throws the oldest error that no handler took and no call has thrown. */
   checkException(): void {
-    this.#connection.settle();
+    this.#connection.turns.settle();
     if (this.#errors.length > 0) throw this.#errors.shift();
   }
 
@@ -177,21 +183,29 @@ export class EmbeddedChannel<Reads = unknown, Writes = unknown> implements Async
   }
 
   get #settled(): Connection {
-    this.#connection.settle();
+    this.#connection.turns.settle();
     return this.#connection;
   }
 
   /** Unlike input, a write from inside a handler is not put off: its refusal belongs to its caller. */
   #turn(action: () => void): void {
-    if (this.#connection.isInTurn) action();
-    else this.#connection.run(action);
+    if (this.#connection.turns.isInTurn) action();
+    else this.#connection.turns.run(action);
   }
 
   #call(action: () => void): void {
-    this.#connection.settle();
-    const earlierErrors = this.#errors.length;
+    const earlierErrors = this.#beginCall();
     action();
-    if (scheduled.size > 0) this.#transport.runScheduled();
+    this.#endCall(earlierErrors);
+  }
+
+  #beginCall(): number {
+    if (this.#transport.task) this.#transport.runScheduled();
+    return this.#errors.length;
+  }
+
+  #endCall(earlierErrors: number): void {
+    if (this.#transport.task) this.#transport.runScheduled();
     if (this.#errors.length > earlierErrors) throw this.#errors.splice(earlierErrors, 1)[0];
   }
 }

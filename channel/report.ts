@@ -1,7 +1,16 @@
-import { escapeText } from '../buffer/escape.js';
-import type { Channel } from './channel.js';
-import { isCodecError, toError } from './codec-error.js';
-import { isPromise } from './handler.js';
+import { isBytes } from '../buffer/bytes.js';
+import type { Channel } from '../pipeline/channel.js';
+import { isCodecError, toError } from '../pipeline/codec-error.js';
+import { isPromise, kindOf } from '../pipeline/handler.js';
+import { escapeText, quote } from '../support/escape.js';
+import { show } from '../support/options.js';
+
+export function describeMessage(message: unknown): string {
+  const kind = kindOf(message);
+  if (typeof kind === 'string') return `a ${quote(kind)} message`;
+  if (isBytes(message)) return 'a Uint8Array';
+  return typeof message === 'string' ? 'a string' : show(message);
+}
 
 /** Peers leave all the time, so a socket's own error of this kind is not worth the console. */
 export function isPeerLeaving(error: Error): boolean {

@@ -1,19 +1,24 @@
+/** An array of up to this many slots is used again, so that a queue that keeps emptying allocates nothing. */
+const SMALL = 32;
+
 /** First in, first out, in constant time. `Array#shift` copies the whole array once it is large. */
 export class Queue<Item> {
   #items: (Item | undefined)[] = [];
   #first = 0;
+  #end = 0;
 
   get length(): number {
-    return this.#items.length - this.#first;
+    return this.#end - this.#first;
   }
 
   push(item: Item): void {
-    this.#items.push(item);
+    this.#items[this.#end++] = item;
   }
 
   /** Adds an item at the front. */
   unshift(item: Item): void {
     if (this.#first > 0) this.#items[--this.#first] = item;
+    else if (this.#end++ === 0) this.#items[0] = item;
     else this.#items.unshift(item);
   }
 
@@ -25,22 +30,29 @@ export class Queue<Item> {
     if (this.length === 0) return undefined;
     const item = this.#items[this.#first];
     this.#items[this.#first++] = undefined;
-    if (2 * this.#first >= this.#items.length) {
-      this.#items = this.#items.slice(this.#first);
+    if (this.#first === this.#end) this.#restart();
+    else if (this.#first > SMALL && 2 * this.#first >= this.#end) {
+      this.#items = this.#items.slice(this.#first, this.#end);
+      this.#end -= this.#first;
       this.#first = 0;
     }
     return item;
   }
 
   toArray(): Item[] {
-    return this.#items.slice(this.#first) as Item[];
+    return this.#items.slice(this.#first, this.#end) as Item[];
   }
 
   /** Empties the queue and returns what it held. */
   takeAll(): Item[] {
     const items = this.toArray();
     this.#items = [];
-    this.#first = 0;
+    this.#restart();
     return items;
+  }
+
+  #restart(): void {
+    if (this.#items.length > SMALL) this.#items = [];
+    this.#first = this.#end = 0;
   }
 }

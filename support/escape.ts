@@ -1,5 +1,3 @@
-import { readLatin1 } from './text.js';
-
 const LONGEST_QUOTE = 40;
 const NAMED_ESCAPES: Record<string, string> = {
   '\t': '\\t',
@@ -27,7 +25,8 @@ export function quoteText(text: string): string {
 
 /** Puts bytes in double quotes, with all but printable ASCII escaped. */
 export function quoteBytes(bytes: Uint8Array): string {
-  return `"${readLatin1(bytes).replace(/[^ -~]|["\\]/g, escapeCharacter)}"`;
+  const text = Array.from(bytes, (byte) => String.fromCharCode(byte)).join('');
+  return `"${text.replace(/[^ -~]|["\\]/g, escapeCharacter)}"`;
 }
 
 /** A short, escaped quotation of input for an error message. */

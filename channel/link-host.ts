@@ -1,0 +1,24 @@
+import type { Channel, LivePipeline } from '../pipeline/channel.js';
+import type { Phase, Work } from './phases.js';
+import type { AlarmClock } from './timers.js';
+import type { Turns } from './turns.js';
+
+/** What the links of a pipeline need of their channel. */
+export interface LinkHost extends Channel {
+  readonly phase: Phase;
+  readonly work: Work;
+  readonly turns: Turns;
+  readonly clock: AlarmClock;
+  readonly pipeline: LivePipeline & { updateFlow(): void; wakeSoon(): void };
+  readonly output: { flush(): void; refuseWrites(): void; addHeld(bytes: number): void };
+  readonly outlet: {
+    excuse(error: Error): void;
+    isFatal(error: Error): boolean;
+    addReadingAhead(handlers: number): void;
+  };
+  readonly life: { blame(error: Error): void; dropLate(): void };
+  /** Whether the channel itself holds the decoders back. */
+  readonly isThrottled: boolean;
+  /** Holds them back for a moment if it has kept the event loop for too long. */
+  pace(): void;
+}

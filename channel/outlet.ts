@@ -1,0 +1,260 @@
+import { channelError, isCodecError } from '../pipeline/codec-error.js';
+import type { ChannelEvent, Context, Handler } from '../pipeline/handler.js';
+import { Queue } from '../support/queue.js';
+import { BROKEN, type Phase } from './phases.js';
+import { describeMessage } from './report.js';
+import type { Role } from './transport.js';
+import type { Turns } from './turns.js';
+
+const QUEUED_MESSAGES = 16;
+/** While a handler awaits something that lies behind them, this many can be queued. */
+const LARGEST_BACKLOG = 65_536;
+/** How long messages wait for an iterator before a warning is given. */
+const WARNING_DELAY = 1000;
+
+export interface OutletHost {
+  readonly phase: Phase;
+  readonly turns: Turns;
+  readonly transport: { readonly role: Role };
+  readonly pipeline: {
+    readonly names: string[];
+    readonly head: Context;
+    readonly tail: Context & { guard(action: () => unknown): void };
+    tellUnhandled(error: Error): void;
+  };
+  readonly life: {
+    readonly failure: Error | undefined;
+    inputDone(): void;
+    shutDown(): void;
+    fault(error: Error): void;
+    destroy(error: Error): void;
+    dropLate(): void;
+  };
+  report(error: Error): void;
+}
+
+/**
+ * Who takes the messages. `expected` and `promised` may yet start a loop; the second is a server's
+ * `onConnection` that has not finished. With `nobody` they are dropped, and after that it is too late to start.
+ */
+type Consumer = 'nobody' | 'too-late' | 'expected' | 'promised' | 'iterating' | 'finished' | 'left';
+
+type Taker = { resolve(result: IteratorResult<unknown>): void; reject(error: Error): void };
+
+const DONE: IteratorResult<unknown> = { done: true, value: undefined };
+
+/** The tail of every pipeline: it queues messages for an iterator, and deals with what no handler took. */
+export class Outlet implements Handler {
+  #consumer: Consumer = 'expected';
+  /** How many messages the iterator has taken. */
+  taken = 0;
+  readonly #host: OutletHost;
+  #excused: WeakSet<Error> | undefined;
+  #messages: Queue<unknown> | undefined;
+  /** Calls of `next` that found nothing. */
+  #takers: Queue<Taker> | undefined;
+  /** Set once nothing more will be queued. The iterator throws an error after the last message. */
+  #ending: 'clean' | Error | undefined;
+  #warning: 'due' | 'given' | undefined;
+  #isPausedByUser = false;
+  #readingAhead = 0;
+
+  constructor(host: OutletHost) {
+    this.#host = host;
+  }
+
+  get messages(): Queue<unknown> {
+    this.#messages ??= new Queue();
+    return this.#messages;
+  }
+
+  get queued(): number {
+    return this.#messages?.length ?? 0;
+  }
+
+  get holdsInput(): boolean {
+    return !this.#isForTest && this.queued > 0;
+  }
+
+  /** Whether a loop is running or may yet start, which could want to answer what it is given. */
+  get isAwaited(): boolean {
+    if (this.#consumer === 'iterating') return true;
+    return this.holdsInput && (this.#consumer === 'promised' || this.#warning === 'due');
+  }
+
+  onRead(message: unknown, ctx: Context): void {
+    if (this.#takers?.length) {
+      this.taken++;
+      this.#takers.shift()?.resolve({ done: false, value: message });
+    } else if (this.#consumer === 'nobody' || this.#consumer === 'too-late') {
+      this.#consumer = 'too-late';
+      this.#warn(message);
+    } else if (this.#consumer === 'finished') this.#host.life.dropLate();
+    else if (this.#consumer !== 'left') this.#enqueue(message, ctx);
+  }
+
+  onError(error: Error): void {
+    this.#host.pipeline.tellUnhandled(error);
+    const isFatal = this.isFatal(error);
+    const { life } = this.#host;
+    this.#excused?.delete(error);
+    // The iterator throws the channel's first error, and all others are reported.
+    if (!isFatal || this.#consumer !== 'iterating' || error !== (life.failure ?? error))
+      this.#host.report(error);
+    if (isFatal) life.fault(error);
+  }
+
+  onEvent(event: ChannelEvent): void {
+    if (event.kind === 'shutdown') this.#host.life.shutDown();
+  }
+
+  onEnd(): void {
+    this.#host.life.inputDone();
+  }
+
+  /** Gives a server's channel to its `onConnection`. Without one, nobody is expected to start a loop. */
+  introduce(onConnection: (() => unknown) | undefined): void {
+    const { pipeline, turns } = this.#host;
+    if (this.#consumer === 'expected') this.#consumer = onConnection ? 'promised' : 'nobody';
+    if (!onConnection) return;
+    pipeline.tail.guard(() =>
+      Promise.resolve(onConnection()).finally(() => {
+        if (this.#consumer === 'promised') this.#consumer = 'expected';
+        turns.settleSoon();
+      }),
+    );
+  }
+
+  /** Whether this error would end the channel if it got here. */
+  isFatal(error: Error): boolean {
+    if (this.#excused?.has(error) || (isCodecError(error) && error.recoverable)) return false;
+    return this.#consumer === 'iterating' || !this.#isForTest;
+  }
+
+  /** The error has been dealt with, so it is no reason to close. */
+  excuse(error: Error): void {
+    this.#excused ??= new WeakSet();
+    this.#excused.add(error);
+  }
+
+  addReadingAhead(handlers: number): void {
+    this.#readingAhead += handlers;
+    if (this.queued >= QUEUED_MESSAGES) this.updatePause();
+  }
+
+  setPaused(isPaused: boolean): void {
+    this.#isPausedByUser = isPaused;
+    this.updatePause();
+  }
+
+  /** Nothing more will come. An error still replaces a clean end that the iterator has not reached. */
+  end(error?: Error): void {
+    if (this.#isOver || typeof this.#ending === 'object') return;
+    this.#ending = error ?? 'clean';
+    for (const taker of this.#takers?.takeAll() ?? []) this.#finish(taker);
+  }
+
+  /** The channel has closed. The messages stay, for a loop that starts later still. */
+  close(error: Error | undefined): void {
+    if (this.#warning === 'due' && !error) this.#warnIfUnclaimed();
+    this.end(error);
+  }
+
+  iterate(): AsyncIterableIterator<unknown> {
+    if (this.#consumer === 'iterating' || this.#isOver) {
+      throw new Error('A channel can be iterated only once');
+    }
+    if (this.#consumer === 'too-late') {
+      throw new Error('This channel has dropped messages: give listen an onConnection, so that they wait');
+    }
+    this.#consumer = 'iterating';
+    const iterator: AsyncIterableIterator<unknown> = {
+      next: () => this.#next(),
+      return: async () => {
+        if (this.#consumer === 'iterating') this.#leave();
+        return DONE;
+      },
+      [Symbol.asyncIterator]: () => iterator,
+    };
+    return iterator;
+  }
+
+  updatePause(): void {
+    const { pipeline, phase } = this.#host;
+    const isUnlimited =
+      this.#readingAhead > 0 || phase === BROKEN || (this.#isForTest && this.#consumer !== 'iterating');
+    if (this.#isPausedByUser || (this.queued >= QUEUED_MESSAGES && !isUnlimited)) pipeline.tail.pause();
+    else pipeline.tail.resume();
+  }
+
+  get #isOver(): boolean {
+    return this.#consumer === 'finished' || this.#consumer === 'left';
+  }
+
+  get #isForTest(): boolean {
+    return this.#host.transport.role === 'test';
+  }
+
+  #enqueue(message: unknown, ctx: Context): void {
+    this.messages.push(message);
+    if (this.queued >= QUEUED_MESSAGES) this.updatePause();
+    if (this.queued > LARGEST_BACKLOG && this.#readingAhead > 0 && this.#host.phase.isOpen) {
+      const text = `Over ${LARGEST_BACKLOG} messages are waiting for the channel's iterator, ahead of the reply to a call`;
+      this.#host.life.destroy(channelError('channel.input-overflow', text));
+    }
+    if (this.#consumer === 'iterating' || this.#warning || this.#isForTest) return;
+    this.#warning = 'due';
+    ctx.timer(() => this.#warnIfUnclaimed()).start(WARNING_DELAY);
+  }
+
+  #next(): Promise<IteratorResult<unknown>> {
+    if (this.queued > 0) {
+      const value = this.messages.shift();
+      this.taken++;
+      if (this.queued === 0) this.updatePause();
+      return Promise.resolve({ done: false, value });
+    }
+    return new Promise((resolve, reject) => {
+      if (this.#ending) this.#finish({ resolve, reject });
+      else {
+        this.#takers ??= new Queue();
+        this.#takers.push({ resolve, reject });
+      }
+    });
+  }
+
+  #finish(taker: Taker): void {
+    const ending = this.#ending;
+    this.#ending = 'clean';
+    if (this.#consumer === 'iterating') this.#consumer = 'finished';
+    this.#host.turns.settle();
+    if (typeof ending === 'object') taker.reject(ending);
+    else taker.resolve(DONE);
+  }
+
+  #leave(): void {
+    const { pipeline, turns } = this.#host;
+    this.messages.takeAll();
+    this.#ending = undefined;
+    this.end();
+    this.#consumer = 'left';
+    this.updatePause();
+    turns.run(() => {
+      pipeline.head.emitEvent({ kind: 'loop.left' });
+      pipeline.tail.close();
+    });
+  }
+
+  #warnIfUnclaimed(): void {
+    if (this.#consumer === 'expected' || this.#consumer === 'promised') this.#warn(this.messages.peek());
+    this.#warning = 'given';
+  }
+
+  #warn(message: unknown): void {
+    if (this.#warning === 'given') return;
+    this.#warning = 'given';
+    const names = this.#host.pipeline.names.join(', ');
+    const text = `Nothing in [${names}] took ${describeMessage(message)}: add a handler for it, or iterate the channel`;
+    this.#host.report(channelError('channel.unhandled-message', text));
+  }
+}

@@ -1,0 +1,158 @@
+import { isBytes } from '../buffer/bytes.js';
+import { channelError } from '../pipeline/codec-error.js';
+import type { Handler } from '../pipeline/handler.js';
+import { afterEventLoop } from './pacer.js';
+import { CLOSED, type Phase } from './phases.js';
+import { describeMessage } from './report.js';
+import type { ChannelSettings, Transport } from './transport.js';
+import type { Turns } from './turns.js';
+
+export interface OutputHost {
+  readonly phase: Phase;
+  readonly turns: Turns;
+  readonly settings: ChannelSettings;
+  readonly transport: Transport;
+  readonly pipeline: { readonly names: string[] };
+  readonly life: { close(): void; outputEnded(): void; destroy(error: Error): void };
+  /** Whether it has kept the event loop for too long. */
+  readonly isOverdue: boolean;
+  writabilityChanged(): void;
+  /** Lets the handlers release a message that was written too late. */
+  discard(message: unknown): void;
+  closedError(): Error;
+}
+
+/** The head of every pipeline: it gathers writes into one flush and keeps the water marks. */
+export class Output implements Handler {
+  /** Whether pending output is over the mark. */
+  isCongested = false;
+  bytesWritten = 0;
+  heldByHandlers = 0;
+  readonly #host: OutputHost;
+  #batch: unknown[] | undefined;
+  #batchBytes = 0;
+  #state: 'open' | 'refusing' | 'ended' = 'open';
+  #isYielding = false;
+  #waiting: { promise: Promise<void>; settle(error?: Error): void } | undefined;
+
+  constructor(host: OutputHost) {
+    this.#host = host;
+  }
+
+  get pendingBytes(): number {
+    return this.#batchBytes + this.heldByHandlers + this.#host.transport.pendingBytes;
+  }
+
+  get acceptsWrites(): boolean {
+    return this.#state === 'open' && this.#host.phase.isOpen;
+  }
+
+  onWrite(message: unknown): void {
+    const host = this.#host;
+    if (!this.acceptsWrites) {
+      host.discard(message);
+      return;
+    }
+    if (this.isCongested && this.pendingBytes > host.settings.maxPendingBytes) {
+      const limit = `maxPendingBytes (${host.settings.maxPendingBytes})`;
+      host.life.destroy(
+        channelError('channel.output-overflow', `The peer is not reading: output passed ${limit}`),
+      );
+      return;
+    }
+    if (isBytes(message)) this.#batchBytes += message.length;
+    else if (host.transport.role !== 'test') {
+      host.discard(message);
+      const names = host.pipeline.names.join(', ');
+      throw new TypeError(
+        `A connection takes bytes, and nothing in [${names}] encodes ${describeMessage(message)}`,
+      );
+    }
+    if (this.#batch) this.#batch.push(message);
+    else {
+      this.#batch = [message];
+      host.turns.settleSoon();
+    }
+    this.updateWritability();
+  }
+
+  onEndOutput(): void {
+    if (this.#state === 'ended' || !this.#host.phase.isOpen) return;
+    this.flush();
+    this.#state = 'ended';
+    this.#host.transport.endOutput();
+    this.#host.life.outputEnded();
+  }
+
+  onClose(): void {
+    this.#host.life.close();
+  }
+
+  refuseWrites(): void {
+    if (this.#state === 'open') this.#state = 'refusing';
+  }
+
+  /** What is pending will never be sent. */
+  abandon(): void {
+    this.#state = 'ended';
+    this.#batch = undefined;
+    this.#batchBytes = 0;
+    this.#waiting?.settle(this.#host.closedError());
+    this.#waiting = undefined;
+    if (!this.isCongested) return;
+    this.isCongested = false;
+    this.#host.writabilityChanged();
+  }
+
+  addHeld(bytes: number): void {
+    this.heldByHandlers += bytes;
+    this.updateWritability();
+  }
+
+  flush(): void {
+    const batch = this.#batch;
+    if (batch === undefined) return;
+    this.bytesWritten += this.#batchBytes;
+    this.#batch = undefined;
+    this.#batchBytes = 0;
+    this.#host.transport.write(batch);
+    this.updateWritability();
+  }
+
+  updateWritability(): void {
+    const { highWaterMark, lowWaterMark = highWaterMark / 2, maxPendingBytes } = this.#host.settings;
+    const mark = Math.min(this.isCongested ? lowWaterMark : highWaterMark, maxPendingBytes);
+    const isCongested = this.pendingBytes > mark;
+    if (isCongested === this.isCongested || this.#host.phase === CLOSED) return;
+    if (!isCongested && this.#mustYield()) return;
+    this.isCongested = isCongested;
+    if (!isCongested) {
+      this.#waiting?.settle();
+      this.#waiting = undefined;
+    }
+    this.#host.writabilityChanged();
+  }
+
+  whenWritable(): Promise<void> {
+    if (!this.isCongested) return this.#host.isOverdue ? new Promise(afterEventLoop) : Promise.resolve();
+    if (!this.#waiting) {
+      let settle: (error?: Error) => void = () => {};
+      const promise = new Promise<void>((resolve, reject) => {
+        settle = (error) => (error ? reject(error) : resolve());
+      });
+      this.#waiting = { promise, settle };
+    }
+    return this.#waiting.promise;
+  }
+
+  /** A writer that is told at once of room, by a peer that keeps up, would never stop. */
+  #mustYield(): boolean {
+    if (this.#isYielding || !this.#host.isOverdue) return this.#isYielding;
+    this.#isYielding = true;
+    afterEventLoop(() => {
+      this.#isYielding = false;
+      this.#host.turns.run(() => this.updateWritability());
+    });
+    return true;
+  }
+}

@@ -1,0 +1,248 @@
+import { concat } from '../buffer/bytes.js';
+import { channelError } from '../pipeline/codec-error.js';
+import { integer, milliseconds, type Options } from '../support/options.js';
+import { Queue } from '../support/queue.js';
+import { Inflow, type InflowSource } from './inflow.js';
+import { type AlarmClock, systemClock } from './timers.js';
+import {
+  CHANNEL_OPTIONS,
+  type ChannelSettings,
+  type CommonChannelOptions,
+  type Role,
+  type Transport,
+  type TransportListener,
+} from './transport.js';
+
+/** Options of a channel on a connection. */
+export interface ChannelOptions extends CommonChannelOptions {
+  /** While closing, how many milliseconds the peer may go without taking any output. Default 30 s. */
+  closeTimeout?: number;
+  /**
+   * Without `allowHalfOpen`, how many milliseconds a connection whose peer has stopped sending may make no
+   * progress. On a client it bounds only the wait for handlers' promises. Default 60 s.
+   */
+  halfCloseTimeout?: number;
+  /**
+   * After the last output, how many milliseconds to wait for the peer to close too; and after a failure, for
+   * the next of the handlers' promises. Default 2 s.
+   */
+  lingerTimeout?: number;
+  /** How many bytes to read and discard while waiting for the peer to close. Default 64 MiB. */
+  maxLingerBytes?: number;
+}
+
+type Closing = Required<Omit<ChannelOptions, keyof CommonChannelOptions>>;
+export type ConnectionSettings = ChannelSettings & Closing;
+
+export const CONNECTION_OPTIONS: typeof CHANNEL_OPTIONS & Options<Closing> = /* @__PURE__ */ (() => ({
+  ...CHANNEL_OPTIONS,
+  closeTimeout: milliseconds(30_000),
+  halfCloseTimeout: milliseconds(60_000),
+  lingerTimeout: milliseconds(2000),
+  maxLingerBytes: integer(64 * 2 ** 20),
+}))();
+
+/** How much a paused channel reads on. */
+export const READ_ON_BYTES: number = 64 * 1024;
+/** The stream is given this much at a time, so that a slow peer's progress shows. */
+const LARGEST_WRITE = 256 * 1024;
+const SMALLEST_UNJOINED = 16 * 1024;
+
+/**
+ * What transports on a byte stream share: the queues of input and output, and an orderly close. Closing a
+ * socket that has unread input resets it, which can destroy the last reply; so a close sends what is pending,
+ * ends the write side, and discards input until the peer closes or a cap is reached.
+ */
+export abstract class StreamTransport implements Transport, InflowSource {
+  abstract readonly role: Role;
+  abstract readonly readOnBytes: number;
+  readonly clock: AlarmClock = systemClock;
+  readonly inflow: Inflow = new Inflow(this);
+  pendingBytes = 0;
+  listener!: TransportListener;
+  protected readonly settings: ConnectionSettings;
+  #queue: Queue<Uint8Array> | undefined;
+  #inFlight = 0;
+  #output: 'open' | 'ending' | 'ended' | 'flushed' = 'open';
+  #state: 'open' | 'closing' | 'gone' = 'open';
+  /** Why nothing more can be sent. While nothing has been lost by that, the input can still end cleanly. */
+  #outputFailure: { readonly error: Error; hasLost: boolean } | undefined;
+  #alarm: unknown;
+
+  constructor(settings: ConnectionSettings) {
+    this.settings = settings;
+  }
+
+  abstract setFlowing(isFlowing: boolean): void;
+  abstract schedule(task: () => void): void;
+  /** Writes the arrays, then calls `done` unless the stream fails. */
+  protected abstract send(pieces: Uint8Array[], done: () => void): void;
+  protected abstract sendEnd(done: () => void): void;
+  /** Lets go of the stream. `isAbort` is whether the peer should see a failure. */
+  protected abstract release(isAbort: boolean): void;
+
+  takeBuffered(): void {}
+
+  setReading(isReading: boolean): void {
+    this.inflow.setWanted(isReading);
+  }
+
+  write(messages: unknown[]): void {
+    if (this.#outputFailure) this.onOutputFailure(this.#outputFailure.error, true);
+    if (this.#state === 'gone' || this.#outputFailure) return;
+    const pieces = messages as Uint8Array[];
+    if (pieces.length === 1 && pieces[0].length <= LARGEST_WRITE && this.pendingBytes === 0) {
+      this.pendingBytes = pieces[0].length;
+      this.#send(pieces, this.pendingBytes);
+      return;
+    }
+    this.#queue ??= new Queue();
+    for (const piece of pieces) {
+      this.pendingBytes += piece.length;
+      if (piece.length > 0) this.#queue.push(piece);
+    }
+    this.#pump();
+  }
+
+  endOutput(): void {
+    if (this.#output === 'open') this.#output = 'ending';
+    this.#pump();
+  }
+
+  close(): void {
+    if (this.#state !== 'open') return;
+    if (this.#outputFailure?.hasLost) {
+      this.onFailure(this.#outputFailure.error);
+      return;
+    }
+    this.#state = 'closing';
+    this.inflow.discard(this.settings.maxLingerBytes);
+    this.#expectProgress();
+    this.endOutput();
+    this.#finishIfDone();
+  }
+
+  destroy(error?: Error): void {
+    if (error) this.onFailure(error);
+    else this.#letGo(true);
+  }
+
+  protected get isOutputOpen(): boolean {
+    return this.#output === 'open' && !this.#outputFailure;
+  }
+
+  protected onEnd(): void {
+    if (this.#state === 'gone') return;
+    if (this.#outputFailure?.hasLost) this.onFailure(this.#outputFailure.error);
+    else this.inflow.end();
+    this.#finishIfDone();
+  }
+
+  protected onFailure(error: Error): void {
+    if (this.#state === 'gone') return;
+    // Once all has been sent, how the peer leaves is no failure of ours.
+    const isHarmless = this.#state === 'closing' && this.pendingBytes === 0 && !this.#outputFailure?.hasLost;
+    this.inflow.flush();
+    this.#letGo(true);
+    if (isHarmless) this.listener.finish();
+    else this.listener.fail(error);
+  }
+
+  /** The write side has failed. What the peer sent first, such as an early 413, is still read. */
+  protected onOutputFailure(error: Error, hasLost: boolean = this.pendingBytes > 0): void {
+    if (this.#state === 'gone' || this.#outputFailure?.hasLost) return;
+    this.#outputFailure = { error, hasLost };
+    this.#output = 'flushed';
+    this.#queue = undefined;
+    this.pendingBytes = 0;
+    if (!hasLost) this.#finishIfDone();
+    else if (this.inflow.hasEnded || this.#state === 'closing') this.onFailure(error);
+    else {
+      this.listener.outputFailed();
+      this.#awaitLastInput(error);
+    }
+  }
+
+  #awaitLastInput(error: Error): void {
+    const check = (): void => (this.inflow.bytes > 0 ? this.#awaitLastInput(error) : this.onFailure(error));
+    this.#startTimer(check, this.settings.lingerTimeout);
+  }
+
+  #startTimer(task: () => void, delay: number): void {
+    this.clock.cancel(this.#alarm);
+    if (this.#state !== 'gone') this.#alarm = this.clock.schedule(task, delay);
+  }
+
+  #pump(): void {
+    if (this.#state === 'gone') return;
+    if (this.#queue?.length && this.#inFlight < LARGEST_WRITE) this.#sendQueued(this.#queue);
+    if (this.#queue?.length) return;
+    this.#queue = undefined;
+    if (this.#output !== 'ending') return;
+    this.#output = 'ended';
+    this.sendEnd(() => {
+      this.#output = 'flushed';
+      this.#finishIfDone();
+    });
+  }
+
+  #sendQueued(queue: Queue<Uint8Array>): void {
+    const pieces: Uint8Array[] = [];
+    let small: Uint8Array[] = [];
+    let length = 0;
+    while (queue.length > 0 && length < LARGEST_WRITE) {
+      let piece = queue.shift() as Uint8Array;
+      if (piece.length > LARGEST_WRITE) {
+        queue.unshift(piece.subarray(LARGEST_WRITE));
+        piece = piece.subarray(0, LARGEST_WRITE);
+      }
+      length += piece.length;
+      if (piece.length < SMALLEST_UNJOINED) small.push(piece);
+      else {
+        if (small.length > 0) pieces.push(concat(small));
+        small = [];
+        pieces.push(piece);
+      }
+    }
+    if (small.length > 0) pieces.push(concat(small));
+    this.#send(pieces, length);
+  }
+
+  #send(pieces: Uint8Array[], length: number): void {
+    this.#inFlight += length;
+    this.send(pieces, () => {
+      if (this.#state === 'gone' || this.#outputFailure) return;
+      this.#inFlight -= length;
+      this.pendingBytes -= length;
+      if (this.#state === 'closing') this.#expectProgress();
+      this.#pump();
+      this.listener.wrote();
+    });
+  }
+
+  #expectProgress(): void {
+    const { closeTimeout } = this.settings;
+    const message = `The peer took no output for ${closeTimeout} ms while closing; raise closeTimeout to wait longer`;
+    this.#startTimer(() => this.onFailure(channelError('channel.close-timeout', message)), closeTimeout);
+  }
+
+  #finishIfDone(): void {
+    if (this.#state !== 'closing' || this.#output !== 'flushed') return;
+    const finish = (): void => {
+      this.#letGo(false);
+      this.listener.finish();
+    };
+    if (this.inflow.hasEnded) finish();
+    else this.#startTimer(finish, this.settings.lingerTimeout);
+  }
+
+  #letGo(isAbort: boolean): void {
+    if (this.#state === 'gone') return;
+    this.#state = 'gone';
+    this.clock.cancel(this.#alarm);
+    this.#queue = undefined;
+    this.pendingBytes = 0;
+    this.inflow.discard(0);
+    this.release(isAbort);
+  }
+}

@@ -1,0 +1,74 @@
+import type { Clock, Timer } from '../pipeline/timer.js';
+
+/** A clock that can also call back. */
+export interface AlarmClock extends Clock {
+  /** Calls `task` after `delay` milliseconds, unless what it returns is given to `cancel` first. */
+  schedule(task: () => void, delay: number): unknown;
+  cancel(alarm: unknown): void;
+}
+
+export const systemClock: AlarmClock = {
+  now: () => performance.now(),
+  schedule: (task, delay) => setTimeout(task, Math.min(Math.ceil(delay), 2 ** 31 - 1)),
+  cancel: (alarm) => clearTimeout(alarm as number),
+};
+
+/** What a timer lives and dies with. */
+export interface TimerOwner {
+  readonly isAlive: boolean;
+  /** Those of its timers that have an alarm on the clock. */
+  timers: Set<LazyTimer> | undefined;
+  expire(onExpiry: () => void): void;
+}
+
+/** Deadlines move with every message, so a later one only sets a number; the alarm finds it when it rings. */
+export class LazyTimer implements Timer {
+  readonly #owner: TimerOwner;
+  readonly #clock: AlarmClock;
+  readonly #onExpiry: () => void;
+  #deadline = Infinity;
+  #alarmAt = Infinity;
+  #alarm: unknown;
+
+  constructor(owner: TimerOwner, clock: AlarmClock, onExpiry: () => void) {
+    this.#owner = owner;
+    this.#clock = clock;
+    this.#onExpiry = onExpiry;
+  }
+
+  start(delay: number): void {
+    if (!(delay >= 0)) throw new RangeError(`A timer takes a delay in milliseconds, not ${delay}`);
+    const now = this.#clock.now();
+    this.#deadline = now + delay;
+    if (this.#deadline < this.#alarmAt) this.#setAlarm(now);
+  }
+
+  stop(): void {
+    this.#deadline = Infinity;
+  }
+
+  /** Also takes the alarm off the clock, where it would keep a process alive. */
+  dispose(): void {
+    this.#clock.cancel(this.#alarm);
+    this.#deadline = this.#alarmAt = Infinity;
+  }
+
+  #setAlarm(now: number): void {
+    if (!this.#owner.isAlive) return;
+    this.#owner.timers ??= new Set();
+    this.#owner.timers.add(this);
+    this.#clock.cancel(this.#alarm);
+    this.#alarmAt = this.#deadline;
+    this.#alarm = this.#clock.schedule(this.#ring.bind(this), this.#deadline - now);
+  }
+
+  #ring(): void {
+    this.#owner.timers?.delete(this);
+    this.#alarmAt = Infinity;
+    const now = this.#clock.now();
+    if (now >= this.#deadline) {
+      this.stop();
+      this.#owner.expire(this.#onExpiry);
+    } else if (this.#deadline < this.#alarmAt) this.#setAlarm(now);
+  }
+}
