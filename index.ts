@@ -126,7 +126,8 @@ export {
   type StompPart,
   stompFrame,
 } from './codecs/stomp/messages.js';
-export { CallHandler, type CallHandlerOptions, type CallOptions } from './handlers/call-handler.js';
+export type { CallOptions } from './handlers/calls/call.js';
+export { CallHandler, type CallHandlerOptions } from './handlers/calls/call-handler.js';
 export {
   type DispatchContext,
   DispatchHandler,
@@ -167,4 +168,10 @@ export {
   type HandlerFunction,
 } from './pipeline/handler.js';
 export { type Pipeline, type PipelineOf, pipeline } from './pipeline/pipeline.js';
+export type {
+  MessageDescription,
+  PendingCall,
+  ProtocolRules,
+  ReplyMatcher,
+} from './pipeline/protocol-rules.js';
 export type { Timer } from './pipeline/timer.js';

@@ -191,7 +191,7 @@ export abstract class MessageAggregator<
   #refuse(start: Head | Whole, amount: string, excess: number, ctx: Context): void {
     this.#enter('discarding');
     const offset = Math.max(0, ctx.streamOffset - excess);
-    const details = { option: 'maxContentLength', offset, recoverable: true };
+    const details = { option: 'maxContentLength', offset, recoverable: true, skipped: start };
     const limit = count(this.maxContentLength, 'byte');
     this.onOversize(start, tooLong('aggregator.too-long', `Content of ${amount}`, limit, details), ctx);
   }

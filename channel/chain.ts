@@ -214,6 +214,12 @@ export class Chain implements LivePipeline {
     }
     for (let link = this.head; link !== this.tail; link = link.next) {
       link.next.writer = link.handler.onWrite ? link : link.writer;
+      // A decoder that states no rules begins a protocol of its own.
+      const { protocolRules, streamOffset } = link.handler;
+      const isDecoder = streamOffset !== undefined;
+      // A protocol's decoder knows which side it is on, and its encoder does not.
+      link.next.rules =
+        isDecoder || (protocolRules && protocolRules.name !== link.rules?.name) ? protocolRules : link.rules;
     }
     const watchers = this.#links().filter((link) => link.handler.onReadComplete);
     // `filter` leaves room to grow, which every idle connection would pay for.

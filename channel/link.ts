@@ -8,8 +8,10 @@ import {
   type Context,
   type Handler,
   isPromise,
+  kindOf,
 } from '../pipeline/handler.js';
 import type { Stage } from '../pipeline/pipeline.js';
+import { introducedFor, ownsKind, type ProtocolRules } from '../pipeline/protocol-rules.js';
 import type { Timer } from '../pipeline/timer.js';
 import { Queue } from '../support/queue.js';
 import type { LinkHost } from './link-host.js';
@@ -34,6 +36,8 @@ export class Link implements Context, TimerOwner {
   next: Link = this;
   reader: Link = this;
   writer: Link = this;
+  /** Those of the nearest codec. */
+  rules: ProtocolRules | undefined;
   membership: Membership = 'member';
   timers: Set<LazyTimer> | undefined;
   canEmit = true;
@@ -110,7 +114,7 @@ export class Link implements Context, TimerOwner {
 
   emitError(thrown: unknown): void {
     const error = toError(thrown);
-    if (isCodecError(error) && error.offset === undefined) amend(error, { offset: this.streamOffset });
+    this.#sign(error);
     this.#passOn({ error });
   }
 
@@ -225,6 +229,16 @@ export class Link implements Context, TimerOwner {
     const change = (this.membership === 'gone' ? 0 : bytes) - this.heldOutput;
     this.heldOutput += change;
     if (change !== 0) this.#host.output.addHeld(change);
+  }
+
+  rulesFor(message: unknown): ProtocolRules | undefined {
+    const kind = kindOf(message);
+    if (kind === undefined || (this.rules && ownsKind(this.rules, kind))) return this.rules;
+    for (let link = this.previous; link !== link.previous; link = link.previous) {
+      const rules = link.handler.protocolRules;
+      if (rules && ownsKind(rules, kind)) return rules;
+    }
+    return introducedFor(kind) ?? this.rules;
   }
 
   timer(onExpiry: () => void): Timer {
@@ -392,6 +406,11 @@ export class Link implements Context, TimerOwner {
     if (promises.writes === 0) for (const request of promises.takeRequests()) this.#request(request);
   }
 
+  #sign(error: Error): void {
+    if (isCodecError(error))
+      amend(error, { offset: error.offset ?? this.streamOffset, handler: error.handler ?? this.name });
+  }
+
   #passOn(arrival: Arrival): void {
     if (this.isAlive && this.#promises?.hold(arrival)) this.#host.turns.settleSoon();
     else this.next.#arrive(arrival);
@@ -416,7 +435,9 @@ export class Link implements Context, TimerOwner {
   }
 
   #fail(thrown: unknown): void {
-    this.#takeError(toError(thrown));
+    const error = toError(thrown);
+    if (isCodecError(error) && error.recoverable) this.#sign(error);
+    this.#takeError(error);
   }
 
   #request(hook: Request): void {

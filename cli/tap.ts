@@ -1,6 +1,6 @@
 import { appendFileSync, closeSync, fstatSync, openSync } from 'node:fs';
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { RedisSecrets } from '../handlers/logging/redis-secrets.js';
+import { Redactor } from '../handlers/logging/redactor.js';
 import { connect } from '../node/connect.js';
 import { listen } from '../node/listen.js';
 import type { Channel } from '../pipeline/channel.js';
@@ -57,7 +57,7 @@ function printer(
   hidesSecrets: boolean,
 ): Observer & { note(text: string): void } {
   const style = styleFor(process.stdout, maxShown, hidesSecrets);
-  const secrets = new RedisSecrets();
+  const secrets = new Redactor();
   const write = (mark: string, lines: string[]): void => {
     const prefix = style.paint('name', `${connection} ${mark}`);
     process.stdout.write(
@@ -71,7 +71,10 @@ function printer(
   return {
     note: (text) => write('-', [escapeText(text)]),
     onMessage: (side, message) =>
-      write(markOf(side), messageLines(hidesSecrets ? secrets.hide(message) : message, style)),
+      write(
+        markOf(side),
+        messageLines(hidesSecrets ? secrets.hide(message, style.rulesFor(message)) : message, style),
+      ),
     onError(side, error) {
       const text = isCodecError(error)
         ? `${error.kind} input at offset ${error.offset}: ${inFlagTerms(error)}`

@@ -3,6 +3,7 @@ import { isBytes } from '../buffer/bytes.js';
 import { bodyLines, framedLines, type Style } from '../handlers/logging/format.js';
 import { formatValue } from '../handlers/logging/format-value.js';
 import { count } from '../support/escape.js';
+import { rulesFor } from '../testing/protocols.js';
 
 const COLOURS = { title: '1', name: '36', note: '33', error: '31' };
 
@@ -12,6 +13,7 @@ export function styleFor(stream: NodeJS.WriteStream, maxBytes: number, hidesSecr
   return {
     maxBytes,
     hidesSecrets,
+    rulesFor,
     paint: (role, text) => (isColoured ? `\x1b[${COLOURS[role]}m${text}\x1b[0m` : text),
   };
 }

@@ -1,4 +1,6 @@
 import { readUtf8 } from '../buffer/text.js';
+import type { MessageDescription } from '../pipeline/protocol-rules.js';
+import { count } from '../support/escape.js';
 
 /** Some of a body. Where one part ends and the next begins means nothing. */
 export interface ContentPart<Kind extends string> {
@@ -20,4 +22,8 @@ export class Content<Kind extends string> implements ContentPart<Kind> {
   text(): string {
     return readUtf8(this.data);
   }
+}
+
+export function describeContent({ kind, data }: { kind: string; data: Uint8Array }): MessageDescription {
+  return { title: `${kind}, ${count(data.length, 'byte')}`, body: data };
 }

@@ -105,3 +105,8 @@ export abstract class HeaderList implements Iterable<HeaderPair> {
     return inspect ? inspect(this.toJSON(), { ...options, depth: 2 }) : this.toJSON();
   }
 }
+
+/** Brokers and servers both pass these on, whichever protocol defines them. */
+export function isSecretHeader(name: string): boolean {
+  return /^(?:(?:proxy-)?authorization|(?:set-)?cookie|passcode)$/i.test(name);
+}

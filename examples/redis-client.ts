@@ -1,5 +1,6 @@
-// A pipelined Redis client. It sends its arguments as one command.
+// A pipelined Redis client that subscribes and calls on one connection. It sends its arguments as one command.
 //   npx tsx examples/redis-client.ts 6379 SET greeting hello
+//   npx tsx examples/redis-client.ts 6379 SUBSCRIBE news
 import {
   CallHandler,
   pipeline,
@@ -14,10 +15,11 @@ import { connect } from 'framewright/node';
 import { isMain } from './run.js';
 
 export interface RedisClient {
+  /** Resolves with the reply: for SUBSCRIBE and the like, the last confirmation. */
   send(...args: (string | number)[]): Promise<RedisValue>;
-  /** Sends a command that only pushes answer, such as SUBSCRIBE. */
+  /** Sends a command without waiting. Its reply comes with the pushes. */
   post(...args: string[]): Promise<void>;
-  /** What the server sends unasked. */
+  /** Published messages, MONITOR lines, and whatever else answers no `send`. */
   readonly pushes: AsyncIterable<RedisValue>;
   close(): Promise<void>;
 }
@@ -44,5 +46,6 @@ if (isMain(import.meta.url)) {
   const [port = '6379', ...args] = process.argv.slice(2);
   const redis = await connectRedis(Number(port));
   console.log(await redis.send(...(args.length > 0 ? args : ['PING'])));
+  if (/^(?:[ps]?subscribe|monitor)$/i.test(args[0])) for await (const push of redis.pushes) console.log(push);
   await redis.close();
 }

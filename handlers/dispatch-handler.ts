@@ -1,12 +1,10 @@
-import { httpResponse } from '../codecs/http/messages.js';
 import type { Channel, LivePipeline } from '../pipeline/channel.js';
 import { isCodecError, toError } from '../pipeline/codec-error.js';
 import type { Flow } from '../pipeline/flow.js';
-import { type ChannelEvent, type Context, isPromise, kindOf, refusePromise } from '../pipeline/handler.js';
+import { type ChannelEvent, type Context, isPromise, refusePromise } from '../pipeline/handler.js';
 import type { Timer } from '../pipeline/timer.js';
 import { callback, flag, milliseconds, type Options, readOptions, show } from '../support/options.js';
-import { isReplyByDefault } from './exchange.js';
-import { OneAtATime } from './one-at-a-time.js';
+import { isReply, OneAtATime } from './one-at-a-time.js';
 import { LazyAbort } from './serving.js';
 
 /** What a `DispatchHandler`'s function gets beside its request. */
@@ -23,7 +21,7 @@ export interface DispatchContext {
 export interface DispatchHandlerOptions<Request = unknown, Reply = unknown, Failure = unknown> {
   /**
    * The reply for a request whose function failed; undefined closes the connection. By default the error is
-   * passed on, and an HTTP request gets a 500. It also answers a request that was skipped as too long, for which
+   * passed on, and the codec's rules give the reply: for HTTP, a 500. It also answers a request that was skipped as too long, for which
    * `request` is undefined.
    */
   failureReply?(error: Error, request: Request | undefined): Failure | undefined;
@@ -45,9 +43,10 @@ const OPTIONS: Options<DispatchHandlerOptions, 'failureReply' | 'closeAfter'> = 
   abortOnHalfClose: flag(true),
 };
 
-type StreamedContent = {
-  readonly kind: 'http.content' | 'stomp.content' | 'redis.content' | 'redis.aggregate-end';
-};
+/** Parts are known to the compiler by the kinds that all protocols give them. */
+type StreamedContent =
+  | { readonly kind: `${string}.content`; readonly data: Uint8Array; text(): string }
+  | { readonly kind: `${string}.aggregate-end` };
 
 class Call extends LazyAbort implements DispatchContext {
   readonly #ctx: Context;
@@ -68,12 +67,14 @@ class Call extends LazyAbort implements DispatchContext {
 
   write(message: unknown): void {
     this.#ctx.write(message);
-    this.hasReplied ||= isReplyByDefault(message);
+    this.hasReplied ||= isReply(message, this.#ctx);
   }
 }
 
-function isHttpRequest(request: unknown): boolean {
-  return kindOf(request) === 'http.request' || kindOf(request) === 'http.request-stream';
+/** After a head, a later handler can still answer, when it has the rest. */
+function needsReplyNow(request: unknown, ctx: Context): boolean {
+  const rules = ctx.rulesFor(request);
+  return rules?.expectsReply?.(request) === true && !rules.partOf?.(request);
 }
 
 /**
@@ -133,11 +134,9 @@ export class DispatchHandler<
   /** @internal A request that was skipped would otherwise leave its client with the reply to the next. */
   protected override passError(error: Error, ctx: Context): void {
     const isSkipped = isCodecError(error) && error.recoverable;
-    const reply = isSkipped
-      ? refusePromise(this.#options.failureReply?.(error, undefined), 'failureReply')
-      : undefined;
-    if (reply === undefined) ctx.emitError(error);
-    else ctx.write(reply);
+    const reply = isSkipped ? this.#failureReply(error, undefined, ctx) : undefined;
+    if (reply !== undefined) ctx.write(reply);
+    if (reply === undefined || !this.#options.failureReply) ctx.emitError(error);
   }
 
   /** @internal */
@@ -165,9 +164,9 @@ export class DispatchHandler<
   #reply(reply: unknown, request: unknown, call: Call, ctx: Context): void {
     try {
       if (reply !== undefined) call.write(reply);
-      const isUnanswered = reply === undefined && isHttpRequest(request) && !call.hasReplied;
+      const isUnanswered = reply === undefined && !call.hasReplied && needsReplyNow(request, ctx);
       if (isUnanswered && !call.isAborted) {
-        throw new Error('The function of a DispatchHandler returned no response to an HTTP request');
+        throw new Error('The function of a DispatchHandler returned no response to a request that needs one');
       }
       if (isUnanswered || this.#closesAfter(reply, request)) ctx.close();
     } catch (thrown) {
@@ -192,15 +191,16 @@ export class DispatchHandler<
   }
 
   #answerFailure(error: Error, request: unknown, call: Call, ctx: Context): void {
-    const { failureReply } = this.#options;
-    if (call.hasReplied || (!failureReply && !isHttpRequest(request))) throw error;
-    const reply = failureReply
-      ? refusePromise(failureReply(error, request), 'failureReply')
-      : httpResponse({ status: 500 });
+    const reply = call.hasReplied ? undefined : this.#failureReply(error, request, ctx);
     if (reply === undefined) throw error;
     ctx.write(reply);
-    if (!failureReply) ctx.emitWarning(error);
+    if (!this.#options.failureReply) ctx.emitWarning(error);
     if (this.#closesAfter(reply, request)) ctx.close();
+  }
+
+  #failureReply(error: Error, request: unknown, ctx: Context): unknown {
+    const source = this.#options.failureReply ? this.#options : ctx.rulesFor(request);
+    return refusePromise(source?.failureReply?.(error, request), 'failureReply');
   }
 
   #closesAfter(reply: unknown, request: unknown): boolean | undefined {

@@ -1,6 +1,5 @@
 import type { AnyFlow } from '../pipeline/flow.js';
 import { type ChannelEvent, type Context, Handler } from '../pipeline/handler.js';
-import { isContent, isEnd, isHead } from './exchange.js';
 
 /**
  * What `SerialHandler` and `DispatchHandler` share: while a reply is owed, or replies are piling up, the next
@@ -10,8 +9,8 @@ export abstract class OneAtATime<F extends AnyFlow> extends Handler<F> {
   /** @internal */
   protected hasWaitingRequest = false;
   #isBusy = false;
-  /** The rest of a streamed request must get through, or its reply would never come. */
-  #isMidRequest = false;
+  /** Heads that have no end yet. The rest of a streamed request must get through, or its reply would never come. */
+  #openHeads = 0;
   #shutdown: ChannelEvent | undefined;
 
   /** @internal Takes a request, and sees to it that `release` is called. */
@@ -27,8 +26,9 @@ export abstract class OneAtATime<F extends AnyFlow> extends Handler<F> {
   }
 
   override onRead(message: unknown, ctx: Context): void {
-    if (this.#isMidRequest && (isContent(message) || isEnd(message))) {
-      this.#isMidRequest = !isEnd(message);
+    const part = ctx.rulesFor(message)?.partOf?.(message);
+    if (this.#openHeads > 0) {
+      this.#openHeads += part === 'head' ? 1 : part === 'end' ? -1 : 0;
       ctx.emit(message);
     } else if (this.#isBusy || (!ctx.channel.isWritable && ctx.channel.acceptsWrites)) {
       // The pause begins only when something has to wait, so that a body can stream to the request being served.
@@ -38,7 +38,7 @@ export abstract class OneAtATime<F extends AnyFlow> extends Handler<F> {
       this.hasWaitingRequest = false;
       this.#isBusy = true;
       ctx.setOwesReply(true);
-      this.#isMidRequest = isHead(message);
+      this.#openHeads = part === 'head' ? 1 : 0;
       this.serve(message, ctx);
     }
   }
@@ -68,6 +68,11 @@ export abstract class OneAtATime<F extends AnyFlow> extends Handler<F> {
   }
 
   #mustWait(ctx: Context): boolean {
-    return this.#isBusy && !this.#isMidRequest && ctx.channel.isOpen;
+    return this.#isBusy && this.#openHeads === 0 && ctx.channel.isOpen;
   }
+}
+
+/** Whether a written message answers a request, as a push or an interim reply does not. */
+export function isReply(message: unknown, ctx: Context): boolean {
+  return (ctx.rulesFor(message)?.roleOf?.(message) ?? 'reply') === 'reply';
 }

@@ -1,14 +1,13 @@
 import type { Flow } from '../pipeline/flow.js';
 import type { Context } from '../pipeline/handler.js';
 import { callback, type Options, readOptions } from '../support/options.js';
-import { isContent, isEnd, isHead, isReplyByDefault } from './exchange.js';
-import { OneAtATime } from './one-at-a-time.js';
+import { isReply, OneAtATime } from './one-at-a-time.js';
 
 /** Options of `SerialHandler`. */
 export interface SerialHandlerOptions {
-  /** Whether an inbound message gets a reply. Default: all do. */
+  /** Whether an inbound message gets a reply. Default: as the codec's rules say, and otherwise all do. */
   expectsReply?(request: unknown): boolean;
-  /** Whether a written message, or head, is the reply. Default: all but pushes, heart-beats, MESSAGE frames and 1xx. */
+  /** Whether a written message, or head, is the reply. Default: as the codec's rules say, and otherwise all are. */
   isReply?(message: unknown): boolean;
 }
 
@@ -27,13 +26,13 @@ const OPTIONS: Options<SerialHandlerOptions, keyof SerialHandlerOptions> = {
  *   .add(new SerialHandler())
  *   .add(async (line, ctx) => ctx.write(await lookUp(line)));
  */
-export class SerialHandler extends OneAtATime<
-  Flow<never, never, never, never, { readonly kind: 'redis.content' | 'redis.aggregate-end' }>
-> {
+export class SerialHandler extends OneAtATime<Flow> {
   override readonly name: string = 'SerialHandler';
   readonly #options: SerialHandlerOptions;
   #ctx: Context | undefined;
-  #isStreamingReply = false;
+  /** Written heads that have no end yet. */
+  #openHeads = 0;
+  #isReplying = false;
 
   constructor(options?: SerialHandlerOptions) {
     super();
@@ -47,12 +46,14 @@ export class SerialHandler extends OneAtATime<
 
   override onWrite(message: unknown, ctx: Context): void {
     ctx.write(message);
-    if (isContent(message)) return;
-    const isReply = isEnd(message)
-      ? this.#isStreamingReply
-      : (this.#options.isReply ?? isReplyByDefault)(message);
-    this.#isStreamingReply = isReply && isHead(message);
-    if (isReply && !this.#isStreamingReply) this.release(ctx);
+    const rules = ctx.rulesFor(message);
+    const part = rules?.partOf?.(message);
+    if (this.#openHeads === 0) {
+      if (part === 'content' || part === 'end') return;
+      this.#isReplying = this.#options.isReply ? this.#options.isReply(message) : isReply(message, ctx);
+    }
+    this.#openHeads += part === 'head' ? 1 : part === 'end' ? -1 : 0;
+    if (this.#isReplying && this.#openHeads === 0) this.release(ctx);
   }
 
   /** @internal */
@@ -60,7 +61,8 @@ export class SerialHandler extends OneAtATime<
     this.#ctx = ctx;
     let expectsReply = false;
     try {
-      expectsReply = this.#options.expectsReply?.(request) ?? true;
+      expectsReply =
+        (this.#options.expectsReply ? this.#options : ctx.rulesFor(request))?.expectsReply?.(request) ?? true;
       ctx.emit(request);
     } finally {
       if (!expectsReply) this.release(ctx);

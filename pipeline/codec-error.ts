@@ -1,3 +1,5 @@
+import { escapeText } from '../support/escape.js';
+
 /** Whether input broke the grammar, passed a limit, or ended in the middle of a message. */
 export type CodecErrorKind = 'malformed' | 'too-long' | 'truncated';
 
@@ -12,6 +14,8 @@ export interface CodecErrorInit {
   status?: number;
   option?: string;
   recoverable?: boolean;
+  /** What is known of the message that was skipped, such as its head. */
+  skipped?: unknown;
   cause?: unknown;
 }
 
@@ -34,6 +38,10 @@ export class CodecError extends Error {
   readonly option: string | undefined;
   /** Whether only one message was skipped, so that the stream goes on. */
   readonly recoverable: boolean;
+  /** The name of the handler that raised it. An encoder's error has none. */
+  readonly handler: string | undefined;
+  // Private, since a head can hold passwords and loggers print an error's fields.
+  readonly #skipped: unknown;
 
   constructor(init: CodecErrorInit) {
     super(init.message, init.cause === undefined ? undefined : { cause: init.cause });
@@ -43,6 +51,12 @@ export class CodecError extends Error {
     this.status = init.status;
     this.option = init.option;
     this.recoverable = init.recoverable ?? false;
+    this.#skipped = init.skipped;
+  }
+
+  /** What is known of the message that was skipped, such as its head. */
+  get skipped(): unknown {
+    return this.#skipped;
   }
 }
 
@@ -91,4 +105,12 @@ export function truncated(code: string, inside: string, details?: Partial<CodecE
 /** An Error with a stable `code`, for failures of a connection rather than of its bytes. */
 export function channelError(code: string, message: string, cause?: unknown): Error {
   return Object.assign(new Error(message, cause === undefined ? undefined : { cause }), { code });
+}
+
+export function replyInDoubt(reason: string, cause?: unknown): Error {
+  return channelError(
+    'channel.reply-in-doubt',
+    `Replies can no longer be matched to calls: ${escapeText(reason)}`,
+    cause,
+  );
 }

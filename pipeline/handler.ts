@@ -1,5 +1,6 @@
 import type { Channel, LivePipeline } from './channel.js';
 import type { AnyFlow, Flow } from './flow.js';
+import type { ProtocolRules } from './protocol-rules.js';
 import type { Timer } from './timer.js';
 
 /** Something that happened, as opposed to something that was received. Any object with a `kind`. */
@@ -69,6 +70,8 @@ export interface Context<Emits = unknown, Writes = unknown> {
   readAhead(readsAhead: boolean): void;
   /** States how many written bytes this handler is holding back, so that they count toward the water marks. */
   holdOutput(bytes: number): void;
+  /** The rules of the codec before this handler that a message belongs to, or else of the nearest. */
+  rulesFor(message: unknown): ProtocolRules | undefined;
   /** A timer on the channel's clock, stopped when the handler is removed or the channel closes. */
   timer(onExpiry: () => void): Timer;
 }
@@ -97,6 +100,8 @@ export interface Handler<F extends AnyFlow = Flow> {
   readonly name?: string;
   /** True if the handler keeps no state for a connection, so that one instance may serve many. */
   readonly sharable?: boolean;
+  /** In a codec, what the handlers after it need to know of its protocol. */
+  readonly protocolRules?: ProtocolRules;
   /** The bytes that it has buffered, for `pipeline.describe()`. */
   readonly heldBytes?: number;
   /** True if it has taken input that it has not passed on. StartTLS refuses to begin while it has. */

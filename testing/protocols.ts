@@ -18,11 +18,16 @@ import { VarintFrameDecoder } from '../codecs/framing/varint.js';
 import { REQUEST_DECODER_OPTIONS, RESPONSE_DECODER_OPTIONS } from '../codecs/http/options.js';
 import { HttpRequestDecoder } from '../codecs/http/request-decoder.js';
 import { HttpResponseDecoder } from '../codecs/http/response-decoder.js';
+import { HTTP_RULES } from '../codecs/http/rules.js';
 import { RedisDecoder } from '../codecs/redis/decoder.js';
 import { LIMITS } from '../codecs/redis/grammar.js';
+import { REDIS_RULES } from '../codecs/redis/rules.js';
 import { DECODER_OPTIONS, StompSubframeDecoder } from '../codecs/stomp/decoder.js';
+import { STOMP_RULES } from '../codecs/stomp/rules.js';
 import type { AnyHandler } from '../pipeline/channel.js';
+import { kindOf } from '../pipeline/handler.js';
 import { type PipelineOf, pipelineOf } from '../pipeline/pipeline.js';
+import { ownsKind, type ProtocolRules } from '../pipeline/protocol-rules.js';
 import { type Option, pickOptions, readOptions, show } from '../support/options.js';
 
 /** The name of a built-in protocol, in fixtures and on the command line. */
@@ -93,6 +98,10 @@ export const PROTOCOLS: Readonly<Record<ProtocolName, Protocol>> = {
   delimiter: protocol(stage(DelimiterBasedFrameDecoder, DELIMITER_DECODER_OPTIONS)),
   'fixed-length': protocol(stage(FixedLengthFrameDecoder, FIXED_LENGTH_OPTIONS)),
 };
+
+export function rulesFor(message: unknown): ProtocolRules | undefined {
+  return [HTTP_RULES, REDIS_RULES, STOMP_RULES].find((rules) => ownsKind(rules, kindOf(message)));
+}
 
 export function isProtocolName(name: unknown): name is ProtocolName {
   return typeof name === 'string' && Object.hasOwn(PROTOCOLS, name);

@@ -1,4 +1,5 @@
 import type { Context } from '../../pipeline/handler.js';
+import type { ProtocolRules } from '../../pipeline/protocol-rules.js';
 import { readOptions } from '../../support/options.js';
 import { type Encoded, MessageToByteEncoder } from '../message-to-byte-encoder.js';
 import { UNTIL_CLOSE } from './fields.js';
@@ -17,6 +18,7 @@ import {
   REQUEST_ENCODER_OPTIONS,
   RESPONSE_ENCODER_OPTIONS,
 } from './options.js';
+import { HTTP_RULES } from './rules.js';
 import { isBodiless, isInterim } from './status.js';
 import {
   HttpWriter,
@@ -40,6 +42,7 @@ export function openRequest(
 /** Encodes whole or streamed HTTP/1.x requests. It only writes; a client wants `HttpClientCodec`. */
 export class HttpRequestEncoder extends MessageToByteEncoder<HttpRequest | HttpRequestPart> {
   override readonly name: string = 'HttpRequestEncoder';
+  override readonly protocolRules: ProtocolRules = HTTP_RULES;
   readonly #writer = new HttpWriter(true);
   readonly #requireHost: boolean;
 
@@ -65,6 +68,7 @@ export class HttpRequestEncoder extends MessageToByteEncoder<HttpRequest | HttpR
  */
 export class HttpResponseEncoder extends MessageToByteEncoder<HttpResponse | HttpResponsePart> {
   override readonly name: string = 'HttpResponseEncoder';
+  override readonly protocolRules: ProtocolRules = HTTP_RULES;
   readonly #writer = new HttpWriter(false);
   readonly #methods: readonly string[];
   #answered = 0;

@@ -2,6 +2,7 @@ import type { ByteBuffer } from '../../buffer/byte-buffer.js';
 import { isCodecError, tooLong, truncated } from '../../pipeline/codec-error.js';
 import type { AnyFlow } from '../../pipeline/flow.js';
 import type { Context } from '../../pipeline/handler.js';
+import type { ProtocolRules } from '../../pipeline/protocol-rules.js';
 import { count } from '../../support/escape.js';
 import { ByteToMessageDecoder } from '../byte-to-message-decoder.js';
 import { Content } from '../content.js';
@@ -12,6 +13,7 @@ import type { HttpHeaders } from './headers.js';
 import { INCOMPLETE, isLineEnd, passLineEnd } from './line-scanner.js';
 import { type HttpContent, type HttpEnd, type HttpHead, PLAIN_END } from './messages.js';
 import type { HttpLimits } from './options.js';
+import { HTTP_RULES } from './rules.js';
 
 type State =
   'head' | 'sized' | 'chunk-size' | 'chunk' | 'chunk-end' | 'trailers' | 'until-close' | 'switched';
@@ -24,6 +26,7 @@ export abstract class HttpMessageDecoder<
   Head extends HttpHead,
   Outbound extends AnyFlow,
 > extends ByteToMessageDecoder<Head | HttpContent | HttpEnd, Outbound> {
+  override readonly protocolRules: ProtocolRules = HTTP_RULES;
   readonly #scanner: HeadScanner;
   readonly #lineLimit: number;
   readonly #isRequest: boolean;

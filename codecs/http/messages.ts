@@ -1,9 +1,11 @@
 import { NO_BYTES } from '../../buffer/bytes.js';
 import { readUtf8, toBytes } from '../../buffer/text.js';
+import { introduce } from '../../pipeline/protocol-rules.js';
 import { checkNames } from '../../support/options.js';
 import { Content, type ContentPart } from '../content.js';
 import type { HeadersInput } from '../header-list.js';
 import { type HttpHeaders, NO_HEADERS, toHeaders } from './headers.js';
+import { HTTP_RULES } from './rules.js';
 import { reasonFor } from './status.js';
 
 interface RequestFields {
@@ -183,10 +185,12 @@ function requestFields({
   version = '1.1',
   headers,
 }: RequestInit): RequestFields {
+  introduce(HTTP_RULES);
   return { method, target, version, headers: toHeaders(headers) };
 }
 
 function responseFields({ status = 200, reason, version = '1.1', headers }: ResponseInit): ResponseFields {
+  introduce(HTTP_RULES);
   return { version, status, reason: reason ?? reasonFor(status), headers: toHeaders(headers) };
 }
 

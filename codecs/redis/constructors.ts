@@ -1,5 +1,6 @@
 import { toBytes, utf8Bytes } from '../../buffer/text.js';
 import { kindOf } from '../../pipeline/handler.js';
+import { introduce } from '../../pipeline/protocol-rules.js';
 import { show } from '../../support/options.js';
 import {
   Bulk,
@@ -10,6 +11,7 @@ import {
   Verbatim,
 } from './messages.js';
 import { formatDouble } from './numbers.js';
+import { REDIS_RULES } from './rules.js';
 
 type Of<Type extends string> = Extract<RedisMessage, { kind: `redis.${Type}` }>;
 
@@ -26,7 +28,9 @@ function toArgument(argument: string | number | bigint | Uint8Array): Bulk {
   if (typeof argument !== 'number') return new Bulk(toBytes(argument, 'An argument that is not a number'));
   if (Number.isNaN(argument)) throw new RangeError('NaN is not an argument that Redis takes');
   return toArgument(
-    Number.isInteger(argument) && Math.abs(argument) >= 1e21 ? BigInt(argument) : formatDouble(argument + 0),
+    Number.isInteger(argument) && !Number.isSafeInteger(argument)
+      ? BigInt(argument)
+      : formatDouble(argument + 0),
   );
 }
 
@@ -34,12 +38,14 @@ function toEntries(
   entries: Iterable<readonly [Element, Element]> | Readonly<Record<string, Element>>,
 ): RedisEntry[] {
   const pairs = Symbol.iterator in entries ? [...entries] : Object.entries(entries);
+  introduce(REDIS_RULES);
   return pairs.map(([key, value]) => [toMessage(key), toMessage(value)]);
 }
 
 function toItems(items: Iterable<Element>): RedisMessage[] {
   if (typeof items !== 'object' || items === null)
     throw new TypeError(`Expected a list of items, not ${show(items)}`);
+  introduce(REDIS_RULES);
   return Array.from(items, toMessage);
 }
 
@@ -51,6 +57,7 @@ function toItems(items: Iterable<Element>): RedisMessage[] {
  */
 export function redisCommand(...args: (string | number | bigint | Uint8Array)[]): RedisCommand {
   if (args.length === 0) throw new TypeError('A command needs at least its name');
+  introduce(REDIS_RULES);
   return { kind: 'redis.array', items: args.map(toArgument) };
 }
 

@@ -1,8 +1,10 @@
 import type { ByteBuffer } from '../../buffer/byte-buffer.js';
 import type { TextWindow } from '../../buffer/text-window.js';
 import type { Context } from '../../pipeline/handler.js';
+import type { ProtocolRules } from '../../pipeline/protocol-rules.js';
 import { type Options, oneOf, readOptions } from '../../support/options.js';
 import { Content } from '../content.js';
+import { REDIS_CLIENT_RULES } from './client-rules.js';
 import { LIMITS, type RedisLimits, type RespSink } from './grammar.js';
 import {
   AGGREGATE_END,
@@ -14,6 +16,7 @@ import {
   type StringType,
 } from './messages.js';
 import { RespReader } from './reader.js';
+import { REDIS_RULES } from './rules.js';
 import { simpleText } from './scalars.js';
 import { RespScanner } from './scanner.js';
 
@@ -84,11 +87,13 @@ class PartSink implements RespSink {
  */
 export class RedisDecoder extends RespReader<RedisPart> {
   override readonly name: string = 'RedisDecoder';
+  override readonly protocolRules: ProtocolRules;
   readonly #settings: Required<RedisDecoderOptions>;
 
   constructor(options?: RedisDecoderOptions) {
     super();
     this.#settings = readOptions('RedisDecoder', OPTIONS, options);
+    this.protocolRules = this.#settings.mode === 'reply' ? REDIS_CLIENT_RULES : REDIS_RULES;
   }
 
   /** @internal */

@@ -1,5 +1,6 @@
 import { type CodecError, malformed } from '../../pipeline/codec-error.js';
 import { kindOf } from '../../pipeline/handler.js';
+import type { ProtocolRules } from '../../pipeline/protocol-rules.js';
 import { count } from '../../support/escape.js';
 import { type Options, oneOf, readOptions } from '../../support/options.js';
 import { type Encoded, MessageToByteEncoder } from '../message-to-byte-encoder.js';
@@ -13,6 +14,7 @@ import type {
   RedisMessage,
   RedisPart,
 } from './messages.js';
+import { REDIS_RULES } from './rules.js';
 import { STRING_PART } from './type-bytes.js';
 import { invalid, writeAggregateHeader, writeValue, writeVerbatimHeader } from './value-writer.js';
 
@@ -54,6 +56,7 @@ function checkLength(length: number | undefined, mayStream: boolean): void {
  */
 export class RedisEncoder extends MessageToByteEncoder<RedisOutput> {
   override readonly name: string = 'RedisEncoder';
+  override readonly protocolRules: ProtocolRules = REDIS_RULES;
   #version: 2 | 3;
   readonly #open: Open[] = [];
   #awaitsAttributedValue = false;

@@ -3,7 +3,9 @@ import { CompositeBuffer } from '../../buffer/composite-buffer.js';
 import { readUtf8 } from '../../buffer/text.js';
 import type { TextWindow } from '../../buffer/text-window.js';
 import type { Context } from '../../pipeline/handler.js';
+import type { ProtocolRules } from '../../pipeline/protocol-rules.js';
 import { type Options, oneOf, readOptions } from '../../support/options.js';
+import { REDIS_CLIENT_RULES } from './client-rules.js';
 import { LIMITS, type RedisLimits, type RespSink } from './grammar.js';
 import { type AggregateType, pairUp, type RedisScalar, type StringType, stringMessage } from './messages.js';
 import { RespReader } from './reader.js';
@@ -147,6 +149,7 @@ export class RedisValueDecoder<Strings extends 'text' | 'bytes' = 'text'> extend
   RedisValue<Strings extends 'bytes' ? Uint8Array : string>
 > {
   override readonly name: string = 'RedisValueDecoder';
+  override readonly protocolRules: ProtocolRules = REDIS_CLIENT_RULES;
   readonly #settings: Required<RedisValueDecoderOptions>;
 
   constructor(options?: RedisValueDecoderOptions<Strings>) {

@@ -4,6 +4,7 @@ import { indexOfByte } from '../../buffer/bytes.js';
 import { malformed, truncated } from '../../pipeline/codec-error.js';
 import type { AnyFlow } from '../../pipeline/flow.js';
 import type { Context } from '../../pipeline/handler.js';
+import type { ProtocolRules } from '../../pipeline/protocol-rules.js';
 import { quote } from '../../support/escape.js';
 import { integer, type Options, readOptions } from '../../support/options.js';
 import { ByteToMessageDecoder } from '../byte-to-message-decoder.js';
@@ -12,6 +13,7 @@ import { connectedVersion } from './fields.js';
 import { type StompSession, type StompVersion, VERSION } from './grammar.js';
 import { StompHeadScanner } from './head-scanner.js';
 import { END, HEART_BEAT, type StompPart } from './messages.js';
+import { STOMP_RULES } from './rules.js';
 
 /** Options of `StompSubframeDecoder` and `StompCodec`. */
 export interface StompDecoderOptions {
@@ -34,6 +36,7 @@ export abstract class StompReader<Outbound extends AnyFlow> extends ByteToMessag
   StompPart,
   Outbound
 > {
+  override readonly protocolRules: ProtocolRules = STOMP_RULES;
   /** @internal */
   protected readonly session: StompSession;
   readonly #scanner: StompHeadScanner;

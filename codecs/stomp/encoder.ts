@@ -1,6 +1,8 @@
+import type { ProtocolRules } from '../../pipeline/protocol-rules.js';
 import { type Options, readOptions } from '../../support/options.js';
 import { type Encoded, MessageToByteEncoder } from '../message-to-byte-encoder.js';
 import { type StompVersion, VERSION } from './grammar.js';
+import { STOMP_RULES } from './rules.js';
 import { isStompOutput, type StompOutput, StompWriter } from './writer.js';
 
 /** Options of `StompSubframeEncoder`. */
@@ -14,6 +16,7 @@ const OPTIONS: Options<StompEncoderOptions> = { version: VERSION };
 /** Encodes STOMP frames, whole or in parts, and heart-beats. It only writes; a client or a broker wants `StompCodec`. */
 export class StompSubframeEncoder extends MessageToByteEncoder<StompOutput> {
   override readonly name: string = 'StompSubframeEncoder';
+  override readonly protocolRules: ProtocolRules = STOMP_RULES;
   readonly #writer: StompWriter;
 
   constructor(options?: StompEncoderOptions) {

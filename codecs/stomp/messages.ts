@@ -1,10 +1,12 @@
 import { NO_BYTES } from '../../buffer/bytes.js';
 import { readUtf8, toBytes } from '../../buffer/text.js';
+import { introduce } from '../../pipeline/protocol-rules.js';
 import { checkNames, show } from '../../support/options.js';
 import type { ContentPart } from '../content.js';
 import type { HeadersInput } from '../header-list.js';
 import type { StompCommand } from './grammar.js';
 import { type StompHeaders, toHeaders } from './headers.js';
+import { STOMP_RULES } from './rules.js';
 
 /** The first part of a frame. Content parts and one end follow it. */
 export interface StompHead {
@@ -80,6 +82,7 @@ const NAMES = { command: 1, headers: 1, body: 1, contentLength: 1, kind: 1 };
  */
 export function stompFrame(init: FrameInit): StompFrame {
   checkNames('stompFrame', NAMES, init);
+  introduce(STOMP_RULES);
   const { command, contentLength = true } = init;
   if (typeof contentLength !== 'boolean') {
     throw new TypeError(`stompFrame: contentLength must be true or false, not ${show(contentLength)}`);

@@ -1,7 +1,5 @@
 import { isBytes } from '../../buffer/bytes.js';
-import type { RedisMessage } from '../../codecs/redis/messages.js';
-import { formatDouble } from '../../codecs/redis/numbers.js';
-import { kindOf } from '../../pipeline/handler.js';
+import type { MessageDescription } from '../../pipeline/protocol-rules.js';
 import { escapeText } from '../../support/escape.js';
 import { framedLines, HIDDEN, inlineString, type Style } from './format.js';
 
@@ -13,8 +11,6 @@ class Literal {
     this.text = text;
   }
 }
-
-export const HIDDEN_VALUE: Literal = /* @__PURE__ */ new Literal(HIDDEN);
 
 function* list(opening: string, items: Iterable<unknown>, closing: string): Generator<unknown> {
   let separator = opening;
@@ -35,23 +31,17 @@ function* pairs(opening: string, entries: Iterable<readonly unknown[]>, closing 
   yield new Literal(separator === opening ? opening + closing : closing);
 }
 
-function* redisPieces(message: RedisMessage, style: Style): Generator<unknown> {
-  const label = (text: string): Literal => new Literal(`${style.paint('note', `(${text})`)} `);
-  if (message.attributes) yield* pairs(`${label('attributes').text}{`, message.attributes, '} ');
-  const type = message.kind.slice('redis.'.length);
-  if ('items' in message) yield* list(type === 'array' ? '[' : `${label(type).text}[`, message.items, ']');
-  else if (message.kind === 'redis.map') yield* pairs('{', message.entries);
-  else if (message.kind === 'redis.null') yield new Literal(style.paint('note', '(null)'));
-  else if (message.kind === 'redis.bulk') yield message.value;
-  else if (message.kind === 'redis.verbatim')
-    yield* [label(`verbatim ${escapeText(message.format)}`), message.value];
-  else if (message.kind === 'redis.double') yield* [label(type), new Literal(formatDouble(message.value))];
-  else if (type.endsWith('error')) yield* [new Literal(`${style.paint('error', '(error)')} `), message.value];
-  else yield* [label(type), message.value];
-}
-
-function isWholeRedis(value: object): value is RedisMessage {
-  return /^redis\.(?!content|.*-(?:head|end|value)$)/.test(String(kindOf(value)));
+function* describedPieces(description: MessageDescription, style: Style): Generator<unknown> {
+  const { label, text, items, entries, attributes } = description;
+  const note = (words: string): string =>
+    style.paint(words === 'error' ? 'error' : 'note', `(${escapeText(words)})`);
+  const hasValue = 'value' in description;
+  if (attributes) yield* pairs(`${note('attributes')} {`, attributes, '} ');
+  if (label) yield new Literal(note(label) + (hasValue || text || items || entries ? ' ' : ''));
+  if (text) yield new Literal(escapeText(text));
+  if (hasValue) yield description.value;
+  if (items) yield* list('[', items, ']');
+  if (entries) yield* pairs('{', entries);
 }
 
 /** One value as text, or as the pieces that it is made of. */
@@ -61,15 +51,20 @@ function expand(value: unknown, style: Style): string | Iterator<unknown> {
   if (typeof value === 'function') return '[function]';
   if (typeof value !== 'object' || value === null) return escapeText(String(value));
   if (value instanceof Error) return escapeText(`${value.name}: ${value.message}`);
-  if (isWholeRedis(value)) return redisPieces(value, style);
+  const rules = style.rulesFor(value);
+  const description = rules?.describe?.(value);
+  if (description) return framedLines(value, style)?.join('; ') ?? describedPieces(description, style);
   if (value instanceof Map) return pairs('{', value);
   if (Array.isArray(value) || value instanceof Set) return list('[', value, ']');
   if (value instanceof Date) return String(value.toJSON());
-  const framed = framedLines(value, style);
-  if (framed) return framed.join('; ');
+  const isHidden = (name: string): unknown => style.hidesSecrets && rules?.isSecret?.(name);
+  const fields = Object.entries(value);
   return pairs(
     '{',
-    Object.entries(value).map(([name, field]) => [new Literal(escapeText(name)), field]),
+    fields.map(([name, field]) => [
+      new Literal(escapeText(name)),
+      isHidden(name) ? new Literal(HIDDEN) : field,
+    ]),
   );
 }
 

@@ -1,15 +1,6 @@
-import { isBytes } from '../../buffer/bytes.js';
 import { hexDump } from '../../buffer/hex-dump.js';
 import { readStrictUtf8, utf8Boundary } from '../../buffer/text.js';
-import type { HeaderList } from '../../codecs/header-list.js';
-import type {
-  HttpRequest,
-  HttpRequestPart,
-  HttpResponse,
-  HttpResponsePart,
-} from '../../codecs/http/messages.js';
-import type { StompFrame, StompPart } from '../../codecs/stomp/messages.js';
-import { kindOf } from '../../pipeline/handler.js';
+import type { ProtocolRules } from '../../pipeline/protocol-rules.js';
 import { count, escapeText, quoteBytes, quoteText } from '../../support/escape.js';
 
 /** How messages are shown. Whatever it says, no control character of a message reaches the output. */
@@ -17,11 +8,11 @@ export interface Style {
   /** Of a body or string, and roughly of a whole nested value. */
   readonly maxBytes: number;
   readonly hidesSecrets: boolean;
+  rulesFor(message: unknown): ProtocolRules | undefined;
   paint(role: 'title' | 'name' | 'note' | 'error', text: string): string;
 }
 
 export const HIDDEN = '[hidden]';
-const SECRET_HEADER = /^(?:(?:proxy-)?authorization|(?:set-)?cookie|passcode)$/i;
 
 /** The first bytes as text, if they are UTF-8 with no controls but tabs and line ends. */
 function asText(bytes: Uint8Array, maxBytes: number): { text: string; length: number } | undefined {
@@ -61,34 +52,15 @@ export function inlineString(value: Uint8Array | string, style: Style): string {
   return length < value.length ? `${quoted} ${omitted(value.length - length)}` : quoted;
 }
 
-function headerLines(headers: HeaderList, style: Style): string[] {
-  return [...headers].map(([name, value]) => {
-    const shown = style.hidesSecrets && SECRET_HEADER.test(name) ? HIDDEN : escapeText(value);
+/** The lines of a message that has a title, or undefined for anything else. */
+export function framedLines(message: unknown, style: Style): string[] | undefined {
+  const rules = style.rulesFor(message);
+  const { title, headers = [], body, trailers = [] } = rules?.describe?.(message) ?? {};
+  if (title === undefined) return undefined;
+  const line = ([name, value]: readonly [string, string]): string => {
+    const shown = style.hidesSecrets && rules?.isSecret?.(name) ? HIDDEN : escapeText(String(value));
     return `${style.paint('name', `${escapeText(name)}:`)} ${shown}`;
-  });
-}
-
-type Framed = HttpRequest | HttpResponse | HttpRequestPart | HttpResponsePart | StompFrame | StompPart;
-
-function startLine(message: Extract<Framed, { headers: unknown }>): string {
-  if ('command' in message) return message.command;
-  if ('method' in message) return `${message.method} ${message.target} HTTP/${message.version}`;
-  return `HTTP/${message.version} ${message.status} ${message.reason}`;
-}
-
-/** The lines of an HTTP or STOMP message or part, or undefined for anything else. */
-export function framedLines(given: unknown, style: Style): string[] | undefined {
-  if (!/^(?:http|stomp)\.|^redis\.content$/.test(String(kindOf(given)))) return undefined;
-  const message = given as Framed;
-  const lines: string[] = [];
-  if ('headers' in message)
-    lines.push(style.paint('title', escapeText(startLine(message))), ...headerLines(message.headers, style));
-  else
-    lines.push(
-      escapeText(message.kind) + ('data' in message ? `, ${count(message.data.length, 'byte')}` : ''),
-    );
-  const body = 'data' in message ? message.data : 'body' in message ? message.body : undefined;
-  const shownBody = isBytes(body) ? bodyLines(body, style) : [];
-  const hasTrailers = 'trailers' in message && Symbol.iterator in Object(message.trailers);
-  return lines.concat(shownBody, hasTrailers ? headerLines(message.trailers, style) : []);
+  };
+  const lines = [style.paint('title', escapeText(title)), ...Array.from(headers, line)];
+  return lines.concat(body ? bodyLines(body, style) : [], Array.from(trailers, line));
 }

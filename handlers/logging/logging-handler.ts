@@ -4,7 +4,7 @@ import { count, escapeText } from '../../support/escape.js';
 import { flag, integer, type Options, oneOf, optional, readOptions } from '../../support/options.js';
 import { dumpLines, framedLines, type Style } from './format.js';
 import { formatValue } from './format-value.js';
-import { RedisSecrets } from './redis-secrets.js';
+import { Redactor } from './redactor.js';
 
 type Level = 'trace' | 'debug' | 'info' | 'warn' | 'error';
 
@@ -22,7 +22,7 @@ export interface LoggingHandlerOptions {
   /** How much of each read, body or string is shown. Default 256. */
   maxBytes?: number;
   /**
-   * Whether to hide Authorization, cookies, passcodes and the arguments of AUTH and HELLO in decoded
+   * Whether to hide what the codec's rules call secret, such as passwords and cookies, in decoded
    * messages. Raw bytes are shown as they are. Default true.
    */
   hideSecrets?: boolean;
@@ -46,10 +46,10 @@ export class LoggingHandler extends Handler {
   override readonly sharable: boolean = true;
   readonly #logger: Logger;
   readonly #level: Level;
-  readonly #style: Style;
+  readonly #style: Omit<Style, 'rulesFor'>;
   readonly #secrets = {
-    read: new WeakMap<Context, RedisSecrets>(),
-    write: new WeakMap<Context, RedisSecrets>(),
+    read: new WeakMap<Context, Redactor>(),
+    write: new WeakMap<Context, Redactor>(),
   };
 
   constructor(options?: LoggingHandlerOptions) {
@@ -89,9 +89,9 @@ export class LoggingHandler extends Handler {
   override onEvent(event: ChannelEvent, ctx: Context): void {
     const plainFields = (): object =>
       Object.fromEntries(Object.entries(event).filter(([, value]) => Object(value) !== value));
-    this.#log(ctx, 'event', () =>
-      formatValue(event.kind.startsWith('stomp.') ? event.kind : plainFields(), this.#style),
-    );
+    const describe = (): unknown =>
+      ctx.rulesFor(event)?.roleOf?.(event) === 'push' ? event.kind : plainFields();
+    this.#log(ctx, 'event', () => formatValue(describe(), { ...this.#style, rulesFor: () => undefined }));
     ctx.emitEvent(event);
   }
 
@@ -120,16 +120,18 @@ export class LoggingHandler extends Handler {
 
   #logMessage(ctx: Context, direction: 'read' | 'write', given: unknown): void {
     // Secrets are tracked even while the level is off, since it can be turned on in the middle of a command.
-    const message = this.#style.hidesSecrets ? this.#secretsOf(ctx, direction).hide(given) : given;
+    const message = this.#style.hidesSecrets
+      ? this.#secretsOf(ctx, direction).hide(given, ctx.rulesFor(given))
+      : given;
     this.#log(ctx, direction, () => {
-      if (isBytes(message))
-        return [count(message.length, 'byte'), ...dumpLines(message, this.#style)].join('\n  ');
-      return framedLines(message, this.#style)?.join('\n  ') ?? formatValue(message, this.#style);
+      const style = { ...this.#style, rulesFor: (value: unknown) => ctx.rulesFor(value) };
+      if (isBytes(message)) return [count(message.length, 'byte'), ...dumpLines(message, style)].join('\n  ');
+      return framedLines(message, style)?.join('\n  ') ?? formatValue(message, style);
     });
   }
 
-  #secretsOf(ctx: Context, direction: 'read' | 'write'): RedisSecrets {
-    const secrets = this.#secrets[direction].get(ctx) ?? new RedisSecrets();
+  #secretsOf(ctx: Context, direction: 'read' | 'write'): Redactor {
+    const secrets = this.#secrets[direction].get(ctx) ?? new Redactor();
     this.#secrets[direction].set(ctx, secrets);
     return secrets;
   }

@@ -2,6 +2,8 @@ import { once } from 'node:events';
 import http from 'node:http';
 import { gzipSync } from 'node:zlib';
 import * as fw from 'framewright';
+import { Redis } from 'ioredis';
+import { createClient } from 'redis';
 import { expect, test } from 'vitest';
 import { startSite } from '../../examples/hono/server.js';
 import { placeOrders, startOrderService } from '../../examples/orders/service.js';
@@ -82,6 +84,31 @@ test('the Redis client and server', async () => {
   expect(await exchange(port, 'PING\r\n*1\r\n:1\r\n')).toMatch(
     /^\+PONG\r\n-ERR Protocol error: Expected a bulk string.*\r\n$/,
   );
+});
+
+test('the Redis server works with ioredis and node-redis as they come, and publishes', async () => {
+  const { port } = closing(await startStore(0));
+  const [io, ioSubscriber] = [new Redis(port, '127.0.0.1'), new Redis(port, '127.0.0.1')];
+  const node = await createClient({ socket: { port, host: '127.0.0.1' } }).connect();
+  const ours = await connectRedis(port);
+  const [viaIo, viaNode] = [once(ioSubscriber, 'message'), deferred()];
+  expect([await io.set('k', 'v'), await node.get('k'), await node.get('missing')]).toEqual(['OK', 'v', null]);
+  await Promise.all([
+    ioSubscriber.subscribe('news'),
+    node.subscribe('news', viaNode.resolve),
+    ours.send('SUBSCRIBE', 'news'),
+  ]);
+  expect([
+    await io.publish('news', 'hi'),
+    await viaIo,
+    await viaNode.promise,
+    await ours.send('PING'),
+  ]).toEqual([3, ['news', 'hi'], 'hi', ['pong', '']]);
+  expect((await ours.pushes[Symbol.asyncIterator]().next()).value).toEqual(['message', 'news', 'hi']);
+  await ours.close();
+  await Promise.all([ioSubscriber.unsubscribe(), node.unsubscribe()]);
+  await expect.poll(() => io.publish('news', 'hi')).toBe(0);
+  await Promise.all([io.quit(), ioSubscriber.quit(), node.close()]);
 });
 
 test('the STOMP publisher and subscriber', async () => {

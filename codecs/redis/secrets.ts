@@ -1,7 +1,8 @@
 import { readLatin1 } from '../../buffer/text.js';
-import type { RedisMessage, RedisPart } from '../../codecs/redis/messages.js';
 import { kindOf } from '../../pipeline/handler.js';
-import { HIDDEN_VALUE } from './format-value.js';
+import type { RedisMessage, RedisPart } from './messages.js';
+
+export const HIDDEN_VALUE = { kind: 'redis.hidden' } as const;
 
 /** For each command that carries a password, how many of its words are safe to show. */
 function safeWords(first: unknown): number {

@@ -1,0 +1,9 @@
+import type { ProtocolRules } from '../../pipeline/protocol-rules.js';
+import { RedisMatcher } from './matcher.js';
+import { REDIS_RULES } from './rules.js';
+
+/** The rules of a side that reads replies. */
+export const REDIS_CLIENT_RULES: ProtocolRules = /* @__PURE__ */ (() => ({
+  ...REDIS_RULES,
+  matchReplies: () => new RedisMatcher(),
+}))();

@@ -1,0 +1,225 @@
+import { isBytes } from '../../buffer/bytes.js';
+import { replyInDoubt } from '../../pipeline/codec-error.js';
+import type { Kinded } from '../../pipeline/handler.js';
+import type { PendingCall, ReplyMatcher } from '../../pipeline/protocol-rules.js';
+import { Queue } from '../../support/queue.js';
+import { classify, type SpecialCommand, splitCommands, textOf } from './commands.js';
+import { errorOf, isPush } from './rules.js';
+
+const SUBSCRIBING = /^[ps]?(?:un)?subscribe$/;
+const PUBLISHED = /^[ps]?message$/;
+const MONITOR_LINE = /^\d+\.\d{6} \[\d+ /;
+/** How a server refuses CLIENT REPLY, whose success has no reply. */
+const REFUSED_SILENCE = /client\|reply|'client'|'reply'|^NOAUTH/i;
+
+function itemsOf(message: unknown): readonly unknown[] | undefined {
+  return Array.isArray(message) ? message : (message as { items?: unknown[] } | null | undefined)?.items;
+}
+
+function isSubscribing(command: SpecialCommand | undefined): command is SpecialCommand {
+  return command !== undefined && SUBSCRIBING.test(command.name);
+}
+
+/**
+ * Pairs Redis's replies with commands. What a command gets depends on how those before it went, so the state
+ * here is the server's at the oldest unanswered command, and only replies move it.
+ */
+export class RedisMatcher implements ReplyMatcher {
+  // These two go in step: for each unanswered command, its call and what is special about it.
+  readonly #calls = new Queue<PendingCall | undefined>();
+  readonly #commands = new Queue<SpecialCommand | undefined>();
+  /** A command that is being written in parts. */
+  #open: { readonly call: PendingCall | undefined; readonly words: unknown[] } | undefined;
+  #hasLostCount = false;
+  #isResp2 = true;
+  #subscriptions = { channel: 0, pattern: 0, shard: 0 };
+  /** How many confirmations the oldest command has had. */
+  #confirmed = 0;
+  /** Inside MULTI, the commands that were queued. */
+  #queued: (SpecialCommand | undefined)[] | undefined;
+  #isMonitoring = false;
+  #replies: 'on' | 'off' | 'skip' = 'on';
+  #mayRefuseSilence = false;
+
+  sent(request: unknown, call: PendingCall | undefined): void {
+    const kind = (request as Kinded)?.kind;
+    const open = this.#open;
+    if (call && this.#hasLostCount) throw replyInDoubt('bytes were written that are not whole commands');
+    if (open) {
+      if (kind === 'redis.bulk' || kind === 'redis.bulk-head') open.words.push(request);
+      if (kind !== 'redis.aggregate-end') return;
+      this.#open = undefined;
+      this.#expect(open.call, classify(open.words));
+    } else if (kind === 'redis.array') this.#expect(call, classify(itemsOf(request) as unknown[]));
+    else if (kind === 'redis.aggregate-head') this.#open = { call, words: [] };
+    else if (isBytes(request)) this.#expectRaw(request, call);
+    else if (call) this.#expect(call, undefined);
+  }
+
+  received(message: unknown): boolean {
+    const command = this.#commands.peek();
+    const isPushed = isPush(message);
+    if (isPushed || this.#takesListsForPushes || (isSubscribing(command) && !this.#queued)) {
+      const items = itemsOf(message);
+      const type = textOf(items?.[0]) ?? '';
+      if (items && SUBSCRIBING.test(type)) return this.#confirm(message, type, command);
+      if (isPushed || PUBLISHED.test(type)) return false;
+    }
+    if (this.#isMonitoring && this.#isMonitorLine(message, command)) return false;
+    if (this.#mayRefuseSilence && REFUSED_SILENCE.test(errorOf(message) ?? '')) {
+      throw replyInDoubt(`the server may have refused CLIENT REPLY (${errorOf(message)})`);
+    }
+    this.#mayRefuseSilence = false;
+    if (this.#calls.length === 0) return false;
+    if (this.#replies !== 'on' && isSubscribing(command)) {
+      throw replyInDoubt('a subscription was not confirmed while replies were off');
+    }
+    if (this.#queued && textOf(message) === 'QUEUED') this.#enqueue(command, this.#queued);
+    else if (command) this.#apply(command, message);
+    return this.#answer(message);
+  }
+
+  /** In RESP2 a subscriber can run no command that returns data, so a list that looks like a message is one. */
+  get #takesListsForPushes(): boolean {
+    const { channel, pattern, shard } = this.#subscriptions;
+    return this.#isResp2 && channel + pattern + shard > 0;
+  }
+
+  #expect(call: PendingCall | undefined, command: SpecialCommand | undefined): void {
+    this.#calls.push(call);
+    this.#commands.push(command);
+    if (this.#calls.length === 1) this.#passSilent();
+  }
+
+  #expectRaw(bytes: Uint8Array, call: PendingCall | undefined): void {
+    const commands = splitCommands(bytes);
+    this.#hasLostCount ||= !commands;
+    if (call && !commands?.length) throw replyInDoubt('a call was given bytes that are not whole commands');
+    for (const [index, words] of commands?.entries() ?? [])
+      this.#expect(index === 0 ? call : undefined, classify(words));
+  }
+
+  #answer(reply: unknown): boolean {
+    const call = this.#calls.shift();
+    this.#commands.shift();
+    this.#confirmed = 0;
+    if (this.#replies === 'skip') this.#replies = 'on';
+    call?.resolve(reply);
+    this.#passSilent();
+    return call !== undefined;
+  }
+
+  /** Resolves the oldest commands with undefined, for as long as the server sends nothing for them. */
+  #passSilent(): void {
+    while (this.#calls.length > 0 && this.#isSilent(this.#commands.peek())) {
+      this.#commands.shift();
+      this.#calls.shift()?.resolve(undefined);
+    }
+  }
+
+  #isSilent(command: SpecialCommand | undefined): boolean {
+    const replies = this.#replies;
+    if (command === undefined && replies === 'on') return false;
+    const name = command?.name;
+    const isRun = !this.#queued && !this.#takesListsForPushes;
+    if (isRun && (name === 'reply off' || name === 'reply skip')) {
+      this.#mayRefuseSilence ||= replies === 'on';
+      this.#replies = name === 'reply off' || replies === 'off' ? 'off' : 'skip';
+      return true;
+    }
+    if ((isRun && name === 'reply on') || (name === 'reset' && replies === 'off')) this.#replies = 'on';
+    // Confirmations are pushes, which come even while replies are off.
+    if (isSubscribing(command) && !this.#queued) return false;
+    const hasNoReply =
+      name === 'silent'
+        ? isRun || command?.argumentCount === -1
+        : name === 'monitor' && isRun && this.#isMonitoring;
+    if (this.#replies === 'on') return hasNoReply;
+    if (replies === 'skip') this.#replies = 'on';
+    if (command && this.#queued && !/^(?:exec|discard|reset|echo|ping|client)$/.test(command.name)) {
+      throw replyInDoubt(`${name} was sent inside MULTI while replies were off`);
+    }
+    if (command) this.#apply(command, undefined);
+    return true;
+  }
+
+  /** Takes a confirmation, which may also be the server's own news that a shard has moved. */
+  #confirm(message: unknown, type: string, command: SpecialCommand | undefined): boolean {
+    const left = this.#count(message, type);
+    if (command?.name !== type || this.#queued) return false;
+    this.#mayRefuseSilence = false;
+    const isLast = command.argumentCount === 0 ? left === 0 : ++this.#confirmed === command.argumentCount;
+    if (isLast) return this.#answer(message);
+    const call = this.#calls.peek();
+    call?.interim(message);
+    return call !== undefined;
+  }
+
+  /** Notes the total that a confirmation states, and returns how many subscriptions of its type there are. */
+  #count(confirmation: unknown, type: string): number {
+    const stated = itemsOf(confirmation)?.[2];
+    const total = Number((stated as { value?: number } | undefined)?.value ?? stated);
+    const counts = this.#subscriptions;
+    this.#isResp2 = !isPush(confirmation);
+    if (type === 'ssubscribe' || type === 'sunsubscribe') counts.shard = total;
+    else if (type.startsWith('p')) counts.pattern = total - counts.channel;
+    else counts.channel = total - counts.pattern;
+    return /^s(?:un)?subscribe/.test(type)
+      ? counts.shard
+      : type.startsWith('p')
+        ? counts.pattern
+        : counts.channel;
+  }
+
+  #isMonitorLine(message: unknown, command: SpecialCommand | undefined): boolean {
+    const kind = (message as Kinded)?.kind;
+    if (kind === undefined ? typeof message !== 'string' : kind !== 'redis.simple') return false;
+    const text = textOf(message) as string;
+    // As a value, the echo of such a line looks no different.
+    const echo = command?.name === 'echo' || command?.name === 'ping' ? textOf(command.word) : undefined;
+    return MONITOR_LINE.test(text) && !(echo && MONITOR_LINE.test(echo) && text.startsWith(echo));
+  }
+
+  #enqueue(command: SpecialCommand | undefined, queued: (SpecialCommand | undefined)[]): void {
+    if (/^(?:reply off|reply skip|silent)$/.test(command?.name ?? '')) {
+      throw replyInDoubt('a command that has no reply was queued inside MULTI');
+    }
+    queued.push(command);
+  }
+
+  /** Follows a command that has been run. `reply` is undefined if replies were off. */
+  #apply(command: SpecialCommand, reply: unknown): void {
+    const { name } = command;
+    if (name === 'exec') this.#applyTransaction(itemsOf(reply) ?? []);
+    else if (errorOf(reply) !== undefined) return;
+    else if (name === 'multi') this.#queued ??= [];
+    else if (name === 'discard') this.#queued = undefined;
+    else if (name === 'monitor') this.#isMonitoring = true;
+    else if (name === 'hello' && command.argumentCount > 0) this.#isResp2 = textOf(command.word) === '2';
+    else if (name === 'reset') {
+      this.#subscriptions = { channel: 0, pattern: 0, shard: 0 };
+      this.#queued = undefined;
+      this.#isMonitoring = false;
+      this.#isResp2 = true;
+    }
+  }
+
+  #applyTransaction(replies: readonly unknown[]): void {
+    const queued = this.#queued ?? [];
+    this.#queued = undefined;
+    for (const [index, command] of queued.slice(0, replies.length).entries()) {
+      const reply = replies[index];
+      if (!isSubscribing(command) || errorOf(reply) !== undefined) {
+        if (command) this.#apply(command as SpecialCommand, reply);
+        continue;
+      }
+      // The server counts one element for the command, and the other confirmations push the rest out of the list.
+      const left = this.#count(reply, command.name);
+      if (command.argumentCount > 1 || (command.argumentCount === 0 && left > 0)) {
+        throw replyInDoubt(
+          `${command.name} of several channels inside MULTI has more replies than EXEC counts`,
+        );
+      }
+    }
+  }
+}

@@ -1,0 +1,148 @@
+import { type CodecError, channelError, replyInDoubt } from '../../pipeline/codec-error.js';
+import type { PendingCall, ProtocolRules, ReplyMatcher } from '../../pipeline/protocol-rules.js';
+import { show } from '../../support/options.js';
+import { Queue } from '../../support/queue.js';
+
+/** The rules that matching uses. A `CallHandler`'s options replace the codec's. */
+export type MatchRules = Omit<ProtocolRules, 'name'> & { isReply?(message: unknown): boolean };
+
+export interface Matcher extends ReplyMatcher {
+  /** Returns what a call writes, or throws to refuse it. */
+  prepare?(request: unknown): unknown;
+  /** Returns whether a call took the error. `isWhole` is whether what was skipped is all of one message. */
+  skipped?(error: CodecError, isWhole: boolean): boolean;
+}
+
+function skipInDoubt(error: CodecError): Error {
+  return replyInDoubt(`something was skipped that may or may not be a reply (${error.message})`, error);
+}
+
+/** Each reply answers the oldest request. */
+export class OrderMatcher implements Matcher {
+  readonly #rules: MatchRules;
+  readonly #calls = new Queue<PendingCall | undefined>();
+
+  constructor(rules: MatchRules) {
+    this.#rules = rules;
+  }
+
+  sent(request: unknown, call: PendingCall | undefined): void {
+    // With an `isReply` of its own, a program keeps the replies to its writes apart itself.
+    const expectsReply = this.#rules.isReply ? undefined : this.#rules.expectsReply?.(request);
+    if (expectsReply ?? call !== undefined) this.#calls.push(call);
+    else call?.resolve(undefined);
+  }
+
+  received(message: unknown): boolean {
+    if (this.#calls.length === 0) return false;
+    const call = this.#calls.peek();
+    const role = this.#rules.roleOf?.(message) ?? 'reply';
+    if (this.#rules.isReply ? this.#rules.isReply(message) : role === 'reply')
+      this.#calls.shift()?.resolve(message);
+    else if (role === 'interim') call?.interim(message);
+    else return false;
+    return call !== undefined;
+  }
+
+  skipped(error: CodecError, isWhole: boolean): boolean {
+    const { roleOf, isReply } = this.#rules;
+    if (this.#calls.length === 0) return false;
+    const role = roleOf ? error.skipped && this.#rules.roleOf?.(error.skipped) : 'reply';
+    if (role === 'push' || role === 'interim') return false;
+    if (!isWhole || role !== 'reply' || isReply) throw skipInDoubt(error);
+    const call = this.#calls.shift();
+    call?.reject(error);
+    return call !== undefined;
+  }
+}
+
+/** Each reply names its request. */
+export class IdMatcher implements Matcher {
+  readonly #rules: MatchRules;
+  readonly #needsIds: boolean;
+  /** A plain write's id is here too, with no call, while the protocol can give a call another. */
+  readonly #calls = new Map<unknown, PendingCall | undefined>();
+  /** Those whose caller gave no id. A reply that has none answers the oldest. */
+  readonly #unnamed = new Map<PendingCall, unknown>();
+  #lastId = 0;
+  #wasUnnamed = false;
+
+  constructor(rules: MatchRules, needsIds: boolean) {
+    this.#rules = rules;
+    this.#needsIds = needsIds;
+  }
+
+  prepare(given: unknown): unknown {
+    const rules = this.#rules;
+    let request = given;
+    let id = rules.requestId?.(request);
+    this.#wasUnnamed = id === undefined;
+    while ((id === undefined || this.#calls.has(id)) && rules.withId) {
+      request = rules.withId(given, ++this.#lastId);
+      const last = id;
+      id = rules.requestId?.(request);
+      if (id === last) break;
+    }
+    if (id === undefined && this.#needsIds)
+      throw new TypeError('requestId gave no id for this call; write what has no reply');
+    if (!this.#calls.has(id)) return request;
+    throw channelError('channel.call-id-in-use', `A call with the id ${show(id)} is still unanswered`);
+  }
+
+  sent(request: unknown, call: PendingCall | undefined): void {
+    if (!call && !this.#rules.withId) return;
+    const id = this.#rules.requestId?.(request);
+    if (!call && this.#calls.get(id)) throw replyInDoubt(`a write has the id ${show(id)} of a pending call`);
+    if (id !== undefined) this.#calls.set(id, call);
+    if (call && this.#wasUnnamed) this.#unnamed.set(call, id);
+  }
+
+  received(message: unknown): boolean {
+    if (this.#rules.isReply?.(message) === false) return false;
+    if (this.#rules.roleOf?.(message) === 'interim') {
+      const call = this.#calls.get(this.#rules.replyId?.(message));
+      call?.interim(message);
+      return call !== undefined;
+    }
+    const calls = this.#take(message);
+    for (const call of calls) call.resolve(message);
+    return calls.length > 0;
+  }
+
+  skipped(error: CodecError, isWhole: boolean): boolean {
+    const isKnown = isWhole && error.skipped !== undefined;
+    if (!isKnown && [...this.#unnamed.values()].includes(undefined)) throw skipInDoubt(error);
+    const calls = isKnown ? this.#takeSkipped(error.skipped) : [];
+    for (const call of calls) call.reject(error);
+    return calls.length > 0;
+  }
+
+  #takeSkipped(head: unknown): PendingCall[] {
+    try {
+      return this.#rules.roleOf?.(head) === 'interim' ? [] : this.#take(head);
+    } catch {
+      // A program's own `replyId` may need the body.
+      return [];
+    }
+  }
+
+  /** Removes and returns the calls that a message answers. */
+  #take(message: unknown): PendingCall[] {
+    const rules = this.#rules;
+    if (rules.roleOf?.(message) === 'push') return [];
+    const id = rules.replyId?.(message);
+    let calls: (PendingCall | undefined)[] = [this.#calls.get(id)];
+    if (id !== undefined) this.#calls.delete(id);
+    else if (rules.refusalOf?.(message) === undefined) calls = [this.#unnamed.keys().next().value];
+    else {
+      calls = [...new Set([...this.#calls.values(), ...this.#unnamed.keys()])];
+      this.#calls.clear();
+    }
+    const taken = calls.filter((call) => call !== undefined);
+    for (const call of taken) {
+      this.#calls.delete(this.#unnamed.get(call));
+      this.#unnamed.delete(call);
+    }
+    return taken;
+  }
+}

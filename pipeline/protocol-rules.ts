@@ -1,0 +1,87 @@
+/** A call that is waiting for its reply. */
+export interface PendingCall {
+  resolve(reply: unknown): void;
+  reject(error: Error): void;
+  /** Gives it a message that comes before its reply. */
+  interim(message: unknown): void;
+}
+
+/** Pairs one connection's replies with its calls. A method that cannot know throws, which fails the channel. */
+export interface ReplyMatcher {
+  /** A request has been written: by a call, or by a plain write, whose reply goes on. */
+  sent(request: unknown, call: PendingCall | undefined): void;
+  /** Returns whether a call took the message. */
+  received(message: unknown): boolean;
+}
+
+/** How a message prints. With a `title` it takes several lines; without, it is part of one. */
+export interface MessageDescription {
+  readonly title?: string;
+  readonly headers?: Iterable<readonly [name: string, value: string]>;
+  readonly body?: Uint8Array;
+  readonly trailers?: Iterable<readonly [name: string, value: string]>;
+  /** Shown in parentheses before the rest. */
+  readonly label?: string;
+  /** Shown as it is, apart from control characters. */
+  readonly text?: string;
+  /** These are printed as messages in their turn. */
+  readonly value?: unknown;
+  readonly items?: Iterable<unknown>;
+  readonly entries?: Iterable<readonly [key: unknown, value: unknown]>;
+  readonly attributes?: Iterable<readonly [key: unknown, value: unknown]>;
+}
+
+/**
+ * What the generic handlers need to know of a protocol. A codec states it as its `protocolRules`. Each rule is
+ * optional, and may be given a message that is not the protocol's.
+ *
+ * @example
+ * readonly protocolRules: ProtocolRules = {
+ *   name: 'chat',
+ *   roleOf: (message) => ((message as ChatMessage).kind === 'chat.notice' ? 'push' : 'reply'),
+ *   isSecret: (name) => name === 'password',
+ * };
+ */
+export interface ProtocolRules {
+  /** What the `kind` of its messages has before the dot. */
+  readonly name: string;
+  /** Which part of a streamed message this is, if it is one. */
+  partOf?(message: unknown): 'head' | 'content' | 'end' | undefined;
+  /** Whether a message or head answers a request, comes before the answer, or answers nothing. Default `'reply'`. */
+  roleOf?(message: unknown): 'reply' | 'interim' | 'push';
+  /** True if a request always gets a reply, false if it never does, and undefined if that is not known. */
+  expectsReply?(request: unknown): boolean | undefined;
+  /** With `replyId`, has replies matched by id, in any order. Ids are compared as a `Map` does. */
+  requestId?(request: unknown): unknown;
+  replyId?(reply: unknown): unknown;
+  /** The request with this id, for a call whose own is missing or in use. */
+  withId?(request: unknown, id: number): unknown;
+  /** For a protocol whose replies neither order nor ids can match. It is called once for each connection. */
+  matchReplies?(): ReplyMatcher;
+  /** The peer's reason, if this message is a refusal. Where there are ids, one without an id answers every call. */
+  refusalOf?(message: unknown): string | undefined;
+  /** What a `DispatchHandler` answers when its function fails, or a request was skipped and is undefined. */
+  failureReply?(error: Error, request: unknown): unknown;
+  /** Whether a header or a field of this name is hidden in logs. */
+  isSecret?(name: string): boolean;
+  /** For secrets that are known by position. The result sees one direction's messages, and returns what to log. */
+  redactor?(): (message: unknown) => unknown;
+  /** Undefined prints the message's fields. */
+  describe?(message: unknown): MessageDescription | undefined;
+}
+
+/** Whether a `kind` is one of this protocol's. */
+export function ownsKind({ name }: ProtocolRules, kind: unknown): boolean {
+  return typeof kind === 'string' && kind.charCodeAt(name.length) === 0x2e && kind.startsWith(name);
+}
+
+const introduced: ProtocolRules[] = [];
+
+/** Tests feed messages to a handler with no codec before it, so a message's constructor makes its rules known. */
+export function introduce(rules: ProtocolRules): void {
+  if (!introduced.includes(rules)) introduced.push(rules);
+}
+
+export function introducedFor(kind: unknown): ProtocolRules | undefined {
+  return introduced.find((rules) => ownsKind(rules, kind));
+}
