@@ -1,5 +1,6 @@
 import { NO_BYTES } from '../buffer/bytes.js';
 import { CompositeBuffer } from '../buffer/composite-buffer.js';
+import { weigh } from '../buffer/weigh.js';
 import { type CodecError, isCodecError, malformed, tooLong, truncated } from '../pipeline/codec-error.js';
 import type { AnyFlow, Flow } from '../pipeline/flow.js';
 import { type Context, Handler, isPromise } from '../pipeline/handler.js';
@@ -48,7 +49,10 @@ export abstract class MessageAggregator<
   #state: 'between' | 'joining' | 'discarding' = 'between';
   #isClosed = false;
   #head: Head | undefined;
+  #headMemory = 0;
   #length = 0;
+  /** The content of messages that have none. Each connection has its own, since a user can transfer it. */
+  #empty: Uint8Array | undefined;
   // Most messages have one content part at most, which needs no buffer and no copy.
   #first = NO_BYTES;
   #parts: CompositeBuffer | undefined;
@@ -95,6 +99,12 @@ export abstract class MessageAggregator<
 
   override get heldBytes(): number {
     return this.#length;
+  }
+
+  override heldMemory(_ctx: Context): number {
+    if (this.#state !== 'joining') return 0;
+    this.#headMemory ||= weigh(this.#head);
+    return this.#headMemory + (this.#parts?.heldMemory ?? this.#first.buffer.byteLength);
   }
 
   override get holdsInput(): boolean {
@@ -172,7 +182,8 @@ export abstract class MessageAggregator<
     if (this.#state === 'between') this.#reportDisorder('a head', 'an end', ctx);
     const isJoining = this.#state === 'joining';
     const head = this.#head as Head;
-    const content = this.#parts ? this.#parts.readBytes() : this.#first;
+    this.#empty ??= new Uint8Array(0);
+    const content = this.#length === 0 ? this.#empty : (this.#parts?.readBytes() ?? this.#first);
     this.#enter('between');
     if (isJoining) ctx.emit(this.assemble(head, content, end));
   }
@@ -212,6 +223,6 @@ export abstract class MessageAggregator<
     this.#state = state;
     this.#head = this.#parts = undefined;
     this.#first = NO_BYTES;
-    this.#length = 0;
+    this.#length = this.#headMemory = 0;
   }
 }

@@ -3,7 +3,6 @@ import {
   pairUp,
   type RedisAggregateHead,
   type RedisAggregatePart,
-  type RedisBulk,
   type RedisBulkPart,
   type RedisEntry,
   type RedisMessage,
@@ -23,6 +22,8 @@ interface Level {
 
 /** On the wire, even an empty element has a type byte and CRLF. */
 const SHORTEST_ELEMENT = 3;
+/** On the heap, the dearest is a bulk string that came in a read of its own. */
+const ELEMENT_MEMORY = 400;
 
 function toMessage({ type, items }: Level): RedisMessage {
   if (type === 'array') return { kind: 'redis.array', items };
@@ -42,6 +43,7 @@ export class RedisArrayAggregator extends Handler<
   /** Attributes that wait for their value. */
   #attributes: RedisEntry[] | undefined;
   #heldBytes = 0;
+  #elements = 0;
 
   constructor(options?: Record<string, never>) {
     super();
@@ -50,6 +52,11 @@ export class RedisArrayAggregator extends Handler<
 
   override get heldBytes(): number {
     return this.#heldBytes;
+  }
+
+  override heldMemory(): number {
+    // Text may take two bytes a character, and a view keeps all of its read alive.
+    return 2 * this.#heldBytes + ELEMENT_MEMORY * this.#elements;
   }
 
   override get holdsInput(): boolean {
@@ -64,7 +71,10 @@ export class RedisArrayAggregator extends Handler<
     else if (kind === 'redis.bulk-head')
       throw new Error('RedisArrayAggregator needs a RedisBulkStringAggregator before it');
     else {
-      this.#heldBytes += SHORTEST_ELEMENT + ((message as Partial<RedisBulk>).value?.length ?? 0);
+      const { value } = message as { value?: bigint | { length?: number } };
+      this.#heldBytes +=
+        SHORTEST_ELEMENT + (typeof value === 'bigint' ? value.toString(16).length : (value?.length ?? 0));
+      this.#elements++;
       this.#add(message as RedisMessage, ctx);
     }
   }
@@ -87,6 +97,7 @@ export class RedisArrayAggregator extends Handler<
 
   #open({ type }: RedisAggregateHead): void {
     this.#heldBytes += SHORTEST_ELEMENT;
+    this.#elements++;
     this.#level = { type, items: [], attributes: this.#attributes, outer: this.#level };
     this.#attributes = undefined;
   }
@@ -110,13 +121,13 @@ export class RedisArrayAggregator extends Handler<
     }
     if (this.#level !== undefined) this.#level.items.push(message);
     else {
-      this.#heldBytes = 0;
+      this.#heldBytes = this.#elements = 0;
       ctx.emit(message);
     }
   }
 
   #reset(): void {
     this.#level = this.#attributes = undefined;
-    this.#heldBytes = 0;
+    this.#heldBytes = this.#elements = 0;
   }
 }

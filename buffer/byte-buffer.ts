@@ -11,7 +11,7 @@ import {
   loadUint,
   varintBytes,
 } from './numbers.js';
-import { latin1Bytes, toBytes, utf8Bytes } from './text.js';
+import { latin1Bytes, toBytes, transientUtf8 } from './text.js';
 import { TextWindow } from './text-window.js';
 
 /** Options of `ByteBuffer`. */
@@ -32,7 +32,7 @@ const OPTIONS: Options<ByteBufferOptions> = {
 const SMALLEST_GROWTH = 64;
 
 function textBytes(text: string, encoding: TextEncoding): Uint8Array {
-  if (!isLatin1(encoding)) return utf8Bytes(text);
+  if (!isLatin1(encoding)) return transientUtf8(text);
   if (/[\u0100-\uffff]/.test(text)) throw new RangeError('Latin-1 has no characters past U+00FF');
   return latin1Bytes(text);
 }
@@ -139,7 +139,7 @@ export class ByteBuffer extends ByteReader {
     // A decoder's driver goes by the indices of its input, and lets go of read bytes itself.
     if (this.#origin !== NOT_INPUT) return;
     this.#writerIndex -= this.readerIndex;
-    this.#use(this.#bytes.subarray(this.readerIndex));
+    this.#use(this.range(this.readerIndex, this.capacity));
     this.rebase();
   }
 
@@ -255,6 +255,7 @@ export class ByteBuffer extends ByteReader {
 
   /** @internal */
   range(start: number, end: number): Uint8Array {
+    if (this.#memory === NO_MEMORY) return new Uint8Array(0);
     return new Uint8Array(this.#memory, this.#memoryOffset + start, end - start);
   }
 
@@ -269,7 +270,7 @@ export class ByteBuffer extends ByteReader {
   }
 
   #use(bytes: Uint8Array): void {
-    this.#memory = bytes.buffer;
+    this.#memory = bytes === NO_BYTES ? NO_MEMORY : bytes.buffer;
     this.#memoryOffset = bytes.byteOffset;
     // Hot loops then see one kind of array, never a Node Buffer.
     this.#bytes = bytes.constructor === Uint8Array ? bytes : this.range(0, bytes.length);

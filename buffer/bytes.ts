@@ -1,42 +1,36 @@
 import { native } from './native.js';
 
+/** Never hand this to a user, who could transfer its buffer. */
 export const NO_BYTES: Uint8Array = /* @__PURE__ */ new Uint8Array(0);
 
-// A fresh ArrayBuffer costs far more than a view, so small arrays are cut from a shared slab.
-const SLAB_SIZE = 32 * 1024;
-export const LARGEST_POOLED = 4 * 1024;
-let slab: Uint8Array = NO_BYTES;
-let slabMemory: ArrayBufferLike;
-let slabUsed = 0;
+/** V8 keeps arrays up to this size on its heap, where they cost a twentieth of what larger ones do. */
+export const LARGEST_ON_HEAP = 64;
+const SMALLEST_UNZEROED = 4096;
 
-/** An array whose content is arbitrary: the caller fills all that it hands out. */
+/** An array with memory of its own, whose content is arbitrary: the caller fills all of it. */
 export function allocate(length: number): Uint8Array {
-  if (length > LARGEST_POOLED) return native ? native.allocate(length) : new Uint8Array(length);
-  reserve(length);
-  return take(length);
+  return native && length >= SMALLEST_UNZEROED ? native.allocate(length) : new Uint8Array(length);
 }
 
-/** The bytes of a short text, whose size `write` finds out as it goes: it returns the index after them. */
-export function allocateText(
-  text: string,
-  write: (bytes: Uint8Array, text: string, at: number) => number,
-): Uint8Array {
-  reserve(3 * text.length);
-  return take(write(slab, text, slabUsed) - slabUsed);
+export function copyOf(bytes: Uint8Array): Uint8Array {
+  const copy = allocate(bytes.length);
+  copy.set(bytes);
+  return copy;
 }
 
-function reserve(length: number): void {
-  // A slab that was transferred to another thread has length 0, so it is replaced here too.
-  if (slabUsed + length < slab.length) return;
-  slab = new Uint8Array(SLAB_SIZE);
-  slabMemory = slab.buffer;
-  slabUsed = 0;
+/** The array, or a copy if its buffer holds anything else. */
+export function owned(bytes: Uint8Array): Uint8Array {
+  return bytes.length === bytes.buffer.byteLength ? bytes : copyOf(bytes);
 }
 
-function take(length: number): Uint8Array {
-  const bytes = new Uint8Array(slabMemory, slabUsed, length);
-  slabUsed += length;
-  return bytes;
+/** The bytes of an ArrayBuffer or of any view, on the same memory. Undefined for anything else. */
+export function asBytes(value: unknown): Uint8Array | undefined {
+  if (isBytes(value)) return value;
+  if (ArrayBuffer.isView(value)) return new Uint8Array(value.buffer, value.byteOffset, value.byteLength);
+  const tag = (value as ArrayBuffer | null | undefined)?.[Symbol.toStringTag];
+  return tag === 'ArrayBuffer' || tag === 'SharedArrayBuffer'
+    ? new Uint8Array(value as ArrayBuffer)
+    : undefined;
 }
 
 /** Also true for the arrays of another realm, as test runners make them. */
@@ -63,7 +57,7 @@ export function concat(parts: readonly Uint8Array[]): Uint8Array {
   const joined = allocate(totalLength(parts));
   let at = 0;
   for (const part of parts) {
-    joined.set(part, at);
+    if (part.length > 0) joined.set(part, at);
     at += part.length;
   }
   return joined;

@@ -1,10 +1,11 @@
 import { ByteReader } from './byte-reader.js';
-import { allocate, concat, indexOfByte, NO_BYTES, viewOf } from './bytes.js';
+import { concat, indexOfByte, NO_BYTES, viewOf } from './bytes.js';
 import { toBytes } from './text.js';
 
 const SMALLEST_KEPT_PART = 1024;
 /** A part is copied rather than keep alive an array that is this many times its size. */
 const WORST_PINNING = 16;
+const PART_OVERHEAD = 256;
 const SMALLEST_BLOCK = 256;
 const LARGEST_BLOCK = 64 * 1024;
 
@@ -26,6 +27,9 @@ export class CompositeBuffer extends ByteReader {
   /** Own memory that `gather` fills. While it is open, the last part is all of it and is partly used. */
   #block = NO_BYTES;
   #blockRoom = 0;
+  /** What the parts up to this one take. */
+  #weighed = 0;
+  #memory = 0;
 
   constructor(parts: Iterable<Uint8Array> = []) {
     super();
@@ -57,11 +61,17 @@ export class CompositeBuffer extends ByteReader {
     const { length } = bytes;
     const isWorthKeeping = length >= SMALLEST_KEPT_PART && length * WORST_PINNING >= bytes.buffer.byteLength;
     if (isWorthKeeping || this.#length === 0 || length === 0) return this.append(bytes);
+    return this.appendCopy(bytes);
+  }
+
+  /** @internal */
+  appendCopy(bytes: Uint8Array): this {
+    const { length } = bytes;
     if (length > this.#blockRoom) {
       // Blocks double within a run of small parts, and start small again after a kept one.
       const continuesRun = this.#parts[this.#parts.length - 1] === this.#block;
       const size = continuesRun ? Math.min(2 * this.#block.length, LARGEST_BLOCK) : SMALLEST_BLOCK;
-      this.#block = allocate(Math.max(size, length));
+      this.#block = new Uint8Array(Math.max(size, length));
       this.#blockRoom = this.#block.length;
       this.#push(this.#block);
     }
@@ -93,6 +103,16 @@ export class CompositeBuffer extends ByteReader {
     this.rebase();
   }
 
+  /** @internal What it keeps alive: each buffer that a part lies in, and the parts themselves. */
+  get heldMemory(): number {
+    const parts = this.#parts;
+    for (; this.#weighed < parts.length; this.#weighed++) {
+      const { buffer } = parts[this.#weighed];
+      this.#memory += PART_OVERHEAD + (buffer === parts[this.#weighed - 1]?.buffer ? 0 : buffer.byteLength);
+    }
+    return this.#memory;
+  }
+
   /** @internal How many readable bytes lie in the part at the reader index. */
   get contiguousBytes(): number {
     return this.#endOf(this.#partAt(this.readerIndex)) - this.readerIndex;
@@ -108,7 +128,7 @@ export class CompositeBuffer extends ByteReader {
 
   /** @internal */
   range(start: number, end: number): Uint8Array {
-    return start === end ? NO_BYTES : concat(this.#views(start, end));
+    return start === end ? new Uint8Array(0) : concat(this.#views(start, end));
   }
 
   /** @internal */
@@ -136,13 +156,14 @@ export class CompositeBuffer extends ByteReader {
     this.#parts = [];
     this.#starts = [];
     this.#firstPart = this.#discarded = this.#length = this.#blockRoom = 0;
+    this.#weighed = this.#memory = 0;
     this.#block = NO_BYTES;
   }
 
   #compact(): void {
     this.#parts = this.#parts.slice(this.#firstPart);
     this.#starts = this.#starts.slice(this.#firstPart);
-    this.#firstPart = 0;
+    this.#firstPart = this.#weighed = this.#memory = 0;
   }
 
   #partAt(index: number): number {

@@ -1,4 +1,4 @@
-import { allocate, allocateText, isBytes, LARGEST_POOLED, NO_BYTES, viewOf } from './bytes.js';
+import { allocate, isBytes, LARGEST_ON_HEAP, viewOf } from './bytes.js';
 import { native } from './native.js';
 
 const decoder = /* @__PURE__ */ new TextDecoder('utf-8', { ignoreBOM: true });
@@ -56,33 +56,49 @@ export function latin1Bytes(text: string): Uint8Array {
   return bytes;
 }
 
+/** Writes a byte for each character, and returns whether that was right. */
+function writeAscii(bytes: Uint8Array, text: string, at: number): boolean {
+  let allBits = 0;
+  for (let index = 0; index < text.length; index++) {
+    const code = text.charCodeAt(index);
+    bytes[at + index] = code;
+    allBits |= code;
+  }
+  return allBits < 0x80;
+}
+
 /** Writes text, with room for all of it, and returns the index after it. Three bytes a character always do. */
 export function writeUtf8(bytes: Uint8Array, text: string, at: number): number {
-  if (text.length < NATIVE_WRITE_FROM) {
-    let allBits = 0;
-    for (let index = 0; index < text.length; index++) {
-      const code = text.charCodeAt(index);
-      bytes[at + index] = code;
-      allBits |= code;
-    }
-    if (allBits < 0x80) return at + text.length;
-  }
+  if (text.length < NATIVE_WRITE_FROM && writeAscii(bytes, text, at)) return at + text.length;
   return (
     at + (native ? native.writeUtf8(bytes, text, at) : encoder.encodeInto(text, bytes.subarray(at)).written)
   );
 }
 
 export function utf8Bytes(text: string): Uint8Array {
-  if (text.length <= LARGEST_POOLED / 2) return allocateText(text, writeUtf8);
+  if (text.length <= LARGEST_ON_HEAP) {
+    const bytes = new Uint8Array(text.length);
+    if (writeAscii(bytes, text, 0)) return bytes;
+  }
   if (!native) return encoder.encode(text);
   const bytes = allocate(native.utf8Length(text));
   native.writeUtf8(bytes, text, 0);
   return bytes;
 }
 
+let scratch: Uint8Array | undefined;
+const LONGEST_TRANSIENT = 1024;
+
+/** The bytes of text, for a caller that copies them before the next call here and shows them to nobody. */
+export function transientUtf8(text: string): Uint8Array {
+  if (text.length > LONGEST_TRANSIENT) return utf8Bytes(text);
+  scratch ??= new Uint8Array(3 * LONGEST_TRANSIENT);
+  return scratch.subarray(0, writeUtf8(scratch, text, 0));
+}
+
 /** Text as UTF-8, or bytes as a plain Uint8Array on the same memory. `what` names the value in errors. */
 export function toBytes(content: string | Uint8Array, what: string): Uint8Array {
-  if (typeof content === 'string') return content === '' ? NO_BYTES : utf8Bytes(content);
+  if (typeof content === 'string') return utf8Bytes(content);
   if (isBytes(content)) return content.constructor === Uint8Array ? content : viewOf(content);
   throw new TypeError(
     `${what} must be a string or a Uint8Array, not ${content === null ? 'null' : typeof content}`,

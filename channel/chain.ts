@@ -42,6 +42,16 @@ export class Chain implements LivePipeline {
     return this.#links().reduce((sum, link) => sum + link.emitted, 0);
   }
 
+  get heldMemory(): number {
+    let bytes = this.tail.heldMemory;
+    for (let link = this.head.next; link !== this.tail; link = link.next) bytes += link.heldMemory;
+    return bytes;
+  }
+
+  get isMidMessage(): boolean {
+    return this.#links().some((link) => link.handler.holdsInput);
+  }
+
   get isStalled(): boolean {
     return this.#links().some((link) => link.isStalled) || this.tail.isStalled;
   }
@@ -109,6 +119,10 @@ export class Chain implements LivePipeline {
     for (const link of this.#links()) link.notify('onWritabilityChanged');
   }
 
+  get hearsUnhandled(): boolean {
+    return this.#links().some((link) => link.handler.onUnhandledError);
+  }
+
   tellUnhandled(error: Error): void {
     for (const link of this.#links()) {
       // Its own failure would come back here.
@@ -136,11 +150,11 @@ export class Chain implements LivePipeline {
   }
 
   /** Tells every handler that the channel has closed. They stay listed, for `describe`. */
-  finish(error: Error | undefined): void {
+  finish(error: Error | undefined, isPassed: boolean): void {
     const links = this.#links();
     for (const link of [...links, this.tail].reverse()) link.release();
     this.passHeld();
-    if (error) this.head.emitError(error);
+    if (error && !isPassed) this.head.emitError(error);
     for (const link of links) {
       if (link.membership === 'member') link.guard(() => link.handler.onInactive?.(link, error));
     }

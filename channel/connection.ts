@@ -4,6 +4,7 @@ import type { ChannelEvent } from '../pipeline/handler.js';
 import type { Stage } from '../pipeline/pipeline.js';
 import { Chain } from './chain.js';
 import { LifeCycle, type LifeHost } from './life-cycle.js';
+import { Limits } from './limits.js';
 import type { LinkHost } from './link-host.js';
 import { Outlet, type OutletHost } from './outlet.js';
 import { Output, type OutputHost } from './output.js';
@@ -27,6 +28,7 @@ export class Connection implements LinkHost, LifeHost, OutputHost, OutletHost, T
   readonly life: LifeCycle = new LifeCycle(this);
   readonly output: Output = new Output(this);
   readonly outlet: Outlet = new Outlet(this);
+  readonly limits: Limits | undefined;
   phase: Phase = OPEN;
   bytesRead = 0;
   /** While TLS is being started, nothing is decoded. */
@@ -45,6 +47,7 @@ export class Connection implements LinkHost, LifeHost, OutputHost, OutletHost, T
     this.settings = settings;
     this.turns = new Turns(this, transport.role !== 'test');
     this.pipeline = new Chain(this, this.output, stages, this.outlet);
+    this.limits = settings.budget && new Limits(this, settings.budget, settings.messageTimeout ?? 0);
   }
 
   get clock(): AlarmClock {
@@ -77,6 +80,15 @@ export class Connection implements LinkHost, LifeHost, OutputHost, OutletHost, T
 
   get maxPendingBytes(): number {
     return this.settings.maxPendingBytes;
+  }
+
+  get heldBytes(): number {
+    if (this.isDismantled) return 0;
+    const { transport, output } = this;
+    const waiting = this.settings.budget?.countsAllOutput
+      ? output.pendingBytes
+      : (transport.copiedBytes ?? 0);
+    return this.pipeline.heldMemory + (transport.inflow?.heldMemory ?? 0) + waiting;
   }
 
   get bytesWritten(): number {
@@ -183,7 +195,8 @@ export class Connection implements LinkHost, LifeHost, OutputHost, OutletHost, T
   }
 
   wrote(): void {
-    if (this.output.isCongested || this.life.isEnding) this.turns.run(() => this.output.updateWritability());
+    if (!this.output.isCongested && !this.life.isEnding && !this.limits?.chargedBytes) return;
+    this.turns.run(() => this.output.updateWritability());
   }
 
   outputFailed(): void {
@@ -216,6 +229,9 @@ export class Connection implements LinkHost, LifeHost, OutputHost, OutletHost, T
   }
 
   pace(): void {
+    if (this.transport.role === 'test') return;
+    // What an async stage emits is counted at the end of a turn too.
+    this.turns.settleSoon();
     if (!this.isYielding && this.isOverdue) this.#yield();
   }
 
@@ -235,7 +251,7 @@ export class Connection implements LinkHost, LifeHost, OutputHost, OutletHost, T
     if (error === failure && this.#reported?.has(error)) return;
     this.#reported ??= new WeakSet();
     this.#reported.add(error);
-    report(error, this, onError);
+    if (this.settings.isWorthReporting?.(error) !== false) report(error, this, onError);
   }
 
   writabilityChanged(): void {
@@ -252,11 +268,14 @@ export class Connection implements LinkHost, LifeHost, OutputHost, OutletHost, T
       this.transport.setReading(shouldRead);
     }
     if (shouldRead && this.transport.inflow?.dueBytes) this.transport.inflow.handOver();
+    if (this.turns.hasTasks) return;
+    this.limits?.check();
     if (this.life.isEnding && !this.turns.hasTasks) this.life.advance();
   }
 
-  dismantle(error: Error | undefined): void {
-    this.pipeline.finish(error);
+  dismantle(error: Error | undefined, isPassed: boolean): void {
+    this.limits?.release();
+    this.pipeline.finish(error, isPassed);
     this.outlet.close(this.life.failure);
     this.pipeline.tail.disposeTimers();
     this.isDismantled = true;

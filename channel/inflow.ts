@@ -40,6 +40,10 @@ export class Inflow {
     return this.bytes + (this.#linger?.discarded ?? 0);
   }
 
+  get heldMemory(): number {
+    return this.bytes + READ_OVERHEAD * (this.#reads?.length ?? 0);
+  }
+
   get isFlowing(): boolean {
     return this.#isFlowing;
   }
@@ -107,10 +111,9 @@ export class Inflow {
   }
 
   #updateFlowing(): void {
-    const held = this.bytes + READ_OVERHEAD * (this.#reads?.length ?? 0);
     const isFlowing = this.#linger
       ? this.#linger.discarded < this.#linger.limit
-      : held < this.#source.readOnBytes;
+      : this.heldMemory < this.#source.readOnBytes;
     if (isFlowing !== this.#isFlowing) this.#source.setFlowing(isFlowing);
     this.#isFlowing = isFlowing;
   }

@@ -23,6 +23,7 @@ export interface LifeHost {
   readonly turns: Turns;
   readonly settings: ChannelSettings;
   readonly transport: Transport;
+  readonly heldBytes: number;
   readonly isYielding: boolean;
   readonly isDismantled: boolean;
   readonly pipeline: {
@@ -37,6 +38,7 @@ export interface LifeHost {
   };
   readonly output: {
     readonly acceptsWrites: boolean;
+    readonly isCongested: boolean;
     readonly pendingBytes: number;
     readonly heldByHandlers: number;
     readonly bytesWritten: number;
@@ -46,13 +48,13 @@ export interface LifeHost {
   readonly outlet: {
     readonly isAwaited: boolean;
     readonly taken: number;
-    readonly messages: { takeAll(): unknown[] };
+    readonly messages: { readonly heldMemory: number; takeAll(): unknown[] };
     updatePause(): void;
     end(error?: Error): void;
   };
   report(error: Error): void;
-  /** Tells the handlers, and whoever waits, that the channel has closed. An error goes through them first. */
-  dismantle(error: Error | undefined): void;
+  /** Tells the handlers, and whoever waits, that the channel has closed. An error goes through them first, unless it has. */
+  dismantle(error: Error | undefined, isPassed: boolean): void;
 }
 
 /**
@@ -164,6 +166,23 @@ export class LifeCycle {
     this.#host.transport.destroy();
   }
 
+  /** The peer has passed a limit. The handlers may tell it so, and then all that they hold goes at once. */
+  refuse(error: Error): void {
+    const host = this.#host;
+    const { output, outlet, transport } = host;
+    if (host.phase === CLOSED) return;
+    this.failure ??= error;
+    if (2 * outlet.messages.heldMemory > host.heldBytes) outlet.messages.takeAll();
+    const canAnswer = host.phase.isOpen && !output.isCongested;
+    if (canAnswer) host.pipeline.head.emitError(error);
+    this.#dropsQuietly = true;
+    output.flush();
+    this.finish(error, canAnswer);
+    // The transport lingers by itself, so that the answer is not lost to a reset.
+    if (canAnswer) transport.close();
+    else transport.destroy();
+  }
+
   /** A server that is closing waits no longer. */
   expire(): void {
     const { phase, output, outlet, work, transport } = this.#host;
@@ -175,7 +194,7 @@ export class LifeCycle {
   }
 
   /** The transport is gone. */
-  finish(error?: Error): void {
+  finish(error?: Error, isPassed = false): void {
     const host = this.#host;
     if (host.phase === CLOSED) return;
     this.failure ??= error;
@@ -188,7 +207,7 @@ export class LifeCycle {
     }
     this.#enter(CLOSED);
     host.output.abandon();
-    host.turns.defer(() => host.dismantle(error));
+    host.turns.defer(() => host.dismantle(error, isPassed));
   }
 
   /** A handler has emitted a message that can no longer be delivered. */

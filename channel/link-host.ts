@@ -10,7 +10,13 @@ export interface LinkHost extends Channel {
   readonly turns: Turns;
   readonly clock: AlarmClock;
   readonly pipeline: LivePipeline & { updateFlow(): void; wakeSoon(): void };
-  readonly output: { flush(): void; refuseWrites(): void; addHeld(bytes: number): void };
+  readonly output: {
+    flush(): void;
+    refuseWrites(): void;
+    addHeld(bytes: number): void;
+    writeShared(memory: Uint8Array, start: number, end: number): boolean;
+    copy(memory: Uint8Array, start: number, end: number): Uint8Array;
+  };
   readonly outlet: {
     excuse(error: Error): void;
     isFatal(error: Error): boolean;

@@ -13,7 +13,7 @@ import {
 import type { Stage } from '../pipeline/pipeline.js';
 import { introducedFor, ownsKind, type ProtocolRules } from '../pipeline/protocol-rules.js';
 import type { Timer } from '../pipeline/timer.js';
-import { Queue } from '../support/queue.js';
+import { Inbox } from './inbox.js';
 import type { LinkHost } from './link-host.js';
 import { type Backlog, CLOSED } from './phases.js';
 import { Promises, type Request } from './promises.js';
@@ -45,6 +45,8 @@ export class Link implements Context, TimerOwner {
   heldOutput = 0;
   readonly #host: LinkHost;
   readonly #onRead: Handler['onRead'];
+  /** 0 while it works in the background, where each message can change what the channel holds. */
+  #paceMask = PACE_MASK;
   #isPaused = false;
   /** Whether arrivals take the slow path. */
   #isGated = false;
@@ -52,7 +54,7 @@ export class Link implements Context, TimerOwner {
   #readsAhead = false;
   /** Set while this handler owes a reply. */
   #waitingForReply: readonly Link[] | undefined;
-  #inbox: Queue<Arrival> | undefined;
+  #inbox: Inbox<Arrival> | undefined;
   #promises: Promises | undefined;
 
   constructor(host: LinkHost, stage: Stage) {
@@ -84,6 +86,13 @@ export class Link implements Context, TimerOwner {
     return bytes;
   }
 
+  get heldMemory(): number {
+    const { handler } = this;
+    const own = handler.heldMemory ? handler.heldMemory(this) : handler.heldBytes;
+    // A handler's mistake must not upset the count for every other connection.
+    return (own !== undefined && own > 0 && own < Infinity ? own : 0) + (this.#inbox?.heldMemory ?? 0);
+  }
+
   /** Whether input here would move on if nothing were paused. */
   get isStalled(): boolean {
     return (
@@ -98,7 +107,7 @@ export class Link implements Context, TimerOwner {
 
   emit(message: unknown): void {
     const reader = this.reader;
-    if ((++this.emitted & PACE_MASK) === 0) this.#host.pace();
+    if ((++this.emitted & this.#paceMask) === 0) this.#host.pace();
     if (reader.#isGated === true) {
       reader.#arrive({ message });
       return;
@@ -141,6 +150,14 @@ export class Link implements Context, TimerOwner {
       const result: unknown = writer.handler.onWrite?.(message, writer);
       if (result !== undefined && isPromise(result)) writer.#track(result, 'writes');
     } else if (writer !== this) writer.write(message);
+  }
+
+  writeShared(memory: Uint8Array, start: number, end: number): void {
+    const { output } = this.#host;
+    if (!(start >= 0 && start <= end && end <= memory.length))
+      throw new RangeError(`${start} to ${end} is outside the array`);
+    const isAtWire = this.writer === this.writer.previous;
+    if (!isAtWire || !output.writeShared(memory, start, end)) this.write(output.copy(memory, start, end));
   }
 
   canWrite(message: unknown): boolean {
@@ -187,7 +204,7 @@ export class Link implements Context, TimerOwner {
   }
 
   postpone(arrival: Arrival): void {
-    this.#inbox ??= new Queue();
+    this.#inbox ??= new Inbox();
     this.#inbox.unshift(arrival);
     this.pause();
   }
@@ -273,6 +290,7 @@ export class Link implements Context, TimerOwner {
   updateFlow(isHeldLater: boolean): boolean {
     const isGone = this.membership === 'gone';
     const isWorking = !!this.#promises?.holds;
+    this.#paceMask = isWorking ? 0 : PACE_MASK;
     this.#isGated = this.#isHolding || this.#hasArrivals || isGone || !this.#host.phase.delivers;
     this.canEmit = !isHeldLater && !isGone && (isWorking ? !this.#isPaused : !this.#isGated);
     if (!this.canEmit) this.#awaitsResume = true;
@@ -345,7 +363,7 @@ export class Link implements Context, TimerOwner {
 
   #arrive(arrival: Arrival): void {
     if (this.#host.phase.delivers && (this.#isHolding || this.#hasArrivals)) {
-      this.#inbox ??= new Queue();
+      this.#inbox ??= new Inbox();
       this.#inbox.push(arrival);
     } else this.#deliver(arrival);
   }

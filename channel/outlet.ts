@@ -1,6 +1,7 @@
 import { channelError, isCodecError } from '../pipeline/codec-error.js';
 import type { ChannelEvent, Context, Handler } from '../pipeline/handler.js';
 import { Queue } from '../support/queue.js';
+import { Inbox } from './inbox.js';
 import { BROKEN, type Phase } from './phases.js';
 import { describeMessage } from './report.js';
 import type { Role } from './transport.js';
@@ -15,6 +16,7 @@ const WARNING_DELAY = 1000;
 export interface OutletHost {
   readonly phase: Phase;
   readonly turns: Turns;
+  readonly limits: { readonly chargedBytes: number } | undefined;
   readonly transport: { readonly role: Role };
   readonly pipeline: {
     readonly names: string[];
@@ -50,7 +52,7 @@ export class Outlet implements Handler {
   taken = 0;
   readonly #host: OutletHost;
   #excused: WeakSet<Error> | undefined;
-  #messages: Queue<unknown> | undefined;
+  #messages: Inbox<unknown> | undefined;
   /** Calls of `next` that found nothing. */
   #takers: Queue<Taker> | undefined;
   /** Set once nothing more will be queued. The iterator throws an error after the last message. */
@@ -63,8 +65,8 @@ export class Outlet implements Handler {
     this.#host = host;
   }
 
-  get messages(): Queue<unknown> {
-    this.#messages ??= new Queue();
+  get messages(): Inbox<unknown> {
+    this.#messages ??= new Inbox();
     return this.#messages;
   }
 
@@ -80,6 +82,10 @@ export class Outlet implements Handler {
   get isAwaited(): boolean {
     if (this.#consumer === 'iterating') return true;
     return this.holdsInput && (this.#consumer === 'promised' || this.#warning === 'due');
+  }
+
+  heldMemory(): number {
+    return this.#messages?.heldMemory ?? 0;
   }
 
   onRead(message: unknown, ctx: Context): void {
@@ -212,6 +218,7 @@ export class Outlet implements Handler {
       const value = this.messages.shift();
       this.taken++;
       if (this.queued === 0) this.updatePause();
+      if (this.#host.limits?.chargedBytes) this.#host.turns.settleSoon();
       return Promise.resolve({ done: false, value });
     }
     return new Promise((resolve, reject) => {

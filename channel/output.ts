@@ -1,4 +1,5 @@
-import { isBytes } from '../buffer/bytes.js';
+import { Arena } from '../buffer/arena.js';
+import { isBytes, viewOf } from '../buffer/bytes.js';
 import { channelError } from '../pipeline/codec-error.js';
 import type { Handler } from '../pipeline/handler.js';
 import { afterEventLoop } from './pacer.js';
@@ -6,6 +7,9 @@ import { CLOSED, type Phase } from './phases.js';
 import { describeMessage } from './report.js';
 import type { ChannelSettings, Transport } from './transport.js';
 import type { Turns } from './turns.js';
+
+/** Up to here a loop costs less than the view that `set` needs. */
+const LONGEST_COPIED_BY_LOOP = 64;
 
 export interface OutputHost {
   readonly phase: Phase;
@@ -31,6 +35,12 @@ export class Output implements Handler {
   readonly #host: OutputHost;
   #batch: unknown[] | undefined;
   #batchBytes = 0;
+  /** What follows the batch: a range of a shared array, which grows while writes lie side by side. */
+  #shared: Uint8Array | undefined;
+  #sharedStart = 0;
+  #sharedEnd = 0;
+  /** For copies of shared bytes, until the next flush. */
+  #arena: Arena | undefined;
   #state: 'open' | 'refusing' | 'ended' = 'open';
   #isYielding = false;
   #waiting: { promise: Promise<void>; settle(error?: Error): void } | undefined;
@@ -68,12 +78,35 @@ export class Output implements Handler {
         `A connection takes bytes, and nothing in [${names}] encodes ${describeMessage(message)}`,
       );
     }
-    if (this.#batch) this.#batch.push(message);
-    else {
-      this.#batch = [message];
+    this.#cutShared();
+    this.#add(message);
+    host.turns.settleSoon();
+    this.updateWritability();
+  }
+
+  /** Returns false if the bytes must take the way of any other write. */
+  writeShared(memory: Uint8Array, start: number, end: number): boolean {
+    const host = this.#host;
+    if (!host.transport.isPrivate || this.isCongested || !this.acceptsWrites) return false;
+    if (memory !== this.#shared || start !== this.#sharedEnd) {
+      this.#cutShared();
+      this.#shared = memory;
+      this.#sharedStart = start;
       host.turns.settleSoon();
     }
+    this.#sharedEnd = end;
+    this.#batchBytes += end - start;
     this.updateWritability();
+    return true;
+  }
+
+  copy(memory: Uint8Array, start: number, end: number): Uint8Array {
+    if (!this.#arena) this.#host.turns.settleSoon();
+    this.#arena ??= new Arena();
+    const copy = this.#arena.take(end - start);
+    if (end - start > LONGEST_COPIED_BY_LOOP) copy.set(memory.subarray(start, end));
+    else for (let at = start; at < end; at++) copy[at - start] = memory[at];
+    return copy;
   }
 
   onEndOutput(): void {
@@ -95,7 +128,7 @@ export class Output implements Handler {
   /** What is pending will never be sent. */
   abandon(): void {
     this.#state = 'ended';
-    this.#batch = undefined;
+    this.#batch = this.#shared = undefined;
     this.#batchBytes = 0;
     this.#waiting?.settle(this.#host.closedError());
     this.#waiting = undefined;
@@ -110,6 +143,8 @@ export class Output implements Handler {
   }
 
   flush(): void {
+    this.#arena = undefined;
+    this.#cutShared();
     const batch = this.#batch;
     if (batch === undefined) return;
     this.bytesWritten += this.#batchBytes;
@@ -143,6 +178,17 @@ export class Output implements Handler {
       this.#waiting = { promise, settle };
     }
     return this.#waiting.promise;
+  }
+
+  #add(message: unknown): void {
+    if (this.#batch) this.#batch.push(message);
+    else this.#batch = [message];
+  }
+
+  #cutShared(): void {
+    if (this.#shared === undefined) return;
+    this.#add(viewOf(this.#shared, this.#sharedStart, this.#sharedEnd));
+    this.#shared = undefined;
   }
 
   /** A writer that is told at once of room, by a peer that keeps up, would never stop. */

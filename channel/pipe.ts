@@ -1,4 +1,4 @@
-import { isBytes, totalLength } from '../buffer/bytes.js';
+import { isBytes, owned, totalLength } from '../buffer/bytes.js';
 import { toError } from '../pipeline/codec-error.js';
 import { type PipelineOf, stagesOf } from '../pipeline/pipeline.js';
 import { callback, type Options, oneOf, readOptions } from '../support/options.js';
@@ -54,7 +54,8 @@ export class Pipe implements Transport {
     const connection = this.#connection;
     if (!connection.isOpen) return;
     try {
-      if (this.isDecoding) connection.receive(item);
+      // Node cuts small Buffers from a pool that the whole process shares.
+      if (this.isDecoding) connection.receive(isBytes(item) ? owned(item) : item);
       else connection.write(item);
     } catch (refused) {
       connection.pipeline.tail.close(toError(refused));
@@ -81,7 +82,7 @@ export class Pipe implements Transport {
   write(messages: unknown[]): void {
     // While decoding there is no peer, so what the pipeline answers goes nowhere.
     if (this.isDecoding) return;
-    for (const bytes of messages) if (isBytes(bytes)) this.#encoded.push(bytes);
+    for (const bytes of messages) if (isBytes(bytes)) this.#encoded.push(owned(bytes));
     this.pendingBytes += totalLength(messages as Uint8Array[]);
     this.#changed.notify();
   }

@@ -1,7 +1,7 @@
-import { concat } from '../buffer/bytes.js';
+import { concat, totalLength } from '../buffer/bytes.js';
+import { CompositeBuffer } from '../buffer/composite-buffer.js';
 import { channelError } from '../pipeline/codec-error.js';
 import { integer, milliseconds, type Options } from '../support/options.js';
-import { Queue } from '../support/queue.js';
 import { Inflow, type InflowSource } from './inflow.js';
 import { type AlarmClock, systemClock } from './timers.js';
 import {
@@ -61,8 +61,10 @@ export abstract class StreamTransport implements Transport, InflowSource {
   pendingBytes = 0;
   listener!: TransportListener;
   protected readonly settings: ConnectionSettings;
-  #queue: Queue<Uint8Array> | undefined;
-  #inFlight = 0;
+  /** Output that waits behind what the stream has been given. */
+  #queue: CompositeBuffer | undefined;
+  #copiedBytes = 0;
+  #isSending = false;
   #output: 'open' | 'ending' | 'ended' | 'flushed' = 'open';
   #state: 'open' | 'closing' | 'gone' = 'open';
   /** Why nothing more can be sent. While nothing has been lost by that, the input can still end cleanly. */
@@ -81,6 +83,10 @@ export abstract class StreamTransport implements Transport, InflowSource {
   /** Lets go of the stream. `isAbort` is whether the peer should see a failure. */
   protected abstract release(isAbort: boolean): void;
 
+  get copiedBytes(): number {
+    return Math.min(this.#copiedBytes, this.pendingBytes);
+  }
+
   takeBuffered(): void {}
 
   setReading(isReading: boolean): void {
@@ -91,15 +97,21 @@ export abstract class StreamTransport implements Transport, InflowSource {
     if (this.#outputFailure) this.onOutputFailure(this.#outputFailure.error, true);
     if (this.#state === 'gone' || this.#outputFailure) return;
     const pieces = messages as Uint8Array[];
-    if (pieces.length === 1 && pieces[0].length <= LARGEST_WRITE && this.pendingBytes === 0) {
-      this.pendingBytes = pieces[0].length;
-      this.#send(pieces, this.pendingBytes);
+    const length = totalLength(pieces);
+    this.pendingBytes += length;
+    if (!this.#isSending && length <= LARGEST_WRITE) {
+      this.#send(pieces, length);
       return;
     }
-    this.#queue ??= new Queue();
+    this.#queue ??= new CompositeBuffer();
     for (const piece of pieces) {
-      this.pendingBytes += piece.length;
-      if (piece.length > 0) this.#queue.push(piece);
+      // Output that must wait takes about its own size, whatever it was cut from.
+      if (piece.length >= SMALLEST_UNJOINED && 2 * piece.length >= piece.buffer.byteLength)
+        this.#queue.append(piece);
+      else if (piece.length > 0) {
+        this.#queue.appendCopy(piece);
+        this.#copiedBytes += piece.length;
+      }
     }
     this.#pump();
   }
@@ -175,9 +187,14 @@ export abstract class StreamTransport implements Transport, InflowSource {
 
   #pump(): void {
     if (this.#state === 'gone') return;
-    if (this.#queue?.length && this.#inFlight < LARGEST_WRITE) this.#sendQueued(this.#queue);
-    if (this.#queue?.length) return;
-    this.#queue = undefined;
+    const queue = this.#queue;
+    if (queue && !this.#isSending) {
+      const length = Math.min(queue.readableBytes, LARGEST_WRITE);
+      if (length === queue.readableBytes) this.#queue = undefined;
+      if (length > 0) this.#send(queue.takeParts(length), length);
+    }
+    if (this.#queue) return;
+    this.#copiedBytes = 0;
     if (this.#output !== 'ending') return;
     this.#output = 'ended';
     this.sendEnd(() => {
@@ -186,33 +203,11 @@ export abstract class StreamTransport implements Transport, InflowSource {
     });
   }
 
-  #sendQueued(queue: Queue<Uint8Array>): void {
-    const pieces: Uint8Array[] = [];
-    let small: Uint8Array[] = [];
-    let length = 0;
-    while (queue.length > 0 && length < LARGEST_WRITE) {
-      let piece = queue.shift() as Uint8Array;
-      if (piece.length > LARGEST_WRITE) {
-        queue.unshift(piece.subarray(LARGEST_WRITE));
-        piece = piece.subarray(0, LARGEST_WRITE);
-      }
-      length += piece.length;
-      if (piece.length < SMALLEST_UNJOINED) small.push(piece);
-      else {
-        if (small.length > 0) pieces.push(concat(small));
-        small = [];
-        pieces.push(piece);
-      }
-    }
-    if (small.length > 0) pieces.push(concat(small));
-    this.#send(pieces, length);
-  }
-
   #send(pieces: Uint8Array[], length: number): void {
-    this.#inFlight += length;
-    this.send(pieces, () => {
+    this.#isSending = true;
+    this.send(pieces.length === 1 ? pieces : joinSmall(pieces), () => {
       if (this.#state === 'gone' || this.#outputFailure) return;
-      this.#inFlight -= length;
+      this.#isSending = false;
       this.pendingBytes -= length;
       if (this.#state === 'closing') this.#expectProgress();
       this.#pump();
@@ -245,4 +240,19 @@ export abstract class StreamTransport implements Transport, InflowSource {
     this.inflow.discard(0);
     this.release(isAbort);
   }
+}
+
+function joinSmall(pieces: readonly Uint8Array[]): Uint8Array[] {
+  const joined: Uint8Array[] = [];
+  let small: Uint8Array[] = [];
+  for (const piece of pieces) {
+    if (piece.length < SMALLEST_UNJOINED) small.push(piece);
+    else {
+      if (small.length > 0) joined.push(concat(small));
+      small = [];
+      joined.push(piece);
+    }
+  }
+  if (small.length > 0) joined.push(concat(small));
+  return joined;
 }

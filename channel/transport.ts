@@ -1,5 +1,6 @@
 import type { Channel } from '../pipeline/channel.js';
 import { abortSignal, callback, flag, integer, type Options, withoutDefault } from '../support/options.js';
+import type { Budget } from './budget.js';
 import type { AlarmClock } from './timers.js';
 
 /** Options of every channel. */
@@ -41,7 +42,12 @@ interface Deadlines {
 
 export type ChannelSettings = Required<Omit<CommonChannelOptions, Unset>> &
   Pick<CommonChannelOptions, Unset> &
-  Deadlines;
+  Deadlines & {
+    readonly budget?: Budget;
+    readonly messageTimeout?: number;
+    /** Lets a server report only some of a flood of errors. */
+    readonly isWorthReporting?: (error: Error) => boolean;
+  };
 
 export function checkWaterMarks(settings: ChannelSettings): void {
   const { lowWaterMark = 0, highWaterMark } = settings;
@@ -62,8 +68,13 @@ export interface Transport {
   readonly localAddress?: string | undefined;
   readonly remoteAddress?: string | undefined;
   readonly pendingBytes: number;
+  /** How much of that it has copied, to wait in memory of its own. */
+  readonly copiedBytes?: number;
+  /** True if no user's code can see what it is given to write. */
+  readonly isPrivate?: boolean;
   /** Input that it has read while the channel was paused, if it reads on. */
   readonly inflow?: {
+    readonly heldMemory: number;
     /** The bytes that it will still hand over. */
     readonly dueBytes: number;
     /** The bytes that it has read, during the linger too, and not handed over. */

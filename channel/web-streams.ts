@@ -1,4 +1,4 @@
-import { isBytes } from '../buffer/bytes.js';
+import { asBytes, owned } from '../buffer/bytes.js';
 import type { Channel } from '../pipeline/channel.js';
 import { toError } from '../pipeline/codec-error.js';
 import { type PipelineOf, stagesOf } from '../pipeline/pipeline.js';
@@ -51,7 +51,7 @@ class WebTransport extends StreamTransport {
   }
 
   protected send(pieces: Uint8Array[], done: () => void): void {
-    Promise.all(pieces.map((piece) => this.#writer.write(piece))).then(done, this.#failOutput);
+    Promise.all(pieces.map((piece) => this.#writer.write(owned(piece)))).then(done, this.#failOutput);
   }
 
   protected sendEnd(done: () => void): void {
@@ -68,9 +68,9 @@ class WebTransport extends StreamTransport {
 
   async #readAll(): Promise<void> {
     for (let next = await this.#reader.read(); !next.done; next = await this.#reader.read()) {
-      if (!isBytes(next.value))
-        throw new TypeError(`The readable stream must give bytes, not ${show(next.value)}`);
-      this.inflow.add(next.value);
+      const bytes = asBytes(next.value);
+      if (!bytes) throw new TypeError(`The readable stream must give bytes, not ${show(next.value)}`);
+      this.inflow.add(owned(bytes));
       while (!this.inflow.isFlowing && !this.#isReleased) await this.#resumed.next();
     }
     this.onEnd();

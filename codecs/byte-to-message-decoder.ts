@@ -1,5 +1,5 @@
 import type { ByteBuffer } from '../buffer/byte-buffer.js';
-import { isBytes } from '../buffer/bytes.js';
+import { asBytes } from '../buffer/bytes.js';
 import { truncated } from '../pipeline/codec-error.js';
 import type { AnyFlow, Flow } from '../pipeline/flow.js';
 import { type Context, Handler, refusePromise } from '../pipeline/handler.js';
@@ -63,6 +63,11 @@ export abstract class ByteToMessageDecoder<Emits = unknown, Outbound extends Any
     return this.#unread.length;
   }
 
+  override heldMemory(_ctx: Context): number {
+    // A subclass may count more in `heldBytes`.
+    return this.#unread.heldMemory + this.heldBytes - this.#unread.length;
+  }
+
   override get holdsInput(): boolean {
     return this.#unread.length > 0 || this.isMidMessage;
   }
@@ -72,9 +77,10 @@ export abstract class ByteToMessageDecoder<Emits = unknown, Outbound extends Any
   }
 
   override onRead(message: unknown, ctx: Context): void {
-    if (isBytes(message)) {
-      if (this.#state !== 'decoding' || message.length === 0) return;
-      this.#unread.add(message, this.#isRunning);
+    const bytes = asBytes(message);
+    if (bytes !== undefined) {
+      if (this.#state !== 'decoding' || bytes.length === 0) return;
+      this.#unread.add(bytes, this.#isRunning);
       this.#run(ctx);
     } else if (typeof message === 'string') {
       throw new TypeError(`${ctx.name} decodes bytes, but was given a string; encode it with TextEncoder`);
@@ -136,6 +142,7 @@ export abstract class ByteToMessageDecoder<Emits = unknown, Outbound extends Any
     while (ctx.canEmit) {
       const { input } = unread;
       const { readerIndex, readableBytes } = input;
+      if (readableBytes > 0 && input.bytes.length === 0) throw transferred(ctx);
       if (readableBytes === 0 || readableBytes < unread.wanted) {
         if (unread.refill()) continue;
         return;
@@ -157,4 +164,10 @@ export abstract class ByteToMessageDecoder<Emits = unknown, Outbound extends Any
     this.#state = 'ended';
     ctx.emitEnd();
   }
+}
+
+function transferred({ name }: Context): Error {
+  return new TypeError(
+    `The buffer of a decoded array was transferred, and with it input that ${name} had not read; transfer a copy`,
+  );
 }

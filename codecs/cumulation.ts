@@ -1,5 +1,6 @@
+import { Arena } from '../buffer/arena.js';
 import { ByteBuffer } from '../buffer/byte-buffer.js';
-import { allocate, concat, NO_BYTES, totalLength, viewOf } from '../buffer/bytes.js';
+import { concat, NO_BYTES, totalLength, viewOf } from '../buffer/bytes.js';
 import { CompositeBuffer } from '../buffer/composite-buffer.js';
 
 const NOTHING = /* @__PURE__ */ ByteBuffer.input(NO_BYTES, 0);
@@ -18,6 +19,8 @@ export class Cumulation {
   #queued: CompositeBuffer | undefined;
   /** Own memory of which `input` is the start, when it has room to append. */
   #storage = NO_BYTES;
+  /** Kept only while one cut message follows another. */
+  #arena: Arena | undefined;
   #received = 0;
   /** When `input` ends in a copy of the start of a read: that read, from where the copy began. */
   #copiedFrom = NO_BYTES;
@@ -25,6 +28,12 @@ export class Cumulation {
 
   get length(): number {
     return this.input.readableBytes + (this.#queued?.readableBytes ?? 0);
+  }
+
+  /** What it keeps alive. A few unread bytes can hold on to a whole read. */
+  get heldMemory(): number {
+    const shown = this.input === NOTHING ? 0 : this.input.bytes.buffer.byteLength + this.#copiedFrom.length;
+    return shown + (this.#arena?.size ?? 0) + (this.#queued?.heldMemory ?? 0);
   }
 
   /** How many bytes of the stream have been consumed. */
@@ -85,7 +94,8 @@ export class Cumulation {
 
   /** Empties the cumulation, and returns what was unread. */
   takeAll(): Uint8Array[] {
-    const unread = this.input.readableBytes > 0 ? [this.input.readBytes()] : [];
+    // An array whose buffer was transferred has length 0.
+    const unread = this.input.readableBytes > 0 && this.input.bytes.length > 0 ? [this.input.readBytes()] : [];
     const parts = unread.concat(this.#queued?.parts ?? []);
     this.#queued = undefined;
     this.#show(NO_BYTES, 0);
@@ -100,6 +110,7 @@ export class Cumulation {
   #show(bytes: Uint8Array, offset: number): void {
     this.#storage = this.#copiedFrom = NO_BYTES;
     this.#copiedLength = 0;
+    if (bytes.length === 0) this.#arena = undefined;
     this.input = bytes.length === 0 ? NOTHING : ByteBuffer.input(bytes, offset);
   }
 
@@ -110,7 +121,8 @@ export class Cumulation {
     let storage = this.#storage;
     if (storage.length - readerIndex < length) {
       // Room for the unread bytes again keeps a message that grows by small reads linear.
-      storage = allocate(Math.max(length, 2 * readableBytes));
+      this.#arena ??= new Arena();
+      storage = this.#arena.take(Math.max(length, 2 * readableBytes));
       storage.set(input.range(readerIndex, readerIndex + readableBytes));
     } else if (readerIndex > 0) storage = storage.subarray(readerIndex);
     let at = readableBytes;

@@ -48,6 +48,19 @@ export abstract class HeaderList implements Iterable<HeaderPair> {
   /** @internal */
   abstract remake(pairs: readonly HeaderPair[]): this;
 
+  /** @internal For `maxHeldBytes`. */
+  abstract get heldMemory(): number;
+
+  /** node:assert compares the tags of objects and their own properties, of which lazy headers have none. */
+  get [Symbol.toStringTag](): string {
+    return JSON.stringify(this.pairs);
+  }
+
+  /** Without the values, which the tag would otherwise put into any text that headers end up in. */
+  toString(): string {
+    return '[object Object]';
+  }
+
   /** How many there are, repeats included. */
   get size(): number {
     return this.pairs.length;
@@ -109,4 +122,9 @@ export abstract class HeaderList implements Iterable<HeaderPair> {
 /** Brokers and servers both pass these on, whichever protocol defines them. */
 export function isSecretHeader(name: string): boolean {
   return /^(?:(?:proxy-)?authorization|(?:set-)?cookie|passcode)$/i.test(name);
+}
+
+/** What pairs take on the heap. */
+export function weighPairs(pairs: readonly HeaderPair[] = []): number {
+  return pairs.reduce((sum, [name, value]) => sum + 160 + 2 * (name.length + value.length), 0);
 }

@@ -1,4 +1,4 @@
-import { concat, isBytes, NO_BYTES } from '../buffer/bytes.js';
+import { concat, isBytes } from '../buffer/bytes.js';
 import type { Flow } from '../pipeline/flow.js';
 import { type Context, Handler, refusePromise } from '../pipeline/handler.js';
 import { show } from '../support/options.js';
@@ -6,7 +6,7 @@ import { show } from '../support/options.js';
 /** The bytes of one message. Several arrays let a large body go out without a copy. */
 export type Encoded = Uint8Array | readonly Uint8Array[];
 
-export function writeEncoded(encoded: Encoded, ctx: Context): void {
+function writeEncoded(encoded: Encoded, ctx: Context): void {
   if (isBytes(encoded)) {
     ctx.write(encoded);
     return;
@@ -16,7 +16,7 @@ export function writeEncoded(encoded: Encoded, ctx: Context): void {
     throw new TypeError(`${ctx.name} must encode to a Uint8Array or an array of them, not ${show(encoded)}`);
   }
   // A framing encoder nearer the wire would make a frame of each piece.
-  if (encoded.length > 1 && ctx.canWrite(NO_BYTES)) ctx.write(concat(encoded));
+  if (encoded.length > 1 && ctx.canWrite(new Uint8Array(0))) ctx.write(concat(encoded));
   else for (const piece of encoded) ctx.write(piece);
 }
 

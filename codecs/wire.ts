@@ -1,12 +1,64 @@
-import { NO_BYTES } from '../buffer/bytes.js';
+import { concat, isBytes, NO_BYTES } from '../buffer/bytes.js';
 import { storeUint } from '../buffer/numbers.js';
 import { utf8Bytes, writeLatin1, writeUtf8 } from '../buffer/text.js';
-import type { Encoded } from './message-to-byte-encoder.js';
+import type { Context } from '../pipeline/handler.js';
+import type { Payload } from './deferred-text.js';
+import { type Encoded, MessageToByteEncoder } from './message-to-byte-encoder.js';
 
 /** Bodies of this size and over are written as they are; smaller ones are cheaper to copy. */
 const SMALLEST_UNCOPIED = 4096;
-const SLAB_SIZE = 64 * 1024;
+const SLAB_SIZE = 32 * 1024;
 const LONGEST_COPIED_BY_LOOP = 12;
+
+/** Part of a slab. Other connections' messages lie beside it, so no user may see the array. */
+class SlabRange {
+  declare readonly slab: Uint8Array;
+  declare readonly start: number;
+  declare readonly end: number;
+
+  constructor(slab: Uint8Array, start: number, end: number) {
+    this.slab = slab;
+    this.start = start;
+    this.end = end;
+  }
+}
+
+type Piece = Uint8Array | SlabRange;
+/** The bytes of one message, as the built-in encoders make them. */
+export type Built = Piece | readonly Piece[];
+
+function toArray(piece: Piece): Uint8Array {
+  return piece instanceof SlabRange ? piece.slab.slice(piece.start, piece.end) : piece;
+}
+
+export function toEncoded(built: Built): Encoded {
+  return built instanceof SlabRange || isBytes(built) ? toArray(built) : built.map(toArray);
+}
+
+export function writeBuilt(built: Built, ctx: Context): void {
+  if (built instanceof SlabRange) ctx.writeShared(built.slab, built.start, built.end);
+  else if (isBytes(built)) ctx.write(built);
+  // A framing encoder nearer the wire would make a frame of each piece.
+  else if (built.length > 1 && ctx.canWrite(new Uint8Array(0))) ctx.write(concat(built.map(toArray)));
+  else for (const piece of built) writeBuilt(piece, ctx);
+}
+
+/** The base of the built-in encoders. */
+export abstract class WireEncoder<Takes> extends MessageToByteEncoder<Takes> {
+  /** @internal */
+  protected abstract build(message: Takes): Built;
+
+  protected encode(message: Takes): Encoded {
+    return toEncoded(this.build(message));
+  }
+
+  override onWrite(message: unknown, ctx: Context): void {
+    // A subclass that overrides `encode` must be given arrays of their own.
+    if (this.encode !== WireEncoder.prototype.encode) super.onWrite(message, ctx);
+    else if (this.takes(message)) writeBuilt(this.build(message as Takes), ctx);
+    else ctx.write(message);
+  }
+}
 
 /**
  * Builds the bytes of one message straight into a slab that many messages share. A message that is
@@ -14,10 +66,9 @@ const LONGEST_COPIED_BY_LOOP = 12;
  */
 class Wire {
   #slab: Uint8Array = NO_BYTES;
-  #memory: ArrayBufferLike = NO_BYTES.buffer;
   #start = 0;
   #at = 0;
-  #pieces: Uint8Array[] | undefined;
+  #pieces: Piece[] | undefined;
 
   begin(): this {
     this.#at = this.#start;
@@ -75,6 +126,10 @@ class Wire {
     return this;
   }
 
+  payload(payload: Payload): this {
+    return typeof payload === 'string' ? this.utf8(payload) : this.bytes(payload);
+  }
+
   bytes(bytes: Uint8Array): this {
     const { length } = bytes;
     if (length >= SMALLEST_UNCOPIED) {
@@ -90,20 +145,20 @@ class Wire {
     return this;
   }
 
-  end(): Encoded {
+  end(): Built {
     if (!this.#pieces && this.#at > this.#start) return this.#take();
     const pieces = this.#cutPiece();
     this.#pieces = undefined;
     return pieces;
   }
 
-  #take(): Uint8Array {
-    const bytes = new Uint8Array(this.#memory, this.#start, this.#at - this.#start);
+  #take(): SlabRange {
+    const range = new SlabRange(this.#slab, this.#start, this.#at);
     this.#start = this.#at;
-    return bytes;
+    return range;
   }
 
-  #cutPiece(): Uint8Array[] {
+  #cutPiece(): Piece[] {
     this.#pieces ??= [];
     if (this.#at > this.#start) this.#pieces.push(this.#take());
     return this.#pieces;
@@ -115,9 +170,8 @@ class Wire {
 
   #moveToNewSlab(length: number): void {
     if (this.#at - this.#start >= SMALLEST_UNCOPIED) this.#cutPiece();
-    const begun = this.#at > this.#start ? this.#take() : NO_BYTES;
+    const begun = this.#slab.subarray(this.#start, this.#at);
     this.#slab = new Uint8Array(Math.max(SLAB_SIZE, begun.length + length));
-    this.#memory = this.#slab.buffer;
     this.#slab.set(begun);
     this.#start = 0;
     this.#at = begun.length;

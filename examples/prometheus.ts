@@ -14,13 +14,13 @@ import { Counter, Gauge, Registry } from 'prom-client';
 import { isMain } from './run.js';
 
 async function render(metrics: MetricsHandler): Promise<string> {
-  const { connectionsOpen, pendingBytes, errors, ...totals } = metrics.snapshot();
+  const { connectionsOpen, pendingBytes, heldBytes, errors, ...totals } = metrics.snapshot();
   const registry = new Registry();
   const define = (field: string, suffix: string): { name: string; help: string; registers: Registry[] } => {
     const words = field.replace(/Total$/, '').replace(/[A-Z]/g, (letter) => `_${letter.toLowerCase()}`);
     return { name: `framewright_${words}${suffix}`, help: field, registers: [registry] };
   };
-  for (const [field, value] of Object.entries({ connectionsOpen, pendingBytes }))
+  for (const [field, value] of Object.entries({ connectionsOpen, pendingBytes, heldBytes }))
     new Gauge(define(field, '')).set(value);
   for (const [field, value] of Object.entries(totals)) new Counter(define(field, '_total')).inc(value);
   const errorCounter = new Counter({ ...define('errors', '_total'), labelNames: ['kind'] });

@@ -3,11 +3,15 @@ import { type CodecErrorKind, isCodecError } from '../pipeline/codec-error.js';
 import { type ChannelEvent, type Context, Handler } from '../pipeline/handler.js';
 import { readOptions } from '../support/options.js';
 
-/** The totals of a `MetricsHandler` since it was made, and two gauges. */
+/** The totals of a `MetricsHandler` since it was made, and three gauges. */
 export interface MetricsSnapshot {
   /** A gauge. */
   readonly connectionsOpen: number;
   readonly connectionsTotal: number;
+  /** Turned away at a server's `maxConnections`. */
+  readonly connectionsRefused: number;
+  /** Failed for `maxHeldBytes`. */
+  readonly connectionsShed: number;
   /** At the wire, wherever the handler stands. */
   readonly bytesRead: number;
   readonly bytesWritten: number;
@@ -20,6 +24,8 @@ export interface MetricsSnapshot {
   readonly idleEvents: number;
   /** A gauge: output that the connections have not taken yet. */
   readonly pendingBytes: number;
+  /** A gauge: the memory that they hold, as `maxHeldBytes` counts it. */
+  readonly heldBytes: number;
 }
 
 /**
@@ -39,6 +45,8 @@ export class MetricsHandler extends Handler {
   readonly #errors = { malformed: 0, 'too-long': 0, truncated: 0, other: 0 };
   readonly #totals = {
     connectionsTotal: 0,
+    connectionsRefused: 0,
+    connectionsShed: 0,
     bytesRead: 0,
     bytesWritten: 0,
     messagesRead: 0,
@@ -59,11 +67,13 @@ export class MetricsHandler extends Handler {
       ...this.#totals,
       errors: { ...this.#errors },
       pendingBytes: 0,
+      heldBytes: 0,
     };
     for (const channel of this.#open.keys()) {
       snapshot.bytesRead += channel.bytesRead;
       snapshot.bytesWritten += channel.bytesWritten;
       snapshot.pendingBytes += channel.pendingBytes;
+      snapshot.heldBytes += channel.heldBytes;
     }
     return snapshot;
   }
@@ -98,7 +108,13 @@ export class MetricsHandler extends Handler {
   }
 
   override onUnhandledError(error: Error, ctx: Context): void {
-    this.#count(error, ctx.channel);
+    if ((error as { code?: unknown }).code === 'channel.too-many-connections')
+      this.#totals.connectionsRefused++;
+    else this.#count(error, ctx.channel);
+  }
+
+  override onInactive(_ctx: Context, error: Error | undefined): void {
+    if (isCodecError(error) && error.code === 'channel.memory-limit') this.#totals.connectionsShed++;
   }
 
   override onEvent(event: ChannelEvent, ctx: Context): void {

@@ -1,12 +1,11 @@
 import type { Duplex, Readable, Writable } from 'node:stream';
 import { TLSSocket } from 'node:tls';
 import { Connection } from '../channel/connection.js';
-import { type ChannelOptions, CONNECTION_OPTIONS } from '../channel/stream-transport.js';
-import { checkWaterMarks } from '../channel/transport.js';
 import type { Channel } from '../pipeline/channel.js';
 import { type PipelineOf, type Stage, stagesOf } from '../pipeline/pipeline.js';
 import { readOptions, show } from '../support/options.js';
 import { DuplexTransport } from './duplex-transport.js';
+import { SOCKET_OPTIONS, type SocketOptions, withBudget } from './limits.js';
 
 /** A channel on a Node stream. */
 export interface SocketChannel<Reads = unknown, Writes = unknown> extends Channel<Reads, Writes> {
@@ -74,10 +73,9 @@ export function openChannel(
 export function attach<Reads, Writes>(
   streams: Duplex | { readonly readable: Readable; readonly writable: Writable },
   source: PipelineOf<Reads, Writes>,
-  options?: ChannelOptions,
+  options?: SocketOptions,
 ): SocketChannel<Reads, Writes> {
-  const settings = readOptions('attach', CONNECTION_OPTIONS, options);
-  checkWaterMarks(settings);
+  const settings = withBudget(readOptions('attach', SOCKET_OPTIONS, options));
   const pair = typeof streams?.readable === 'object' ? streams : { readable: streams, writable: streams };
   const { readable, writable } = pair as { readable: Readable; writable: Writable };
   if (typeof writable?.write !== 'function' || typeof readable?.pause !== 'function') {

@@ -1,13 +1,16 @@
 import type { Transform } from 'node:stream';
 import { constants, createBrotliCompress, createDeflate, createGzip, type Zlib } from 'node:zlib';
-import { concat } from '../buffer/bytes.js';
+import { concat, copyOf } from '../buffer/bytes.js';
+import { DIGEST_FIELDS } from '../codecs/http/fields.js';
 import { fieldLines, statusLine } from '../codecs/http/head-text.js';
 import {
   type HttpContent,
+  type HttpEnd,
   type HttpRequestHead,
   type HttpResponse,
   type HttpResponseHead,
   httpContent,
+  httpEnd,
   httpResponse,
 } from '../codecs/http/messages.js';
 import { isBodiless, isInterim } from '../codecs/http/status.js';
@@ -42,10 +45,17 @@ const OPTIONS: Options<HttpCompressorOptions> = {
 /** Brotli's default of 11 is meant for files compressed once, and is far too slow for responses. */
 const BROTLI_QUALITY = 4;
 
+// What a compressor takes, rounded up.
+const DEFLATE_MEMORY = 320 * 1024;
+const BROTLI_TABLES = 1024 * 1024;
+const BROTLI_WINDOWS = 8 * 1024 * 1024;
+
 /** A zlib stream that is driven one step at a time. */
 class Deflater {
   readonly #zlib: Transform & Zlib;
   readonly #flushKind: number;
+  readonly #isBrotli: boolean;
+  #written = 0;
   #output: Uint8Array[] = [];
   #fail: (error: Error) => void = () => {};
 
@@ -53,10 +63,16 @@ class Deflater {
     const brotli = { params: { [constants.BROTLI_PARAM_QUALITY]: BROTLI_QUALITY } };
     this.#zlib =
       coding === 'br' ? createBrotliCompress(brotli) : coding === 'gzip' ? createGzip() : createDeflate();
+    this.#isBrotli = coding === 'br';
     this.#flushKind = coding === 'br' ? constants.BROTLI_OPERATION_FLUSH : constants.Z_SYNC_FLUSH;
     this.#zlib
-      .on('data', (data: Uint8Array) => this.#output.push(data))
+      .on('data', (data: Uint8Array) => this.#output.push(copyOf(data)))
       .on('error', (error) => this.#fail(error));
+  }
+
+  get heldMemory(): number {
+    if (this.#zlib.destroyed || this.#zlib.readableEnded) return 0;
+    return this.#isBrotli ? BROTLI_TABLES + Math.min(2 * this.#written, BROTLI_WINDOWS) : DEFLATE_MEMORY;
   }
 
   /** Compresses more, and resolves with the output so far. With `flush`, that is all a reader needs to get `data`. */
@@ -64,6 +80,7 @@ class Deflater {
     return new Promise((resolve, reject) => {
       const done = (): void => resolve(concat(this.#output.splice(0)));
       this.#fail = reject;
+      this.#written += data?.length ?? 0;
       if (data) this.#zlib.write(data, then === 'more' ? done : undefined);
       if (then === 'flush') this.#zlib.flush(this.#flushKind, done);
       if (then === 'end') this.#zlib.once('end', done).end();
@@ -78,6 +95,17 @@ class Deflater {
 interface Job {
   readonly length: number;
   run(): unknown;
+}
+
+/** What GET would send, whose length only compressing would show. */
+function withoutBody(
+  response: HttpResponse | HttpResponseHead,
+  coding: ContentCoding,
+): HttpResponse | HttpResponseHead {
+  const headers = withCoding(response.headers, coding);
+  return response.kind === 'http.response'
+    ? httpResponse({ ...response, headers, body: '' })
+    : { ...response, headers, bodyLength: undefined };
 }
 
 /**
@@ -98,6 +126,10 @@ export class HttpCompressor extends Handler<Flow<never, never, never, HttpRespon
   constructor(options?: HttpCompressorOptions) {
     super();
     this.#settings = readOptions('HttpCompressor', OPTIONS, options);
+  }
+
+  override heldMemory(): number {
+    return this.#deflater?.heldMemory ?? 0;
   }
 
   override onRead(message: unknown, ctx: Context): void {
@@ -142,15 +174,22 @@ export class HttpCompressor extends Handler<Flow<never, never, never, HttpRespon
     const declared = Number(response.headers.get('content-length') ?? Number.NaN);
     const length =
       response.kind === 'http.response' ? response.body.length : (response.bodyLength ?? declared);
-    const isLongEnough = hasBody
-      ? !(length < Math.max(1, this.#settings.minLength))
-      : status === 304 || request?.method === 'HEAD';
-    const varies = request !== undefined && isLongEnough && isCompressible(response.headers);
+    const isHead = request?.method === 'HEAD' && !isBodiless('GET', status);
+    // A reply to HEAD has the length of the body that it leaves out, if it knows that.
+    const fullLength = isHead && length === 0 ? declared : length;
+    const isLongEnough =
+      hasBody || isHead ? !(fullLength < Math.max(1, this.#settings.minLength)) : status === 304;
+    // A 206 holds ranges of the representation as it is.
+    const varies =
+      request !== undefined && isLongEnough && status !== 206 && isCompressible(response.headers);
     const headers = varies ? withVary(response.headers) : response.headers;
     const fields =
       response.kind === 'http.response' ? httpResponse({ ...response, headers }) : { ...response, headers };
     if (varies && hasBody && request.coding) this.#compress(fields, request.coding, length, ctx);
-    else this.#inOrder(() => ctx.write(fields), ctx);
+    else {
+      const sent = varies && isHead && request.coding ? withoutBody(fields, request.coding) : fields;
+      this.#inOrder(() => ctx.write(sent), ctx);
+    }
     if (request) this.#requests.shift();
   }
 
@@ -175,7 +214,12 @@ export class HttpCompressor extends Handler<Flow<never, never, never, HttpRespon
     const run = async (): Promise<void> => {
       this.#deflater = new Deflater(coding);
       ctx.write(
-        httpResponse({ ...response, headers, body: await this.#deflater.step(response.body, 'end') }),
+        httpResponse({
+          ...response,
+          headers,
+          trailers: response.trailers.without(...DIGEST_FIELDS),
+          body: await this.#deflater.step(response.body, 'end'),
+        }),
       );
     };
     this.#enqueue({ length, run }, ctx);
@@ -204,7 +248,7 @@ export class HttpCompressor extends Handler<Flow<never, never, never, HttpRespon
           await streaming.deflater.step(data, !data ? 'end' : this.#jobs.length > 1 ? 'more' : 'flush'),
         ),
       );
-      if (!data) ctx.write(part);
+      if (!data) ctx.write(httpEnd((part as HttpEnd).trailers.without(...DIGEST_FIELDS)));
     };
     if (!data || length > 0) this.#enqueue({ length, run }, ctx);
   }

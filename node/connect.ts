@@ -1,8 +1,6 @@
 import { connect as connectSocket } from 'node:net';
 import type { Duplex } from 'node:stream';
 import type { ConnectionOptions as TlsConnectionOptions } from 'node:tls';
-import { type ChannelOptions, CONNECTION_OPTIONS } from '../channel/stream-transport.js';
-import { checkWaterMarks } from '../channel/transport.js';
 import { channelError } from '../pipeline/codec-error.js';
 import { type PipelineOf, stagesOf } from '../pipeline/pipeline.js';
 import { milliseconds, optional, readOptions } from '../support/options.js';
@@ -10,9 +8,10 @@ import { ADDRESS_OPTIONS, type AddressOptions, addressOf } from './address.js';
 import { openChannel, type SocketChannel } from './attach.js';
 import { DuplexTransport } from './duplex-transport.js';
 import { awaitEvent, clientHandshake, HANDSHAKE_TIMEOUT, isObject } from './handshake.js';
+import { SOCKET_OPTIONS, type SocketOptions, TCP_OPTIONS, withBudget } from './limits.js';
 
 /** Options of `connect`. Its `signal` stops the attempt, and later destroys the channel. */
-export interface ConnectOptions extends AddressOptions, ChannelOptions {
+export interface ConnectOptions extends AddressOptions, SocketOptions {
   /** In milliseconds. Default 30 s. */
   connectTimeout?: number;
   /** True, or the options of `tls.connect`. The server's certificate is verified unless they say otherwise. */
@@ -23,7 +22,7 @@ export interface ConnectOptions extends AddressOptions, ChannelOptions {
 
 const OPTIONS = {
   ...ADDRESS_OPTIONS,
-  ...CONNECTION_OPTIONS,
+  ...SOCKET_OPTIONS,
   connectTimeout: milliseconds(30_000, 1),
   tls: optional<ConnectOptions['tls']>(
     'true or the options of tls.connect',
@@ -42,15 +41,14 @@ export async function connect<Reads, Writes>(
   options: ConnectOptions,
   source: PipelineOf<Reads, Writes>,
 ): Promise<SocketChannel<Reads, Writes>> {
-  const settings = readOptions('connect', OPTIONS, options);
+  const settings = withBudget(readOptions('connect', OPTIONS, options));
   const { connectTimeout, handshakeTimeout, signal, tls } = settings;
-  checkWaterMarks(settings);
   const address = addressOf('connect', settings);
   const host = 'host' in address ? address.host : undefined;
   const stages = stagesOf(source);
   signal?.throwIfAborted();
 
-  const socket = connectSocket({ ...address, noDelay: true, allowHalfOpen: true });
+  const socket = connectSocket({ ...address, ...TCP_OPTIONS });
   const message = `No connection within ${connectTimeout} ms; raise connectTimeout to wait longer`;
   await awaitEvent(
     socket,

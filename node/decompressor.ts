@@ -1,180 +1,90 @@
-import type { Transform } from 'node:stream';
-import { createBrotliDecompress, createGunzip, createInflate, createInflateRaw, type Zlib } from 'node:zlib';
-import { concat } from '../buffer/bytes.js';
+import { DIGEST_FIELDS } from '../codecs/http/fields.js';
 import { listMembers } from '../codecs/http/grammar.js';
 import { type HttpContent, type HttpEnd, type HttpHead, httpContent } from '../codecs/http/messages.js';
 import { refuseBody } from '../codecs/http/refusal.js';
-import { type CodecError, malformed, tooLong, truncated } from '../pipeline/codec-error.js';
+import { type CodecError, isCodecError, tooLong } from '../pipeline/codec-error.js';
 import type { Flow } from '../pipeline/flow.js';
 import { type Context, Handler, kindOf } from '../pipeline/handler.js';
 import { count } from '../support/escape.js';
-import { integer, type Options, readOptions } from '../support/options.js';
-import { Signal } from '../support/signal.js';
+import { flag, integer, type Options, readOptions, withoutDefault } from '../support/options.js';
+import { CodedBody, canInflate } from './coded-body.js';
 
 /** Options of `HttpDecompressor`. */
 export interface HttpDecompressorOptions {
   /** The most bytes that one body may inflate to. Default 8 MiB. */
   maxContentLength?: number;
+  /** The most bytes that it may have before that. Default: twice `maxContentLength`, and 64 KiB more. */
+  maxCompressedLength?: number;
+  /** Whether a response may lack the trailer of its gzip or deflate stream. Default false. */
+  lenient?: boolean;
 }
 
-const OPTIONS: Options<HttpDecompressorOptions> = { maxContentLength: integer(8 * 2 ** 20) };
-const CODINGS = ['gzip', 'x-gzip', 'deflate', 'br'];
+const OPTIONS: Options<HttpDecompressorOptions, 'maxCompressedLength'> = {
+  maxContentLength: integer(8 * 2 ** 20),
+  maxCompressedLength: withoutDefault(integer(0)),
+  lenient: flag(false),
+};
 
-/** Some senders leave out the zlib wrapper that "deflate" should have (RFC 9110, 8.4.1.2; RFC 1950, 2.2). */
-function hasZlibHeader([method, flags]: Uint8Array): boolean {
-  return (method & 0x8f) === 0x08 && (method * 256 + flags) % 31 === 0;
-}
-
-function createInflater(coding: string, first: Uint8Array): Transform & Zlib {
-  if (coding === 'br') return createBrotliDecompress();
-  if (coding !== 'deflate') return createGunzip();
-  return hasZlibHeader(first) ? createInflate() : createInflateRaw();
-}
-
-/** The body of one message on its way through zlib. Input is held back whenever zlib has work. */
-class Inflation {
-  readonly #coding: string;
-  readonly #limit: number;
-  readonly #isRequest: boolean;
-  readonly #ctx: Context;
-  #zlib: (Transform & Zlib) | undefined;
-  #firstByte: Uint8Array | undefined;
-  #received = 0;
-  #inflated = 0;
-  #end: HttpEnd | undefined;
-  #hasFailed = false;
-  readonly #idle = new Signal();
-
-  constructor(coding: string, limit: number, isRequest: boolean, ctx: Context) {
-    this.#coding = coding;
-    this.#limit = limit;
-    this.#isRequest = isRequest;
-    this.#ctx = ctx;
-  }
-
-  get heldBytes(): number {
-    return (this.#zlib?.writableLength ?? 0) + (this.#zlib?.readableLength ?? 0);
-  }
-
-  write(part: Uint8Array): void {
-    if (this.#hasFailed || part.length === 0) return;
-    this.#received += part.length;
-    const data = this.#firstByte ? concat([this.#firstByte, part]) : part;
-    // It takes two bytes to tell the kinds of deflate apart.
-    this.#firstByte = this.#received === 1 ? data : undefined;
-    if (this.#firstByte) return;
-    this.#zlib ??= this.#open(data);
-    const zlib = this.#zlib;
-    this.#ctx.holdUntil(this.#idle.next());
-    zlib.write(data, (error) => {
-      if (error || this.#hasFailed) return;
-      if (zlib.bytesWritten >= this.#received) this.#idle.notify();
-      else
-        this.#fail(
-          malformed('http.bad-compression', `Found more bytes after the end of a ${this.#coding} body`),
-        );
-    });
-  }
-
-  end(end: HttpEnd): void {
-    if (this.#firstByte) this.#fail(this.#cutShort());
-    if (this.#hasFailed || !this.#zlib || this.#zlib.readableEnded) {
-      if (!this.#hasFailed) this.#ctx.emit(end);
-      return;
-    }
-    this.#end = end;
-    this.#ctx.holdUntil(this.#idle.next());
-    this.#zlib.end();
-  }
-
-  resume(): void {
-    this.#zlib?.resume();
-  }
-
-  destroy(): void {
-    this.#zlib?.destroy();
-    this.#idle.notify();
-  }
-
-  #open(first: Uint8Array): Transform & Zlib {
-    return createInflater(this.#coding, first)
-      .on('data', (data: Uint8Array) => this.#deliver(data))
-      .on('end', () => {
-        if (!this.#end) return;
-        this.#ctx.emit(this.#end);
-        this.#idle.notify();
-      })
-      .on('error', (cause: NodeJS.ErrnoException) => {
-        const message = `Expected a ${this.#coding} body, found bytes that do not inflate (${cause.message})`;
-        this.#fail(
-          cause.code === 'Z_BUF_ERROR'
-            ? this.#cutShort()
-            : malformed('http.bad-compression', message, { cause }),
-        );
-      });
-  }
-
-  #deliver(data: Uint8Array): void {
-    this.#inflated += data.length;
-    if (this.#inflated > this.#limit) {
-      this.#fail(
-        tooLong('http.inflated-too-long', 'An inflated body is', count(this.#limit, 'byte'), {
-          option: 'maxContentLength',
-        }),
-      );
-    } else if (!this.#hasFailed) {
-      this.#ctx.emit(httpContent(data));
-      if (!this.#ctx.canEmit) this.#zlib?.pause();
-    }
-  }
-
-  #cutShort(): CodecError {
-    return truncated('http.compression-truncated', '', {
-      message: `The body ended inside its ${this.#coding} stream`,
-    });
-  }
-
-  #fail(error: CodecError): void {
-    if (this.#hasFailed) return;
-    this.#hasFailed = true;
-    this.destroy();
-    // The head has been passed on and cannot be completed, so this is final even in a capture.
-    refuseBody(error, this.#isRequest, this.#ctx, false);
-  }
+interface Inflation {
+  readonly body: CodedBody;
+  readonly isRequest: boolean;
+  received: number;
+  inflated: number;
+  /** Once it has failed or been dropped, the rest of its parts are too. */
+  isOver: boolean;
 }
 
 /**
- * Inflates gzip, deflate and br bodies of requests or responses. It goes between a codec and an aggregator.
- * The head goes on at once, without Content-Encoding and Content-Length; other codings pass as they are.
+ * Inflates gzip, deflate, br and, where Node has it, zstd bodies of requests or responses. It goes between a codec
+ * and an aggregator. The head goes on at once, without the fields that describe the compressed bytes.
  */
 export class HttpDecompressor extends Handler<Flow<HttpContent, HttpContent>> {
   override readonly name: string = 'HttpDecompressor';
   readonly #limit: number;
+  readonly #compressedLimit: number;
+  readonly #isLenient: boolean;
   #inflation: Inflation | undefined;
 
   constructor(options?: HttpDecompressorOptions) {
     super();
-    this.#limit = readOptions('HttpDecompressor', OPTIONS, options).maxContentLength;
+    const { maxContentLength, maxCompressedLength, lenient } = readOptions(
+      'HttpDecompressor',
+      OPTIONS,
+      options,
+    );
+    this.#limit = maxContentLength;
+    this.#compressedLimit = maxCompressedLength ?? 2 * maxContentLength + 64 * 1024;
+    this.#isLenient = lenient;
   }
 
   override get heldBytes(): number {
-    return this.#inflation?.heldBytes ?? 0;
+    return this.#inflation?.body.inflater?.heldBytes ?? 0;
+  }
+
+  override heldMemory(): number {
+    return this.#inflation?.body.inflater?.heldMemory ?? 0;
   }
 
   override onRead(message: unknown, ctx: Context): void {
     const kind = kindOf(message);
+    const inflation = this.#inflation;
     if (kind === 'http.request-head' || kind === 'http.response-head') this.#begin(message as HttpHead, ctx);
-    else if (kind === 'http.content' && this.#inflation) this.#inflation.write((message as HttpContent).data);
-    else if (kind === 'http.end' && this.#inflation) this.#inflation.end(message as HttpEnd);
-    else ctx.emit(message);
+    else if (!inflation || (kind !== 'http.content' && kind !== 'http.end')) ctx.emit(message);
+    else if (!inflation.isOver) {
+      const work =
+        kind === 'http.end'
+          ? this.#end(message as HttpEnd, inflation, ctx)
+          : this.#add(message as HttpContent, inflation);
+      ctx.holdUntil(work.catch((error) => this.#fail(error, inflation, ctx)));
+    }
   }
 
   override onResume(): void {
-    this.#inflation?.resume();
+    this.#inflation?.body.inflater?.resume();
   }
 
   override onRemoved(): void {
-    this.#inflation?.destroy();
+    if (this.#inflation) drop(this.#inflation);
     this.#inflation = undefined;
   }
 
@@ -183,21 +93,64 @@ export class HttpDecompressor extends Handler<Flow<HttpContent, HttpContent>> {
     const codings = listMembers(head.headers.getAll('content-encoding')).filter(
       (coding) => coding !== 'identity',
     );
+    const isRequest = head.kind === 'http.request-head';
     // A range of a compressed representation is not a compressed stream.
-    if (
-      head.bodyLength === 0 ||
-      codings.length !== 1 ||
-      !CODINGS.includes(codings[0]) ||
-      head.headers.has('content-range')
-    ) {
+    const isRange = head.headers.has('content-range') || (!isRequest && head.status === 206);
+    if (head.bodyLength === 0 || codings.length !== 1 || !canInflate(codings[0]) || isRange) {
       ctx.emit(head);
       return;
     }
-    this.#inflation = new Inflation(codings[0], this.#limit, head.kind === 'http.request-head', ctx);
-    ctx.emit({
-      ...head,
-      headers: head.headers.without('content-encoding', 'content-length'),
-      bodyLength: undefined,
+    const tolerance = isRequest ? 'request' : this.#isLenient ? 'lenient' : 'response';
+    const body = new CodedBody(codings[0], tolerance, (data) => this.#deliver(data, inflation, ctx));
+    const inflation: Inflation = { body, isRequest, received: 0, inflated: 0, isOver: false };
+    this.#inflation = inflation;
+    if ((head.bodyLength ?? 0) > this.#compressedLimit) this.#fail(this.#compressedTooLong(), inflation, ctx);
+    else {
+      const headers = head.headers.without('content-encoding', 'content-length', ...DIGEST_FIELDS);
+      ctx.emit({ ...head, headers, bodyLength: undefined });
+    }
+  }
+
+  async #add({ data }: HttpContent, inflation: Inflation): Promise<void> {
+    inflation.received += data.length;
+    if (inflation.received > this.#compressedLimit) throw this.#compressedTooLong();
+    await inflation.body.write(data);
+  }
+
+  async #end(end: HttpEnd, inflation: Inflation, ctx: Context): Promise<void> {
+    await inflation.body.end();
+    drop(inflation);
+    ctx.emit({ ...end, trailers: end.trailers.without(...DIGEST_FIELDS) });
+  }
+
+  #deliver(data: Uint8Array, inflation: Inflation, ctx: Context): boolean {
+    inflation.inflated += data.length;
+    if (inflation.inflated > this.#limit) {
+      throw tooLong('http.inflated-too-long', 'An inflated body is', count(this.#limit, 'byte'), {
+        option: 'maxContentLength',
+      });
+    }
+    if (!inflation.isOver) ctx.emit(httpContent(data));
+    return ctx.canEmit;
+  }
+
+  #compressedTooLong(): CodecError {
+    const limit = count(this.#compressedLimit, 'byte');
+    return tooLong('http.compressed-too-long', 'A compressed body is', limit, {
+      option: 'maxCompressedLength',
     });
   }
+
+  #fail(error: unknown, inflation: Inflation, ctx: Context): void {
+    if (inflation.isOver) return;
+    drop(inflation);
+    if (!isCodecError(error)) throw error;
+    // The head has been passed on and cannot be completed, so this is final even in a capture.
+    refuseBody(error, inflation.isRequest, ctx, false);
+  }
+}
+
+function drop(inflation: Inflation): void {
+  inflation.isOver = true;
+  inflation.body.inflater?.destroy();
 }

@@ -1,7 +1,7 @@
 import { Socket } from 'node:net';
 import type { Duplex, Readable, Writable } from 'node:stream';
 import { TLSSocket } from 'node:tls';
-import { isBytes, NO_BYTES, totalLength } from '../buffer/bytes.js';
+import { asBytes, isBytes, NO_BYTES, owned, totalLength } from '../buffer/bytes.js';
 import { type ConnectionSettings, READ_ON_BYTES, StreamTransport } from '../channel/stream-transport.js';
 import type { Role } from '../channel/transport.js';
 import { channelError } from '../pipeline/codec-error.js';
@@ -26,6 +26,7 @@ type Owned = Duplex & { [OWNER]: DuplexTransport };
 export class DuplexTransport extends StreamTransport {
   readonly role: Role;
   readonly readOnBytes: number;
+  readonly isPrivate: boolean;
   /** What is read from. */
   stream: Readable;
   /** What is written to: the same, unless there are two. */
@@ -45,6 +46,7 @@ export class DuplexTransport extends StreamTransport {
     this.#sink = sink;
     this.role = role;
     this.readOnBytes = stream instanceof Socket ? READ_ON_BYTES : PIPE_READ_ON_BYTES;
+    this.isPrivate = sink instanceof Socket;
     this.#path = path;
   }
 
@@ -80,17 +82,17 @@ export class DuplexTransport extends StreamTransport {
   }
 
   listen(): void {
-    const owned = Object.assign(this.stream as Duplex, { [OWNER]: this });
+    const stream = Object.assign(this.stream as Duplex, { [OWNER]: this });
     const { data, end, error, close } = DuplexTransport.#listeners;
     if (this.#isPair) this.#watchSink(this.#sink);
     else {
-      owned.allowHalfOpen = true;
-      if (this.role === 'client' && owned instanceof Socket) this.#surviveFailedWrites(owned);
+      stream.allowHalfOpen = true;
+      if (this.role === 'client' && stream instanceof Socket) this.#surviveFailedWrites(stream);
     }
-    owned.on('data', data).on('end', end).on('error', error).on('close', close);
+    stream.on('data', data).on('end', end).on('error', error).on('close', close);
     this.setFlowing(this.inflow.isFlowing);
-    if (owned.readableEnded) process.nextTick(() => end.call(owned));
-    if (owned.destroyed) process.nextTick(() => close.call(owned));
+    if (stream.readableEnded) process.nextTick(() => end.call(stream));
+    if (stream.destroyed) process.nextTick(() => close.call(stream));
   }
 
   /** Stops using the stream, and resolves with it once what was written has left. Later writes wait for `adopt`. */
@@ -124,11 +126,12 @@ export class DuplexTransport extends StreamTransport {
       super.write(messages);
       return;
     }
-    const length = totalLength(messages as Uint8Array[]);
+    const pieces = (messages as Uint8Array[]).map(owned);
+    const length = totalLength(pieces);
     this.pendingBytes += length;
     this.#deferred.push(() => {
       this.pendingBytes -= length;
-      super.write(messages);
+      super.write(pieces);
     });
   }
 
@@ -152,7 +155,7 @@ export class DuplexTransport extends StreamTransport {
     stream.off('data', data);
     while (stream.readableLength > 0 && chunks.push(stream.read()) && chunks.at(-1) !== null);
     stream.on('data', data);
-    for (const chunk of chunks) if (isBytes(chunk)) this.inflow.add(chunk);
+    for (const chunk of chunks) if (isBytes(chunk)) this.inflow.add(owned(chunk));
     this.setFlowing(this.inflow.isFlowing);
   }
 
@@ -161,7 +164,8 @@ export class DuplexTransport extends StreamTransport {
     process.nextTick(task);
   }
 
-  protected send(pieces: Uint8Array[], done: () => void): void {
+  protected send(given: Uint8Array[], done: () => void): void {
+    const pieces = this.isPrivate ? given : given.map(owned);
     const sink = this.#sink;
     const last = pieces.length - 1;
     this.#sending++;
@@ -203,7 +207,9 @@ export class DuplexTransport extends StreamTransport {
   }
 
   #take(chunk: unknown): void {
-    if (isBytes(chunk)) this.inflow.add(chunk);
+    const bytes = asBytes(chunk);
+    // Node cuts small Buffers from a pool that the whole process shares.
+    if (bytes) this.inflow.add(owned(bytes));
     else
       this.onFailure(
         new TypeError(`The stream must give bytes, not ${show(chunk)}; do not set its encoding`),

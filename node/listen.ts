@@ -5,14 +5,9 @@ import { concat } from '../buffer/bytes.js';
 import { startsTlsRecord } from '../buffer/sniff.js';
 import type { Connection } from '../channel/connection.js';
 import { isPeerLeaving, report } from '../channel/report.js';
-import {
-  type ChannelOptions,
-  CONNECTION_OPTIONS,
-  type ConnectionSettings,
-} from '../channel/stream-transport.js';
-import { checkWaterMarks } from '../channel/transport.js';
+import type { ConnectionSettings } from '../channel/stream-transport.js';
 import type { Channel } from '../pipeline/channel.js';
-import { toError } from '../pipeline/codec-error.js';
+import { type CodecError, channelError, toError } from '../pipeline/codec-error.js';
 import { refusePromise } from '../pipeline/handler.js';
 import { type PipelineOf, stagesOf } from '../pipeline/pipeline.js';
 import {
@@ -29,13 +24,15 @@ import { Signal } from '../support/signal.js';
 import { ADDRESS_OPTIONS, type AddressOptions, addressOf } from './address.js';
 import { openChannel, type SocketChannel } from './attach.js';
 import { DuplexTransport } from './duplex-transport.js';
+import { Flood } from './flood.js';
 import { HANDSHAKE_TIMEOUT, handshakeTimedOut, isObject, serverHandshakes } from './handshake.js';
+import { SOCKET_OPTIONS, type SocketOptions, TCP_OPTIONS, withBudget } from './limits.js';
 
 /** Options of `listen`. Port 0 picks a free port. Its `signal` closes the server and its connections at once. */
 export interface ListenOptions<Reads = unknown, Writes = unknown>
   extends AddressOptions,
-    Omit<ChannelOptions, 'onError'> {
-  /** Connections past this many are dropped as they arrive. Default 10,000. */
+    Omit<SocketOptions, 'onError'> {
+  /** Connections past this many are dropped as they arrive, and reported. Default 10,000. */
   maxConnections?: number;
   /** The options of `tls.createServer`. */
   tls?: TlsOptions;
@@ -65,7 +62,7 @@ export interface Server {
 
 const OPTIONS = {
   ...ADDRESS_OPTIONS,
-  ...CONNECTION_OPTIONS,
+  ...SOCKET_OPTIONS,
   pauseWhileUnwritable: flag(true),
   maxConnections: integer(10_000, 1),
   tls: optional<TlsOptions>('the options of tls.createServer', isObject),
@@ -87,6 +84,10 @@ class Listener implements Server {
   readonly #channels = new Set<Connection>();
   /** The sockets of a TLS server, some of which have no channel yet. */
   readonly #rawSockets = new Set<Socket>();
+  /** The channels with a handler that counts errors, which is told of connections that never get one. */
+  readonly #hearing = new Set<Connection>();
+  readonly #shed = new Flood((error) => this.#report(error));
+  readonly #turnedAway = new Flood((error) => this.#report(error));
   readonly #changed = new Signal();
   readonly #abort = (): void => {
     for (const channel of this.#channels) channel.destroy();
@@ -94,17 +95,24 @@ class Listener implements Server {
   };
   readonly #forget = (channel: Connection): void => {
     this.#channels.delete(channel);
+    this.#hearing.delete(channel);
     this.#changed.notify();
   };
   #closed: Promise<unknown> | undefined;
 
   constructor(settings: Settings<typeof OPTIONS>, makePipeline: (socket: Socket) => PipelineOf) {
     this.#settings = settings;
-    this.#channelSettings = { ...settings, signal: undefined };
+    this.#channelSettings = {
+      ...settings,
+      signal: undefined,
+      isWorthReporting: (error) =>
+        (error as CodecError).code !== 'channel.memory-limit' || this.#shed.admit(error),
+    };
     this.#makePipeline = makePipeline;
     const accept = settings.tls ? this.#acceptTls(settings.tls) : (socket: Socket) => this.#serve(socket);
-    this.#server = createServer({ allowHalfOpen: true, noDelay: true }, accept);
+    this.#server = createServer(TCP_OPTIONS, accept);
     this.#server.maxConnections = settings.maxConnections;
+    this.#server.on('drop', () => this.#turnAway());
   }
 
   get connections(): number {
@@ -132,6 +140,8 @@ class Listener implements Server {
     }, timeout);
     while (this.#channels.size > 0) await this.#changed.next();
     clearTimeout(deadline);
+    this.#shed.flush();
+    this.#turnedAway.flush();
     for (const socket of this.#rawSockets) socket.destroy();
     this.#settings.signal?.removeEventListener('abort', this.#abort);
     await this.#closed;
@@ -158,9 +168,18 @@ class Listener implements Server {
     );
     const channel = openChannel(transport, stages, this.#channelSettings);
     this.#channels.add(channel);
+    if (channel.pipeline.hearsUnhandled) this.#hearing.add(channel);
     channel.whenFinished(this.#forget);
     const { onConnection } = this.#settings;
     channel.outlet.introduce(onConnection && (() => onConnection(channel)));
+  }
+
+  #turnAway(): void {
+    const text = `A connection was turned away, since ${this.#settings.maxConnections} are open; raise maxConnections to take more`;
+    const error = channelError('channel.too-many-connections', text);
+    const [channel] = this.#hearing;
+    channel?.turns.run(() => channel.pipeline.tellUnhandled(error));
+    if (this.#turnedAway.admit(error)) this.#report(error);
   }
 
   #acceptTls(options: TlsOptions): (socket: Socket) => void {
@@ -221,8 +240,7 @@ export async function listen<Reads, Writes>(
   options: ListenOptions<NoInfer<Reads>, NoInfer<Writes>>,
   makePipeline: (socket: Socket) => PipelineOf<Reads, Writes>,
 ): Promise<Server> {
-  const settings = readOptions('listen', OPTIONS, options);
-  checkWaterMarks(settings);
+  const settings = withBudget(readOptions('listen', OPTIONS, options));
   if (typeof makePipeline !== 'function') {
     throw new TypeError(
       `listen takes a function that makes a pipeline for each connection, not ${show(makePipeline)}`,

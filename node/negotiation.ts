@@ -1,3 +1,4 @@
+import { withoutByteFields } from '../codecs/http/fields.js';
 import { listMembers, trimBlanks } from '../codecs/http/grammar.js';
 import type { HttpHeaders } from '../codecs/http/headers.js';
 
@@ -36,9 +37,6 @@ export function withVary(headers: HttpHeaders): HttpHeaders {
   return headers.with('Vary', [...headers.getAll('vary'), 'Accept-Encoding'].join(', '));
 }
 
-/** The fields of the compressed representation: its bytes differ, so no strong validator or range holds for it. */
 export function withCoding(headers: HttpHeaders, coding: ContentCoding): HttpHeaders {
-  const tag = headers.get('etag');
-  const coded = headers.without('content-length', 'accept-ranges').append('Content-Encoding', coding);
-  return tag?.startsWith('"') ? coded.with('ETag', `W/${tag}`) : coded;
+  return withoutByteFields(headers).append('Content-Encoding', coding);
 }

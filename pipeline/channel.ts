@@ -28,6 +28,8 @@ export interface Channel<Reads = unknown, Writes = unknown> extends AsyncIterabl
   readonly pendingBytes: number;
   /** A write when more than this is pending fails the channel. */
   readonly maxPendingBytes: number;
+  /** The memory that it holds, as `maxHeldBytes` counts it. */
+  readonly heldBytes: number;
   /** The bytes that have entered the pipeline so far, inside any TLS. */
   readonly bytesRead: number;
   /** The bytes that have left it. */

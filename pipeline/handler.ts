@@ -38,6 +38,11 @@ export interface Context<Emits = unknown, Writes = unknown> {
 
   /** Passes a message to the encoders before this handler, and throws if one refuses it. */
   write(message: Writes): void;
+  /**
+   * Writes part of an array that holds other connections' bytes too, and is never overwritten. It goes straight to
+   * a socket, and anything else gets a copy.
+   */
+  writeShared(memory: Uint8Array, start: number, end: number): void;
   /** Whether a handler before this one says that it takes the message. */
   canWrite(message: unknown): boolean;
   /** Tells the handlers before this one that a message will not be used, so that they release its stream. */
@@ -109,6 +114,9 @@ export interface Handler<F extends AnyFlow = Flow> {
   /** In a decoder, how many bytes of the stream it has consumed. */
   readonly streamOffset?: number;
 
+  /** The memory that it keeps alive for this channel, for `maxHeldBytes`. Without this, `heldBytes` counts. */
+  heldMemory?(ctx: Context): number;
+
   /** Takes a message. Pass it on, or what it turns into, with `ctx.emit`. The end of input waits for a promise. */
   onRead?(message: unknown, ctx: Context): unknown;
   /** Takes an error. Pass it on with `ctx.emitError`. */
@@ -137,7 +145,7 @@ export interface Handler<F extends AnyFlow = Flow> {
   onResume?(ctx: Context): unknown;
   /** A message will not be used, perhaps since the channel has closed: release its stream, if it has one. */
   onDiscard?(message: unknown, ctx: Context): unknown;
-  /** No handler took this error. */
+  /** No handler took this error; or, told to one of a server's channels, a connection was turned away. */
   onUnhandledError?(error: Error, ctx: Context): unknown;
   /** `ctx.channel.isWritable` has changed. */
   onWritabilityChanged?(ctx: Context): unknown;

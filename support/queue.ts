@@ -26,6 +26,10 @@ export class Queue<Item> {
     return this.#items[this.#first];
   }
 
+  at(index: number): Item | undefined {
+    return this.#items[this.#first + index];
+  }
+
   shift(): Item | undefined {
     if (this.length === 0) return undefined;
     const item = this.#items[this.#first];

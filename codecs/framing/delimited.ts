@@ -7,8 +7,7 @@ import type { Context } from '../../pipeline/handler.js';
 import { quote } from '../../support/escape.js';
 import { type Option, type Options, oneOf, optional, readOptions, required } from '../../support/options.js';
 import { ByteToMessageDecoder } from '../byte-to-message-decoder.js';
-import type { Encoded } from '../message-to-byte-encoder.js';
-import { wire } from '../wire.js';
+import { type Built, wire } from '../wire.js';
 import {
   FRAME_LIMIT,
   type FrameDecoderOptions,
@@ -137,7 +136,7 @@ export class LineEncoder extends FrameEncoder {
   }
 
   /** @internal */
-  protected frame(line: Uint8Array): Encoded {
+  protected frame(line: Uint8Array): Built {
     if (indexOfByte(line, LF, 0) >= 0) throw malformed('frame.holds-delimiter', 'A line cannot hold an LF');
     // A last CR survives only if the line end has a CR of its own.
     return wire()
@@ -158,7 +157,7 @@ export class DelimiterFrameEncoder extends FrameEncoder {
   }
 
   /** @internal */
-  protected frame(payload: Uint8Array): Encoded {
+  protected frame(payload: Uint8Array): Built {
     const mark = this.#delimiter;
     const tail = payload.subarray(Math.max(0, payload.length - mark.length + 1));
     if (indexOfBytes(payload, mark, 0) >= 0 || indexOfBytes(concat([tail, mark]), mark, 0) < tail.length) {

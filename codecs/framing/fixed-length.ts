@@ -3,7 +3,7 @@ import { malformed } from '../../pipeline/codec-error.js';
 import type { Context } from '../../pipeline/handler.js';
 import { count } from '../../support/escape.js';
 import { integer, type Options, readOptions, required } from '../../support/options.js';
-import type { Encoded } from '../message-to-byte-encoder.js';
+import { type Built, wire } from '../wire.js';
 import { FrameEncoder, SizedFrameDecoder } from './frame.js';
 
 /** Options of fixed-length framing. */
@@ -42,8 +42,8 @@ export class FixedLengthFrameEncoder extends FrameEncoder {
   }
 
   /** @internal */
-  protected frame(payload: Uint8Array): Encoded {
-    if (payload.length === this.#length) return payload;
+  protected frame(payload: Uint8Array): Built {
+    if (payload.length === this.#length) return wire().bytes(payload).end();
     throw malformed(
       'frame.length-mismatch',
       `Expected a frame of ${count(this.#length, 'byte')}, found ${payload.length}`,

@@ -1,13 +1,13 @@
 import type { ByteBuffer } from '../../buffer/byte-buffer.js';
 import { isBytes } from '../../buffer/bytes.js';
-import { toBytes } from '../../buffer/text.js';
+import { transientUtf8 } from '../../buffer/text.js';
 import { type CodecError, tooLong, truncated } from '../../pipeline/codec-error.js';
 import type { Context } from '../../pipeline/handler.js';
 import { count, quote } from '../../support/escape.js';
 import { integer, type Option, type Options } from '../../support/options.js';
 import { tlsHint } from '../bad-input.js';
 import { ByteToMessageDecoder } from '../byte-to-message-decoder.js';
-import { type Encoded, MessageToByteEncoder } from '../message-to-byte-encoder.js';
+import { type Built, WireEncoder } from '../wire.js';
 
 /** The limit of every framing decoder. */
 export interface FrameDecoderOptions {
@@ -80,17 +80,18 @@ export function frameTruncated(input: ByteBuffer, offset: number): CodecError {
 }
 
 /** The base of encoders that make a frame of each write of bytes, or of text as UTF-8. */
-export abstract class FrameEncoder extends MessageToByteEncoder<Uint8Array | string> {
+export abstract class FrameEncoder extends WireEncoder<Uint8Array | string> {
   override readonly sharable: boolean = true;
 
   /** @internal */
-  protected abstract frame(payload: Uint8Array): Encoded;
+  protected abstract frame(payload: Uint8Array): Built;
 
   override takes(message: unknown): boolean {
     return typeof message === 'string' || isBytes(message);
   }
 
-  protected encode(message: Uint8Array | string): Encoded {
-    return this.frame(typeof message === 'string' ? toBytes(message, 'A frame') : message);
+  /** @internal */
+  protected build(message: Uint8Array | string): Built {
+    return this.frame(typeof message === 'string' ? transientUtf8(message) : message);
   }
 }

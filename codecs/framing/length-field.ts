@@ -4,8 +4,7 @@ import { CodecError, malformed } from '../../pipeline/codec-error.js';
 import type { Context } from '../../pipeline/handler.js';
 import { count } from '../../support/escape.js';
 import { integer, type Options, oneOf, readOptions } from '../../support/options.js';
-import type { Encoded } from '../message-to-byte-encoder.js';
-import { wire } from '../wire.js';
+import { type Built, wire } from '../wire.js';
 import {
   type FrameDecoderOptions,
   FrameEncoder,
@@ -123,7 +122,7 @@ export class LengthFieldPrepender extends FrameEncoder {
   }
 
   /** @internal */
-  protected frame(payload: Uint8Array): Encoded {
+  protected frame(payload: Uint8Array): Built {
     const {
       lengthFieldOffset: offset,
       lengthFieldLength: width,

@@ -3,8 +3,7 @@ import { loadVarint, measureVarint, varintBytes } from '../../buffer/numbers.js'
 import { malformed } from '../../pipeline/codec-error.js';
 import type { Context } from '../../pipeline/handler.js';
 import { readOptions } from '../../support/options.js';
-import type { Encoded } from '../message-to-byte-encoder.js';
-import { wire } from '../wire.js';
+import { type Built, wire } from '../wire.js';
 import { FRAME_LIMIT, type FrameDecoderOptions, FrameEncoder, SizedFrameDecoder } from './frame.js';
 
 /** Cuts a stream into payloads that each follow a base-128 varint length, as delimited protobuf messages do. */
@@ -49,7 +48,7 @@ export class VarintLengthPrepender extends FrameEncoder {
   }
 
   /** @internal */
-  protected frame(payload: Uint8Array): Encoded {
+  protected frame(payload: Uint8Array): Built {
     return wire().bytes(varintBytes(payload.length)).bytes(payload).end();
   }
 }

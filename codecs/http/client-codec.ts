@@ -22,7 +22,7 @@ import {
 import { CLIENT_OPTIONS, type HttpClientCodecOptions } from './options.js';
 import { HttpResponseReader } from './response-decoder.js';
 import { isInterim, switchesProtocol } from './status.js';
-import { HttpWriter, isBodyPart, isRequestOutput, isWhole, planBody } from './writer.js';
+import { bodyLengthOf, HttpWriter, isBodyPart, isRequestOutput, isWhole, planBody } from './writer.js';
 
 /** A request that has no final response yet. Its gate is shut while its body waits for a 100. */
 interface Sent extends Gate {
@@ -149,7 +149,7 @@ export class HttpClientCodec extends HttpResponseReader<
       );
     }
     const { method, version, headers } = request;
-    const hasBody = isWhole(request) ? request.body.length > 0 : request.bodyLength !== 0;
+    const hasBody = bodyLengthOf(request) !== 0;
     const waits = hasBody && expectationOf(version, headers) === 'continue';
     const opening = waits && isWhole(request) ? headOf(request) : request;
     const encoded = openRequest(this.#writer, opening, this.#settings.requireHost);

@@ -1,7 +1,7 @@
 import type { Context } from '../../pipeline/handler.js';
 import type { ProtocolRules } from '../../pipeline/protocol-rules.js';
 import { readOptions } from '../../support/options.js';
-import { type Encoded, MessageToByteEncoder } from '../message-to-byte-encoder.js';
+import { type Built, WireEncoder } from '../wire.js';
 import { UNTIL_CLOSE } from './fields.js';
 import { requestLine, statusLine } from './head-text.js';
 import {
@@ -21,11 +21,11 @@ import {
 import { HTTP_RULES } from './rules.js';
 import { isBodiless, isInterim } from './status.js';
 import {
+  bodyLengthOf,
   HttpWriter,
   isBodyPart,
   isRequestOutput,
   isResponseOutput,
-  isWhole,
   planBody,
   planNoBody,
 } from './writer.js';
@@ -34,13 +34,13 @@ export function openRequest(
   writer: HttpWriter,
   request: HttpRequest | HttpRequestHead,
   requireHost: boolean,
-): Encoded {
+): Built {
   const canChunk = request.version !== '1.0';
   return writer.open(request, requestLine(request, requireHost), planBody(request, canChunk, true), canChunk);
 }
 
 /** Encodes whole or streamed HTTP/1.x requests. It only writes; a client wants `HttpClientCodec`. */
-export class HttpRequestEncoder extends MessageToByteEncoder<HttpRequest | HttpRequestPart> {
+export class HttpRequestEncoder extends WireEncoder<HttpRequest | HttpRequestPart> {
   override readonly name: string = 'HttpRequestEncoder';
   override readonly protocolRules: ProtocolRules = HTTP_RULES;
   readonly #writer = new HttpWriter(true);
@@ -55,7 +55,8 @@ export class HttpRequestEncoder extends MessageToByteEncoder<HttpRequest | HttpR
     return isRequestOutput(message);
   }
 
-  protected encode(message: HttpRequest | HttpRequestPart): Encoded {
+  /** @internal */
+  protected build(message: HttpRequest | HttpRequestPart): Built {
     return isBodyPart(message)
       ? this.#writer.part(message)
       : openRequest(this.#writer, message, this.#requireHost);
@@ -66,7 +67,7 @@ export class HttpRequestEncoder extends MessageToByteEncoder<HttpRequest | HttpR
  * Encodes whole or streamed HTTP/1.x responses, adding no field but their framing. After a body that
  * only the close can end, it ends the channel's output. It only writes; a server wants `HttpServerCodec`.
  */
-export class HttpResponseEncoder extends MessageToByteEncoder<HttpResponse | HttpResponsePart> {
+export class HttpResponseEncoder extends WireEncoder<HttpResponse | HttpResponsePart> {
   override readonly name: string = 'HttpResponseEncoder';
   override readonly protocolRules: ProtocolRules = HTTP_RULES;
   readonly #writer = new HttpWriter(false);
@@ -88,13 +89,14 @@ export class HttpResponseEncoder extends MessageToByteEncoder<HttpResponse | Htt
     if (this.#runsUntilClose && !this.#writer.isMidMessage) ctx.end();
   }
 
-  protected encode(message: HttpResponse | HttpResponsePart): Encoded {
+  /** @internal */
+  protected build(message: HttpResponse | HttpResponsePart): Built {
     if (isBodyPart(message)) return this.#writer.part(message);
     const { version, status, headers } = message;
     const line = statusLine(version, status, message.reason);
     const method = this.#methods[this.#answered] ?? 'GET';
     const canChunk = version !== '1.0';
-    const isEmpty = (isWhole(message) ? message.body.length : message.bodyLength) === 0;
+    const isEmpty = bodyLengthOf(message) === 0;
     const plan =
       isBodiless(method, status) ||
       (isEmpty && this.#answered >= this.#methods.length && fieldsOfBodilessReplies.has(headers))

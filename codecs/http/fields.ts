@@ -13,6 +13,9 @@ const bitOf = (name: string): number => nameBit(name.length, name.charCodeAt(0))
 const FRAMING_BITS = bitOf('content-length') | bitOf('transfer-encoding');
 const EXPECT_BIT = bitOf('expect');
 
+/** They describe a body's bytes, so they go when its coding changes. */
+export const DIGEST_FIELDS: readonly string[] = ['content-md5', 'digest', 'content-digest', 'repr-digest'];
+
 const BAD_REQUEST = { status: 400 };
 // Host = uri-host [ ":" port ] (RFC 9110, 7.2), and bytes over 0x7F as in any value.
 const HOST = /^(?:[\w.~%!$&'()*+,;=\x80-\xff-]*|\[[\w.~%!$&'()*+,;=:-]+\])(?::\d*)?$/;
@@ -103,6 +106,28 @@ export function declaredFraming(headers: HttpHeaders, version: string, isRequest
     throw malformed('http.bad-transfer-encoding', message, BAD_REQUEST);
   }
   return codedFraming(headers.getAll('transfer-encoding'), isRequest);
+}
+
+/** The fields of an odd response, mended to say in one way only how its body ends; undefined if that cannot be done. */
+export function mendFraming(headers: HttpHeaders): HttpHeaders | undefined {
+  const codings = listMembers(headers.getAll('transfer-encoding'));
+  if (codings.length === 0) return undefined;
+  const once = codings.filter((coding, index) => coding !== 'chunked' || codings[index + 1] !== coding);
+  const kept = headers.without('content-length');
+  const mended = once.length === codings.length ? kept : kept.with('Transfer-Encoding', once.join(', '));
+  try {
+    declaredFraming(mended, '1.1', false);
+    return mended;
+  } catch {
+    return undefined;
+  }
+}
+
+/** The same bytes in another coding are another representation, for which no strong validator or range holds. */
+export function withoutByteFields(headers: HttpHeaders): HttpHeaders {
+  const tag = headers.get('etag');
+  const kept = headers.without('content-encoding', 'content-length', 'accept-ranges', ...DIGEST_FIELDS);
+  return tag?.startsWith('"') ? kept.with('ETag', `W/${tag}`) : kept;
 }
 
 export function hasConnectionOption(headers: HttpHeaders, option: string): boolean {

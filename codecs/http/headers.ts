@@ -1,5 +1,5 @@
 import { COLON } from '../../buffer/ascii.js';
-import { HeaderList, type HeaderPair, type HeadersInput, toPairs } from '../header-list.js';
+import { HeaderList, type HeaderPair, type HeadersInput, toPairs, weighPairs } from '../header-list.js';
 import { trimBlanks } from './grammar.js';
 
 /** One of 32 bits for a name, whatever its case. A head's bits say at once that most names are absent. */
@@ -115,6 +115,11 @@ export class HttpHeaders extends HeaderList {
   get receivedLines(): string | undefined {
     if (this.#text === '') return undefined;
     return this.#text.substring(this.#start + this.#lines[0], this.#start + this.#lines[this.#lineCount]);
+  }
+
+  /** @internal */
+  get heldMemory(): number {
+    return this.#text.length + 16 * this.#lineCount + weighPairs(this.#pairs);
   }
 
   /** @internal */

@@ -2,7 +2,7 @@ import { isBytes, totalLength } from '../../buffer/bytes.js';
 import type { Context } from '../../pipeline/handler.js';
 import type { Timer } from '../../pipeline/timer.js';
 import { Queue } from '../../support/queue.js';
-import { type Encoded, writeEncoded } from '../message-to-byte-encoder.js';
+import { type Built, toEncoded, writeBuilt } from '../wire.js';
 
 /** Something to wait for before writing on. */
 export interface Gate {
@@ -14,7 +14,7 @@ export class HeldOutput {
   readonly #ctx: Context;
   readonly #timeout: number;
   readonly #timer: Timer;
-  readonly #queue = new Queue<{ gate: Gate } | { bytes: Encoded; length: number } | { action: () => void }>();
+  readonly #queue = new Queue<{ gate: Gate } | { bytes: Built; length: number } | { action: () => void }>();
   #length = 0;
 
   constructor(ctx: Context, timeout: number) {
@@ -26,11 +26,12 @@ export class HeldOutput {
     });
   }
 
-  write(bytes: Encoded): void {
+  write(built: Built): void {
     if (this.#queue.length === 0) {
-      writeEncoded(bytes, this.#ctx);
+      writeBuilt(built, this.#ctx);
       return;
     }
+    const bytes = toEncoded(built);
     const length = isBytes(bytes) ? bytes.length : totalLength(bytes);
     this.#queue.push({ bytes, length });
     this.#length += length;
@@ -60,7 +61,7 @@ export class HeldOutput {
       if ('action' in next) next.action();
       else if ('bytes' in next) {
         this.#length -= next.length;
-        writeEncoded(next.bytes, this.#ctx);
+        writeBuilt(next.bytes, this.#ctx);
       }
     }
     this.#ctx.holdOutput(this.#length);

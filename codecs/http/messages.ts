@@ -1,8 +1,8 @@
-import { NO_BYTES } from '../../buffer/bytes.js';
 import { readUtf8, toBytes } from '../../buffer/text.js';
 import { introduce } from '../../pipeline/protocol-rules.js';
 import { checkNames } from '../../support/options.js';
 import { Content, type ContentPart } from '../content.js';
+import { DeferredText, type Payload, toPayload } from '../deferred-text.js';
 import type { HeadersInput } from '../header-list.js';
 import { type HttpHeaders, NO_HEADERS, toHeaders } from './headers.js';
 import { HTTP_RULES } from './rules.js';
@@ -72,21 +72,23 @@ export type HttpResponsePart = HttpResponseHead | HttpContent | HttpEnd;
 
 export type HttpHead = HttpRequestHead | HttpResponseHead;
 
-export class WholeRequest implements HttpRequest {
+export class WholeRequest extends DeferredText implements HttpRequest {
   readonly kind = 'http.request';
   readonly method: string;
   readonly target: string;
   readonly version: string;
   readonly headers: HttpHeaders;
-  readonly body: Uint8Array;
-  readonly trailers: HttpHeaders;
+  declare readonly body: Uint8Array;
+  declare readonly trailers: HttpHeaders;
 
-  constructor(head: RequestFields, body: Uint8Array, trailers: HttpHeaders) {
+  constructor(head: RequestFields, body: Payload, trailers: HttpHeaders) {
+    super();
     this.method = head.method;
     this.target = head.target;
     this.version = head.version;
     this.headers = head.headers;
-    this.body = body;
+    if (typeof body === 'string') this.defer('body', body);
+    else this.body = body;
     this.trailers = trailers;
   }
 
@@ -95,21 +97,23 @@ export class WholeRequest implements HttpRequest {
   }
 }
 
-export class WholeResponse implements HttpResponse {
+export class WholeResponse extends DeferredText implements HttpResponse {
   readonly kind = 'http.response';
   readonly version: string;
   readonly status: number;
   readonly reason: string;
   readonly headers: HttpHeaders;
-  readonly body: Uint8Array;
-  readonly trailers: HttpHeaders;
+  declare readonly body: Uint8Array;
+  declare readonly trailers: HttpHeaders;
 
-  constructor(head: ResponseFields, body: Uint8Array, trailers: HttpHeaders) {
+  constructor(head: ResponseFields, body: Payload, trailers: HttpHeaders) {
+    super();
     this.version = head.version;
     this.status = head.status;
     this.reason = head.reason;
     this.headers = head.headers;
-    this.body = body;
+    if (typeof body === 'string') this.defer('body', body);
+    else this.body = body;
     this.trailers = trailers;
   }
 
@@ -202,7 +206,7 @@ function responseFields({ status = 200, reason, version = '1.1', headers }: Resp
  */
 export function httpRequest(init: RequestInit & WholeInit = {}): HttpRequest {
   checkNames('httpRequest', REQUEST_NAMES, init);
-  const body = toBytes(init.body ?? NO_BYTES, 'A body');
+  const body = toPayload(init.body ?? '', 'A body');
   const trailers = toHeaders(init.trailers);
   const fields = requestFields(init);
   const { method, headers } = fields;
@@ -224,7 +228,7 @@ export function httpResponse(init: ResponseInit & WholeInit = {}): HttpResponse 
   checkNames('httpResponse', RESPONSE_NAMES, init);
   return new WholeResponse(
     responseFields(init),
-    toBytes(init.body ?? NO_BYTES, 'A body'),
+    toPayload(init.body ?? '', 'A body'),
     toHeaders(init.trailers),
   );
 }

@@ -3,7 +3,7 @@ import { channelError, isCodecError, malformed } from '../../pipeline/codec-erro
 import type { Flow } from '../../pipeline/flow.js';
 import type { ChannelEvent, Context } from '../../pipeline/handler.js';
 import { readOptions } from '../../support/options.js';
-import { type Encoded, writeEncoded } from '../message-to-byte-encoder.js';
+import { type Built, writeBuilt } from '../wire.js';
 import type { HeadScanner } from './head-scanner.js';
 import type { HttpHeaders } from './headers.js';
 import {
@@ -60,7 +60,7 @@ export class HttpServerCodec extends HttpRequestReader<
     if (!isResponseOutput(message)) {
       ctx.write(message);
     } else if (ctx.channel.isOpen) {
-      writeEncoded(this.#encode(message as HttpResponse | HttpResponsePart), ctx);
+      writeBuilt(this.#encode(message as HttpResponse | HttpResponsePart), ctx);
       this.#advance(ctx);
       // Within a read, onReadComplete follows and saves a look at the clock for each request.
       if (!this.#isDelivering || this.#deadlines?.phase === 'none') this.#watch(ctx);
@@ -74,6 +74,12 @@ export class HttpServerCodec extends HttpRequestReader<
       ctx.channel.destroy();
       ctx.close(channelError('channel.output-lost', CUT_BODY));
     }
+  }
+
+  override onError(error: Error, ctx: Context): void {
+    // The channel's own limits are answered like those of the decoder.
+    if (isCodecError(error) && error.code.startsWith('channel.') && !this.isSwitched) this.fail(error, ctx);
+    else ctx.emitError(error);
   }
 
   override onEvent(event: ChannelEvent, ctx: Context): void {
@@ -136,13 +142,13 @@ export class HttpServerCodec extends HttpRequestReader<
     if (!this.#exchange?.isAnswered && !this.#writer.isMidMessage) {
       const exchange = this.#exchange ?? new ServerExchange(httpRequestHead());
       const refusal = closingResponse((isCodecError(error) && error.status) || 500);
-      writeEncoded(exchange.answer(refusal, this.#writer, this.#settings.addDate), ctx);
+      writeBuilt(exchange.answer(refusal, this.#writer, this.#settings.addDate), ctx);
     }
     this.onClose(ctx);
     ctx.emitError(error);
   }
 
-  #encode(message: HttpResponse | HttpResponsePart): Encoded {
+  #encode(message: HttpResponse | HttpResponsePart): Built {
     const exchange = this.#exchange;
     if (isBodyPart(message)) {
       if (!exchange?.dropsParts) return this.#writer.part(message);

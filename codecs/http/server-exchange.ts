@@ -1,5 +1,5 @@
 import { malformed } from '../../pipeline/codec-error.js';
-import type { Encoded } from '../message-to-byte-encoder.js';
+import type { Built } from '../wire.js';
 import { expectationOf, hasConnectionOption, keepsAlive, UNTIL_CLOSE } from './fields.js';
 import { statusLine } from './head-text.js';
 import type { HttpHeaders } from './headers.js';
@@ -44,7 +44,7 @@ export class ServerExchange {
   }
 
   /** Encodes a response or its head. If it throws, nothing has changed. */
-  answer(response: HttpResponse | HttpResponseHead, writer: HttpWriter, addDate: boolean): Encoded {
+  answer(response: HttpResponse | HttpResponseHead, writer: HttpWriter, addDate: boolean): Built {
     const { status } = response;
     const line = statusLine('1.1', status, response.reason);
     if (status === 101 && !this.#offersUpgrade) {

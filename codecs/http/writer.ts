@@ -2,8 +2,8 @@ import { type CodecError, malformed } from '../../pipeline/codec-error.js';
 import { kindOf } from '../../pipeline/handler.js';
 import { count } from '../../support/escape.js';
 import { show } from '../../support/options.js';
-import type { Encoded } from '../message-to-byte-encoder.js';
-import { type Wire, wire } from '../wire.js';
+import { DeferredText, lengthOf } from '../deferred-text.js';
+import { type Built, type Wire, wire } from '../wire.js';
 import { CHUNKED, declaredFraming, type Framing, UNDECLARED, UNTIL_CLOSE } from './fields.js';
 import { listMembers } from './grammar.js';
 import { fieldLines } from './head-text.js';
@@ -57,8 +57,12 @@ function trailersNeedChunks(): CodecError {
   );
 }
 
+export function bodyLengthOf(message: Opening): number | undefined {
+  return isWhole(message) ? lengthOf(DeferredText.payloadOf(message, 'body')) : message.bodyLength;
+}
+
 function knownLength(message: Opening): number | undefined {
-  const length = isWhole(message) ? message.body.length : message.bodyLength;
+  const length = bodyLengthOf(message);
   if (length === undefined || (Number.isSafeInteger(length) && length >= 0)) return length;
   throw malformed('http.bad-content-length', `Expected a whole number as bodyLength, found ${show(length)}`);
 }
@@ -120,7 +124,7 @@ export class HttpWriter {
   }
 
   /** Encodes a whole message, or a head. `extra` holds further field lines. */
-  open(message: Opening, startLine: string, plan: Plan, canChunk: boolean, extra = ''): Encoded {
+  open(message: Opening, startLine: string, plan: Plan, canChunk: boolean, extra = ''): Built {
     if (this.isMidMessage) {
       throw malformed('http.part-out-of-order', `Expected content or an end, found a new ${message.kind}`);
     }
@@ -133,16 +137,16 @@ export class HttpWriter {
       this.#written = 0;
       this.#canChunk = canChunk;
     } else if (framing === CHUNKED) this.#lastChunk(chunk(out, message.body), message.trailers);
-    else if (framing !== DROPPED) out.bytes(message.body);
+    else if (framing !== DROPPED) out.payload(DeferredText.payloadOf(message, 'body'));
     return out.end();
   }
 
-  part(part: HttpContent | HttpEnd): Encoded {
+  part(part: HttpContent | HttpEnd): Built {
     if (!this.isMidMessage) throw malformed('http.part-out-of-order', `Expected a head before ${part.kind}`);
     return part.kind === 'http.content' ? this.#content(part.data) : this.#end(part.trailers);
   }
 
-  #content(data: Uint8Array): Encoded {
+  #content(data: Uint8Array): Built {
     const framing = this.#framing;
     if (data.length === 0 || framing === DROPPED) return [];
     if (framing === CHUNKED) return chunk(wire(), data).end();
@@ -152,7 +156,7 @@ export class HttpWriter {
     return data;
   }
 
-  #end(trailers: HttpHeaders): Encoded {
+  #end(trailers: HttpHeaders): Built {
     const framing = this.#framing;
     if (framing > this.#written) throw lengthMismatch(framing, String(this.#written));
     if (framing >= 0 && this.#canChunk && trailers.size > 0) throw trailersNeedChunks();

@@ -1,7 +1,8 @@
-import { toBytes, utf8Bytes } from '../../buffer/text.js';
+import { toBytes } from '../../buffer/text.js';
 import { kindOf } from '../../pipeline/handler.js';
 import { introduce } from '../../pipeline/protocol-rules.js';
 import { show } from '../../support/options.js';
+import { toPayload } from '../deferred-text.js';
 import {
   Bulk,
   type RedisCommand,
@@ -23,7 +24,7 @@ function toMessage(element: Element): RedisMessage {
 }
 
 function toArgument(argument: string | number | bigint | Uint8Array): Bulk {
-  if (typeof argument === 'string') return new Bulk(utf8Bytes(argument));
+  if (typeof argument === 'string') return new Bulk(toPayload(argument, 'An argument'));
   if (typeof argument === 'bigint') return toArgument(String(argument));
   if (typeof argument !== 'number') return new Bulk(toBytes(argument, 'An argument that is not a number'));
   if (Number.isNaN(argument)) throw new RangeError('NaN is not an argument that Redis takes');
@@ -103,7 +104,7 @@ export function redisNull(form: RedisNullForm = 'null'): Of<'null'> {
 
 /** Makes a bulk string from text, as UTF-8, or from bytes, which are not copied. */
 export function redisBulk(value: string | Uint8Array): Of<'bulk'> {
-  return new Bulk(toBytes(value, 'A bulk string'));
+  return new Bulk(toPayload(value, 'A bulk string'));
 }
 
 /** Makes a RESP3 verbatim string. */

@@ -3,8 +3,7 @@ import { kindOf } from '../../pipeline/handler.js';
 import type { ProtocolRules } from '../../pipeline/protocol-rules.js';
 import { count } from '../../support/escape.js';
 import { type Options, oneOf, readOptions } from '../../support/options.js';
-import { type Encoded, MessageToByteEncoder } from '../message-to-byte-encoder.js';
-import { wire } from '../wire.js';
+import { type Built, WireEncoder, wire } from '../wire.js';
 import { AGGREGATE_BYTE, canStream, holdsPairs, STRING_BYTE } from './grammar.js';
 import type {
   AggregateType,
@@ -54,7 +53,7 @@ function checkLength(length: number | undefined, mayStream: boolean): void {
  * const channel = new EmbeddedChannel(new RedisEncoder());
  * channel.writeOutbound(redisCommand('GET', 'key'));
  */
-export class RedisEncoder extends MessageToByteEncoder<RedisOutput> {
+export class RedisEncoder extends WireEncoder<RedisOutput> {
   override readonly name: string = 'RedisEncoder';
   override readonly protocolRules: ProtocolRules = REDIS_RULES;
   #version: 2 | 3;
@@ -80,7 +79,8 @@ export class RedisEncoder extends MessageToByteEncoder<RedisOutput> {
     return kind === 'redis.array' || (typeof kind === 'string' && kind.startsWith('redis.'));
   }
 
-  protected encode(message: RedisOutput): Encoded {
+  /** @internal */
+  protected build(message: RedisOutput): Built {
     const open = this.#open.at(-1);
     if (this.#awaitsAttributedValue && message.kind === 'redis.aggregate-end') {
       throw outOfOrder('the value that the attributes are for', message.kind);
@@ -90,7 +90,7 @@ export class RedisEncoder extends MessageToByteEncoder<RedisOutput> {
     return open?.isMuted || this.#open.at(-1)?.isMuted ? [] : encoded;
   }
 
-  #encode(message: RedisOutput, open: Open | undefined): Encoded {
+  #encode(message: RedisOutput, open: Open | undefined): Built {
     if (message.kind === 'redis.content') return this.#content(message.data, open);
     if (message.kind === 'redis.bulk-end' || message.kind === 'redis.aggregate-end')
       return this.#end(message.kind, open);
@@ -104,7 +104,7 @@ export class RedisEncoder extends MessageToByteEncoder<RedisOutput> {
     return out.end();
   }
 
-  #bulkHead({ type, length, format }: RedisBulkHead, parent: Open | undefined): Encoded {
+  #bulkHead({ type, length, format }: RedisBulkHead, parent: Open | undefined): Built {
     const isResp2 = this.#version === 2;
     if (!Object.hasOwn(STRING_BYTE, type) || (isResp2 && type === 'bulk-error')) {
       throw invalid(`a type of string that RESP${this.#version} can write in parts`, type);
@@ -118,7 +118,7 @@ export class RedisEncoder extends MessageToByteEncoder<RedisOutput> {
     return out.end();
   }
 
-  #aggregateHead({ type, length }: RedisAggregateHead, parent: Open | undefined): Encoded {
+  #aggregateHead({ type, length }: RedisAggregateHead, parent: Open | undefined): Built {
     const isResp2 = this.#version === 2;
     if (!Object.hasOwn(AGGREGATE_BYTE, type)) throw invalid('a type of aggregate', type);
     checkLength(length, canStream(type) && !isResp2);
@@ -135,7 +135,7 @@ export class RedisEncoder extends MessageToByteEncoder<RedisOutput> {
     return out.end();
   }
 
-  #content(data: Uint8Array, open: Open | undefined): Encoded {
+  #content(data: Uint8Array, open: Open | undefined): Built {
     if (open?.type !== 'string') throw outOfOrder('a bulk head', 'content');
     if (data.length === 0) return [];
     if (open.expected === undefined)
@@ -145,7 +145,7 @@ export class RedisEncoder extends MessageToByteEncoder<RedisOutput> {
     return data;
   }
 
-  #end(kind: 'redis.bulk-end' | 'redis.aggregate-end', open: Open | undefined): Encoded {
+  #end(kind: 'redis.bulk-end' | 'redis.aggregate-end', open: Open | undefined): Built {
     const isString = kind === 'redis.bulk-end';
     if (!open || isString !== (open.type === 'string')) throw outOfOrder('the head that it ends', kind);
     const isStreamed = open.expected === undefined;

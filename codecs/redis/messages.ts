@@ -1,6 +1,7 @@
 import { readUtf8 } from '../../buffer/text.js';
 import type { TextWindow } from '../../buffer/text-window.js';
 import type { ContentPart } from '../content.js';
+import { DeferredText, type Payload } from '../deferred-text.js';
 
 /** A key and its value, in a map or in attributes. */
 export type RedisEntry = readonly [key: RedisMessage, value: RedisMessage];
@@ -105,15 +106,17 @@ export const AGGREGATE_END: RedisAggregateEnd = /* @__PURE__ */ Object.freeze({
   kind: 'redis.aggregate-end',
 });
 
-export class Bulk implements RedisBulk {
+export class Bulk extends DeferredText implements RedisBulk {
   readonly kind = 'redis.bulk';
-  readonly value: Uint8Array;
+  declare readonly value: Uint8Array;
   // Where the value lies in its read, so that `text()` can share a conversion with its neighbours.
   readonly #window: TextWindow | undefined;
   readonly #start: number;
 
-  constructor(value: Uint8Array, window?: TextWindow, start = 0) {
-    this.value = value;
+  constructor(value: Payload, window?: TextWindow, start = 0) {
+    super();
+    if (typeof value === 'string') this.defer('value', value);
+    else this.value = value;
     this.#window = window;
     this.#start = start;
   }

@@ -2,6 +2,7 @@ import type { ByteBuffer } from '../../buffer/byte-buffer.js';
 import { CompositeBuffer } from '../../buffer/composite-buffer.js';
 import { readUtf8 } from '../../buffer/text.js';
 import type { TextWindow } from '../../buffer/text-window.js';
+import { CodecError } from '../../pipeline/codec-error.js';
 import type { Context } from '../../pipeline/handler.js';
 import type { ProtocolRules } from '../../pipeline/protocol-rules.js';
 import { type Options, oneOf, readOptions } from '../../support/options.js';
@@ -64,7 +65,31 @@ const OPTIONS: Options<RedisValueDecoderOptions> = /* @__PURE__ */ (() => ({
 /** V8 has no longer string. */
 const LONGEST_TEXT = 2 ** 29 - 24;
 
+// What V8 takes beside the bytes, rounded up: for an element of a list, and for one that is an object.
+const ELEMENT_MEMORY = 64;
+const OBJECT_MEMORY = 320;
+/** Among this many colliding keys, adding one is still cheap. */
+const MOST_COLLISIONS = 64;
+
+/** V8 hashes a bigint by its low 64 bits, so keys that share them would take quadratic time. */
+function checkKeys(items: readonly unknown[], stride: number): void {
+  let counts: Map<string, Set<bigint>> | undefined;
+  for (let at = 0; at < items.length && items.length > MOST_COLLISIONS; at += stride) {
+    const key = items[at];
+    if (typeof key !== 'bigint') continue;
+    const hash = BigInt.asUintN(64, key < 0n ? -key : key).toString(32);
+    counts ??= new Map();
+    const colliding = counts.get(hash) ?? new Set();
+    counts.set(hash, colliding);
+    if (colliding.add(key).size <= MOST_COLLISIONS) continue;
+    const message = `Over ${MOST_COLLISIONS} big numbers in one set or map share their low 64 bits, which no Set or Map can take in linear time; read them with RedisDecoder`;
+    throw new CodecError({ kind: 'too-long', code: 'redis.colliding-keys', message });
+  }
+}
+
 class ValueSink implements RespSink {
+  /** What the values of the message under way take beside their bytes. */
+  overhead = 0;
   readonly #ctx: Context;
   readonly #keepsBytes: boolean;
   /** The elements of the innermost open aggregate. */
@@ -98,6 +123,7 @@ class ValueSink implements RespSink {
   }
 
   stringHead(type: StringType): void {
+    if (this.#items === undefined) this.overhead = 0;
     this.#string = { type, parts: new CompositeBuffer() };
   }
 
@@ -112,6 +138,7 @@ class ValueSink implements RespSink {
   }
 
   aggregateHead(type: AggregateType): void {
+    if (this.#items === undefined) this.overhead = 0;
     this.#outer.push({ items: this.#items, type });
     this.#items = [];
   }
@@ -124,14 +151,18 @@ class ValueSink implements RespSink {
     };
     this.#items = outerItems;
     if (type === 'array') this.#add(items);
-    else if (type === 'map') this.#add(new Map(pairUp(items)));
-    else if (type === 'set') this.#add(new Set(items));
-    else if (type === 'push') this.#add({ kind: 'redis.push-value', items });
+    else if (type === 'map' || type === 'set') {
+      checkKeys(items, type === 'map' ? 2 : 1);
+      this.#add(type === 'map' ? new Map(pairUp(items)) : new Set(items));
+    } else if (type === 'push') this.#add({ kind: 'redis.push-value', items });
   }
 
   #add(value: unknown): void {
     if (this.#items === undefined) this.#ctx.emit(value);
-    else this.#items.push(value);
+    else {
+      this.#items.push(value);
+      this.overhead += typeof value === 'object' ? OBJECT_MEMORY : ELEMENT_MEMORY;
+    }
   }
 }
 
@@ -151,6 +182,7 @@ export class RedisValueDecoder<Strings extends 'text' | 'bytes' = 'text'> extend
   override readonly name: string = 'RedisValueDecoder';
   override readonly protocolRules: ProtocolRules = REDIS_CLIENT_RULES;
   readonly #settings: Required<RedisValueDecoderOptions>;
+  #sink: ValueSink | undefined;
 
   constructor(options?: RedisValueDecoderOptions<Strings>) {
     super();
@@ -161,6 +193,24 @@ export class RedisValueDecoder<Strings extends 'text' | 'bytes' = 'text'> extend
     return super.heldBytes + this.consumedOfMessage;
   }
 
+  override heldMemory(ctx: Context): number {
+    // Text may take two bytes for each that was read.
+    return (
+      super.heldMemory(ctx) + this.consumedOfMessage + (this.isMidMessage ? (this.#sink?.overhead ?? 0) : 0)
+    );
+  }
+
+  override onRemoved(ctx: Context): void {
+    super.onRemoved(ctx);
+    this.#sink = undefined;
+  }
+
+  /** @internal */
+  protected override fail(error: unknown, ctx: Context): void {
+    this.#sink = undefined;
+    super.fail(error, ctx);
+  }
+
   /** @internal */
   protected makeScanner(ctx: Context): RespScanner {
     const keepsBytes = this.#settings.strings === 'bytes';
@@ -168,6 +218,7 @@ export class RedisValueDecoder<Strings extends 'text' | 'bytes' = 'text'> extend
       this.#settings.maxContentLength,
       keepsBytes ? Number.POSITIVE_INFINITY : LONGEST_TEXT,
     );
-    return new RespScanner({ ...this.#settings, maxContentLength }, new ValueSink(ctx, keepsBytes), false);
+    this.#sink = new ValueSink(ctx, keepsBytes);
+    return new RespScanner({ ...this.#settings, maxContentLength }, this.#sink, false);
   }
 }

@@ -3,6 +3,7 @@ import { utf8Bytes } from '../../buffer/text.js';
 import { type CodecError, malformed } from '../../pipeline/codec-error.js';
 import { kindOf } from '../../pipeline/handler.js';
 import { show } from '../../support/options.js';
+import { DeferredText, lengthOf } from '../deferred-text.js';
 import type { Wire } from '../wire.js';
 import { AGGREGATE_BYTE, FORMAT_LENGTH } from './grammar.js';
 import {
@@ -39,6 +40,13 @@ function writeString(out: Wire, type: number, value: Uint8Array): void {
   out.countLine(type, value.length).bytes(value).crlf();
 }
 
+function writeBulk(out: Wire, bulk: { readonly value: Uint8Array }): void {
+  const payload = DeferredText.payloadOf(bulk, 'value');
+  if (typeof payload === 'string' && bulk instanceof Bulk)
+    out.countLine(resp.BULK, lengthOf(payload)).utf8(payload).crlf();
+  else writeString(out, resp.BULK, payload as Uint8Array);
+}
+
 function writeLine(out: Wire, type: number, text: string): void {
   if (typeof text !== 'string' || /[\r\n]/.test(text))
     throw invalid('text without CR or LF in a simple string or error', text);
@@ -67,7 +75,7 @@ function checked<Value>(value: Value, type: 'string' | 'number' | 'bigint' | 'bo
 function writeScalar(out: Wire, message: RedisScalar, isResp2: boolean): unknown {
   switch (message.kind) {
     case 'redis.bulk':
-      return writeString(out, resp.BULK, message.value);
+      return writeBulk(out, message);
     case 'redis.simple':
       return writeLine(out, resp.SIMPLE, message.value);
     case 'redis.error':
@@ -139,7 +147,7 @@ export function writeValue(out: Wire, message: RedisMessage, isResp2: boolean): 
     const element = elements[next++];
     // Commands are made of nothing else.
     if (element instanceof Bulk && (element as RedisMessage).attributes === undefined) {
-      writeString(out, resp.BULK, element.value);
+      writeBulk(out, element);
       continue;
     }
     const inner = writeStart(out, element, isResp2);

@@ -1,7 +1,7 @@
 import type { Flow } from '../../pipeline/flow.js';
 import type { Context } from '../../pipeline/handler.js';
 import { readOptions } from '../../support/options.js';
-import { writeEncoded } from '../message-to-byte-encoder.js';
+import { writeBuilt } from '../wire.js';
 import { DECODER_OPTIONS, type StompDecoderOptions, StompReader } from './decoder.js';
 import { isStompOutput, type StompOutput, StompWriter } from './writer.js';
 
@@ -25,7 +25,7 @@ export class StompCodec extends StompReader<Flow<never, never, StompOutput, Uint
   }
 
   override onWrite(message: unknown, ctx: Context): void {
-    if (isStompOutput(message)) writeEncoded(this.#writer.encode(message as StompOutput), ctx);
+    if (isStompOutput(message)) writeBuilt(this.#writer.encode(message as StompOutput), ctx);
     else ctx.write(message);
   }
 }

@@ -1,6 +1,6 @@
 import type { ProtocolRules } from '../../pipeline/protocol-rules.js';
 import { type Options, readOptions } from '../../support/options.js';
-import { type Encoded, MessageToByteEncoder } from '../message-to-byte-encoder.js';
+import { type Built, WireEncoder } from '../wire.js';
 import { type StompVersion, VERSION } from './grammar.js';
 import { STOMP_RULES } from './rules.js';
 import { isStompOutput, type StompOutput, StompWriter } from './writer.js';
@@ -14,7 +14,7 @@ export interface StompEncoderOptions {
 const OPTIONS: Options<StompEncoderOptions> = { version: VERSION };
 
 /** Encodes STOMP frames, whole or in parts, and heart-beats. It only writes; a client or a broker wants `StompCodec`. */
-export class StompSubframeEncoder extends MessageToByteEncoder<StompOutput> {
+export class StompSubframeEncoder extends WireEncoder<StompOutput> {
   override readonly name: string = 'StompSubframeEncoder';
   override readonly protocolRules: ProtocolRules = STOMP_RULES;
   readonly #writer: StompWriter;
@@ -28,7 +28,8 @@ export class StompSubframeEncoder extends MessageToByteEncoder<StompOutput> {
     return isStompOutput(message);
   }
 
-  protected encode(message: StompOutput): Encoded {
+  /** @internal */
+  protected build(message: StompOutput): Built {
     return this.#writer.encode(message);
   }
 }

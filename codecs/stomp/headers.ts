@@ -1,5 +1,5 @@
 import { COLON } from '../../buffer/ascii.js';
-import { HeaderList, type HeaderPair, type HeadersInput, toPairs } from '../header-list.js';
+import { HeaderList, type HeaderPair, type HeadersInput, toPairs, weighPairs } from '../header-list.js';
 
 /**
  * The headers of a STOMP frame, unescaped and in order. Names are case-sensitive, and of repeats the
@@ -33,6 +33,11 @@ export class StompHeaders extends HeaderList {
       at = lineFeed + 1;
     }
     return undefined;
+  }
+
+  /** @internal */
+  get heldMemory(): number {
+    return this.#text.length + weighPairs(this.#pairs);
   }
 
   /** @internal */

@@ -1,8 +1,8 @@
-import { NO_BYTES } from '../../buffer/bytes.js';
-import { readUtf8, toBytes } from '../../buffer/text.js';
+import { readUtf8 } from '../../buffer/text.js';
 import { introduce } from '../../pipeline/protocol-rules.js';
 import { checkNames, show } from '../../support/options.js';
 import type { ContentPart } from '../content.js';
+import { DeferredText, lengthOf, type Payload, toPayload } from '../deferred-text.js';
 import type { HeadersInput } from '../header-list.js';
 import type { StompCommand } from './grammar.js';
 import { type StompHeaders, toHeaders } from './headers.js';
@@ -46,16 +46,18 @@ export interface StompFrame {
 export const END: StompEnd = /* @__PURE__ */ Object.freeze({ kind: 'stomp.end' });
 export const HEART_BEAT = /* @__PURE__ */ Object.freeze({ kind: 'stomp.heart-beat' } as const);
 
-export class Frame implements StompFrame {
+export class Frame extends DeferredText implements StompFrame {
   readonly kind = 'stomp.frame';
   readonly command: StompCommand;
   readonly headers: StompHeaders;
-  readonly body: Uint8Array;
+  declare readonly body: Uint8Array;
 
-  constructor(command: StompCommand, headers: StompHeaders, body: Uint8Array) {
+  constructor(command: StompCommand, headers: StompHeaders, body: Payload) {
+    super();
     this.command = command;
     this.headers = headers;
-    this.body = body;
+    if (typeof body === 'string') this.defer('body', body);
+    else this.body = body;
   }
 
   text(): string {
@@ -87,12 +89,13 @@ export function stompFrame(init: FrameInit): StompFrame {
   if (typeof contentLength !== 'boolean') {
     throw new TypeError(`stompFrame: contentLength must be true or false, not ${show(contentLength)}`);
   }
-  const body = toBytes(init.body ?? NO_BYTES, 'A body');
+  const body = toPayload(init.body ?? '', 'A body');
+  const length = lengthOf(body);
   let headers = toHeaders(init.headers);
   // A frame that was spread in may have been given another body.
-  if ('kind' in init && headers.get('content-length') !== String(body.length))
+  if ('kind' in init && headers.get('content-length') !== String(length))
     headers = headers.without('content-length');
   if (!contentLength) return new Frame(command, headers.without('content-length'), body);
-  const isCounted = body.length === 0 || headers.has('content-length');
-  return new Frame(command, isCounted ? headers : headers.append('content-length', body.length), body);
+  const isCounted = length === 0 || headers.has('content-length');
+  return new Frame(command, isCounted ? headers : headers.append('content-length', length), body);
 }

@@ -4,8 +4,8 @@ import { type CodecError, malformed } from '../../pipeline/codec-error.js';
 import { kindOf } from '../../pipeline/handler.js';
 import { count, quote } from '../../support/escape.js';
 import { show } from '../../support/options.js';
-import type { Encoded } from '../message-to-byte-encoder.js';
-import { wire } from '../wire.js';
+import { DeferredText, lengthOf, type Payload } from '../deferred-text.js';
+import { type Built, wire } from '../wire.js';
 import { connectedVersion, parseContentLength } from './fields.js';
 import { COMMANDS, escapeHeader, type StompSession, type StompVersion, usesEscapes } from './grammar.js';
 import type { StompContent, StompFrame, StompHead, StompHeartBeat, StompPart } from './messages.js';
@@ -24,6 +24,10 @@ function lengthMismatch(declared: number, found: string): CodecError {
     'stomp.length-mismatch',
     `Expected ${count(declared, 'byte')} of body, as declared, found ${found}`,
   );
+}
+
+function hasNul(payload: Payload): boolean {
+  return typeof payload === 'string' ? payload.includes('\0') : indexOfByte(payload, NUL, 0) >= 0;
 }
 
 function headerLines({ command, headers }: StompFrame | StompHead, version: StompVersion): string {
@@ -54,7 +58,7 @@ export class StompWriter {
     this.#session = session;
   }
 
-  encode(message: StompOutput): Encoded {
+  encode(message: StompOutput): Built {
     const open = this.#open;
     // Inside a frame a line end would be data, and the frame's own bytes do a heart-beat's job.
     if (message.kind === 'stomp.heart-beat') return open ? [] : wire().byte(LF).end();
@@ -77,32 +81,33 @@ export class StompWriter {
       this.#open = undefined;
       return wire().byte(NUL).end();
     }
-    if (open.declared === undefined && indexOfByte(message.data, NUL, 0) >= 0) {
+    if (open.declared === undefined && hasNul(message.data)) {
       throw malformed('stomp.nul-in-body', 'A body that holds a NUL needs a content-length in its head');
     }
     open.written = written;
     return message.data.length > 0 ? message.data : [];
   }
 
-  #start(message: StompFrame | StompHead): Encoded {
+  #start(message: StompFrame | StompHead): Built {
     const { command, headers } = message;
     if (!COMMANDS.includes(command))
       throw malformed('stomp.bad-command', `Expected a STOMP command, found ${show(command)}`);
     const nextVersion = command === 'CONNECTED' ? connectedVersion(headers) : this.#session.version;
     const isWhole = message.kind === 'stomp.frame';
-    const length = isWhole ? message.body.length : message.bodyLength;
+    const body = isWhole ? DeferredText.payloadOf(message, 'body') : '';
+    const length = isWhole ? lengthOf(body) : message.bodyLength;
     let declared = parseContentLength(headers.get('content-length'));
     if (declared !== undefined && length !== undefined && length !== declared)
       throw lengthMismatch(declared, String(length));
     let lines = headerLines(message, this.#session.version);
-    if (declared === undefined && (isWhole ? indexOfByte(message.body, NUL, 0) >= 0 : length !== undefined)) {
+    if (declared === undefined && (isWhole ? hasNul(body) : length !== undefined)) {
       declared = parseContentLength(String(length));
       lines += `content-length:${declared}\n`;
     }
     const out = wire().utf8(`${command}\n${lines}\n`);
     this.#session.version = nextVersion;
     this.#session.isBroker ||= command === 'CONNECTED';
-    if (isWhole) out.bytes(message.body).byte(NUL);
+    if (isWhole) out.payload(body).byte(NUL);
     else this.#open = { declared, written: 0 };
     return out.end();
   }

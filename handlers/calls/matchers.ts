@@ -29,8 +29,8 @@ export class OrderMatcher implements Matcher {
   sent(request: unknown, call: PendingCall | undefined): void {
     // With an `isReply` of its own, a program keeps the replies to its writes apart itself.
     const expectsReply = this.#rules.isReply ? undefined : this.#rules.expectsReply?.(request);
-    if (expectsReply ?? call !== undefined) this.#calls.push(call);
-    else call?.resolve(undefined);
+    if (expectsReply === false) call?.resolve(undefined);
+    else if (expectsReply || call) this.#calls.push(call);
   }
 
   received(message: unknown): boolean {

@@ -1,5 +1,6 @@
-import { concat, NO_BYTES } from '../../buffer/bytes.js';
+import { concat } from '../../buffer/bytes.js';
 import { toBytes } from '../../buffer/text.js';
+import { toPayload } from '../../codecs/deferred-text.js';
 import type { HeaderPair } from '../../codecs/header-list.js';
 import { type HttpHeaders, headersOf, NO_HEADERS } from '../../codecs/http/headers.js';
 import {
@@ -72,6 +73,10 @@ export class FetchExchange extends LazyAbort implements RequestSource {
     this.#inbound = hasBody ? new InboundBody(head, ctx) : undefined;
   }
 
+  get heldMemory(): number {
+    return this.#inbound?.heldMemory ?? 0;
+  }
+
   get bodyStream(): ReadableStream<Uint8Array> | null {
     return this.#inbound?.stream ?? null;
   }
@@ -140,7 +145,7 @@ export class FetchExchange extends LazyAbort implements RequestSource {
     if (source && this.#ctx.channel.isOpen && !isBodiless(this.#head.method, status))
       return this.#stream(fields);
     this.#outbound?.cancel();
-    this.#finish(new WholeResponse(fields, toBytes(ready?.body ?? NO_BYTES, 'A body'), NO_HEADERS));
+    this.#finish(new WholeResponse(fields, toPayload(ready?.body ?? '', 'A body'), NO_HEADERS));
     return undefined;
   }
 

@@ -80,6 +80,10 @@ export class FetchHandler extends Handler<
     this.#fetch = fetch;
   }
 
+  override heldMemory(ctx: Context): number {
+    return this.#connections.get(ctx)?.exchange?.heldMemory ?? 0;
+  }
+
   override onAdded(ctx: Context): void {
     this.#connections.set(ctx, {
       env: { channel: ctx.channel },

@@ -1,3 +1,4 @@
+import { copyOf } from '../../buffer/bytes.js';
 import { CompositeBuffer } from '../../buffer/composite-buffer.js';
 import { expectationOf } from '../../codecs/http/fields.js';
 import { type HttpHead, httpResponse } from '../../codecs/http/messages.js';
@@ -30,6 +31,10 @@ export class InboundBody {
 
   get heldBytes(): number {
     return this.#unread.readableBytes;
+  }
+
+  get heldMemory(): number {
+    return this.#unread.heldMemory;
   }
 
   get stream(): ReadableStream<Uint8Array> {
@@ -101,7 +106,8 @@ export class InboundBody {
     this.#invite();
     while (this.heldBytes === 0 && !this.#outcome) await this.#changed.next();
     if (this.heldBytes > 0) {
-      controller.enqueue(this.#unread.takeParts(this.#unread.contiguousBytes)[0]);
+      // A copy, since a reader may transfer its chunk's buffer, as a byte stream does.
+      controller.enqueue(copyOf(this.#unread.takeParts(this.#unread.contiguousBytes)[0]));
       this.#updatePause();
     } else if (this.#outcome === 'complete') controller.close();
     else if (this.#outcome !== 'cancelled') throw this.#outcome;

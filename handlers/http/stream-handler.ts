@@ -59,6 +59,10 @@ export class HttpStreamHandler extends Handler<StreamFlow> {
     return (this.#inbound?.body.heldBytes ?? 0) + this.#waitingBytes;
   }
 
+  override heldMemory(): number {
+    return (this.#inbound?.body.heldMemory ?? 0) + this.#waitingBytes;
+  }
+
   override onRead(message: unknown, ctx: Context): void {
     const kind = kindOf(message);
     if (kind === 'http.content') this.#inbound?.body.push((message as HttpContent).data);

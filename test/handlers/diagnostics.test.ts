@@ -126,6 +126,9 @@ test('MetricsHandler adds up every channel that shares it', () => {
   expect(metrics.snapshot()).toEqual({
     connectionsOpen: 1,
     connectionsTotal: 2,
+    connectionsRefused: 0,
+    connectionsShed: 0,
+    heldBytes: 0,
     bytesRead: 9,
     bytesWritten: 3,
     messagesRead: 2,

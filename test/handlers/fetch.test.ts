@@ -126,7 +126,7 @@ describe.each(["Node's globals", 'lazy globals'])('with %s', (mode) => {
 
   test.each([
     ['OPTIONS * HTTP/1.1\r\nHost: a', 400],
-    ['GET /b HTTP/1.1\r\nHost:', 400],
+    ['GET /b HTTP/1.1\r\nHost:', 200],
     ['GET / HTTP/1.1\r\nHost: a:99999', 400],
     ['GET / HTTP/1.1\r\nHost: a%zz', 400],
     ['GET ftp://a/ HTTP/1.1\r\nHost: a', 400],

@@ -193,7 +193,7 @@ describe('HttpCompressor', () => {
     expect(records.map(({ headers }) => new Headers(headers).get('content-encoding'))).toEqual([
       'gzip',
       null,
-      null,
+      'br',
       'br',
     ]);
   });
