@@ -95,7 +95,8 @@ export class Cumulation {
   /** Empties the cumulation, and returns what was unread. */
   takeAll(): Uint8Array[] {
     // An array whose buffer was transferred has length 0.
-    const unread = this.input.readableBytes > 0 && this.input.bytes.length > 0 ? [this.input.readBytes()] : [];
+    const unread =
+      this.input.readableBytes > 0 && this.input.bytes.length > 0 ? [this.input.readBytes()] : [];
     const parts = unread.concat(this.#queued?.parts ?? []);
     this.#queued = undefined;
     this.#show(NO_BYTES, 0);

@@ -15,10 +15,12 @@ import {
 import { connect, listen, type Server } from 'framewright/node';
 import { isMain } from './run.js';
 
-/** Drops the fields that are about one connection only (RFC 9110, 7.6.1). */
-function endToEnd(headers: HttpHeaders): HttpHeaders {
+/** Drops the fields that are about one connection only, and says that the message came this way (RFC 9110, 7.6). */
+function passedOn({ headers, version }: HttpRequestStream | HttpResponseStream): HttpHeaders {
   const named = headers.getAll('connection').flatMap((value) => value.split(',').map((name) => name.trim()));
-  return headers.without('connection', 'keep-alive', 'proxy-connection', 'te', 'upgrade', ...named);
+  return headers
+    .without('connection', 'keep-alive', 'proxy-connection', 'te', 'upgrade', ...named)
+    .append('Via', `${version} framewright`);
 }
 
 async function forward(
@@ -27,17 +29,16 @@ async function forward(
   signal: AbortSignal,
 ): Promise<HttpResponseStream> {
   const upstream = new CallHandler<HttpRequestStream, HttpResponseStream>();
-  const client = pipeline()
-    .add(new HttpClientCodec({ requireHost: false }))
-    .add(new HttpStreamHandler())
-    .add(upstream);
+  const client = pipeline().add(new HttpClientCodec()).add(new HttpStreamHandler()).add(upstream);
   // A failure rejects the call or ends the body, so there is nothing more to report.
   const channel = await connect({ port, signal, onError: () => {} }, client);
-  const headers = endToEnd(request.headers).append('Connection', 'close');
-  const response = await upstream.call({ ...request, headers });
+  let headers = passedOn(request).append('Connection', 'close');
+  if (!headers.has('host')) headers = headers.append('Host', `127.0.0.1:${port}`);
+  // An HTTP/1.0 request would get a body that only the close ends, and a cut one would look whole.
+  const response = await upstream.call({ ...request, version: '1.1', headers });
   // This also runs when the body is cancelled, because the client has gone.
   void response.trailers.then(() => channel.close());
-  return { ...response, headers: endToEnd(response.headers) };
+  return { ...response, headers: passedOn(response) };
 }
 
 export function startProxy(port: number, upstreamPort: number): Promise<Server> {

@@ -27,3 +27,14 @@ export function addressOf(
   if (path === undefined && port !== undefined) return { port, host: host ?? LOOPBACK };
   throw new TypeError(`${owner} takes either a port, with a host if need be, or a path`);
 }
+
+/** The two ends of a connection, where its socket does not know them. */
+export interface Addresses {
+  readonly local?: string | undefined;
+  readonly remote?: string | undefined;
+}
+
+export function formatAddress(host: string | undefined, port: number | undefined): string | undefined {
+  if (host === undefined) return undefined;
+  return host.includes(':') ? `[${host}]:${port}` : `${host}:${port}`;
+}

@@ -65,7 +65,7 @@ export async function connect<Reads, Writes>(
     throw error;
   }
   const channel = openChannel(
-    new DuplexTransport(stream, stream, settings, 'client', settings.path),
+    new DuplexTransport(stream, stream, settings, 'client', { remote: settings.path }),
     stages,
     settings,
   );

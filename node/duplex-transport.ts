@@ -6,14 +6,10 @@ import { type ConnectionSettings, READ_ON_BYTES, StreamTransport } from '../chan
 import type { Role } from '../channel/transport.js';
 import { channelError } from '../pipeline/codec-error.js';
 import { show } from '../support/options.js';
+import { type Addresses, formatAddress } from './address.js';
 
 /** A Duplex that is made of two pipes destroys both, with what they hold, when its process exits. */
 const PIPE_READ_ON_BYTES = 1024 * 1024;
-
-export function formatAddress(host: string | undefined, port: number | undefined): string | undefined {
-  if (host === undefined) return undefined;
-  return host.includes(':') ? `[${host}]:${port}` : `${host}:${port}`;
-}
 
 function closedUnder(): Error {
   return channelError('channel.closed', 'The stream was closed under the channel');
@@ -31,8 +27,6 @@ export class DuplexTransport extends StreamTransport {
   stream: Readable;
   /** What is written to: the same, unless there are two. */
   #sink: Writable;
-  /** The path of a Unix socket, which the socket itself does not know. */
-  readonly #path: string | undefined;
   #localAddress: string | undefined;
   #remoteAddress: string | undefined;
   /** While TLS is being started: what is to be done with the new stream. */
@@ -40,14 +34,15 @@ export class DuplexTransport extends StreamTransport {
   #onDrained: (() => void) | undefined;
   #sending = 0;
 
-  constructor(stream: Readable, sink: Writable, settings: ConnectionSettings, role: Role, path?: string) {
+  constructor(stream: Readable, sink: Writable, settings: ConnectionSettings, role: Role, known?: Addresses) {
     super(settings);
     this.stream = stream;
     this.#sink = sink;
     this.role = role;
     this.readOnBytes = stream instanceof Socket ? READ_ON_BYTES : PIPE_READ_ON_BYTES;
     this.isPrivate = sink instanceof Socket;
-    this.#path = path;
+    this.#localAddress = known?.local;
+    this.#remoteAddress = known?.remote;
   }
 
   // Listeners that all streams share, since closures for each would be a tenth of an idle connection's memory.
@@ -69,15 +64,13 @@ export class DuplexTransport extends StreamTransport {
 
   get localAddress(): string | undefined {
     const { localAddress, localPort } = this.stream as Partial<Socket>;
-    this.#localAddress ??=
-      formatAddress(localAddress, localPort) ?? (this.role === 'server' ? this.#path : undefined);
+    this.#localAddress ??= formatAddress(localAddress, localPort);
     return this.#localAddress;
   }
 
   get remoteAddress(): string | undefined {
     const { remoteAddress, remotePort } = this.stream as Partial<Socket>;
-    this.#remoteAddress ??=
-      formatAddress(remoteAddress, remotePort) ?? (this.role === 'server' ? undefined : this.#path);
+    this.#remoteAddress ??= formatAddress(remoteAddress, remotePort);
     return this.#remoteAddress;
   }
 

@@ -4,6 +4,7 @@ import {
   type ConnectionOptions,
   connect,
   createServer,
+  type SecureContextOptions,
   type Server,
   type TLSSocket,
   type TlsOptions,
@@ -72,28 +73,51 @@ export async function clientHandshake(
   return socket;
 }
 
-/**
- * Returns a function that secures a connected stream as a server. It goes through a `tls.Server` that never
- * listens, since a bare TLSSocket does not verify client certificates.
- */
-export function serverHandshakes(
-  options: TlsOptions,
-  timeout: number,
-  onSecure: (socket: TLSSocket) => void,
-  onFailure: (error: Error) => void,
-): (stream: Duplex) => void {
-  const server: Server = createServer({ handshakeTimeout: timeout, ...options }, onSecure);
-  server.on('tlsClientError', (error: NodeJS.ErrnoException, socket) => {
-    socket.destroy();
-    onFailure(
-      error.code === 'ERR_TLS_HANDSHAKE_TIMEOUT'
-        ? handshakeTimedOut(options.handshakeTimeout ?? timeout)
-        : error,
-    );
-  });
-  return (stream) => {
+/** The server's side of TLS. It goes through a `tls.Server`, since a bare TLSSocket verifies no client certificate. */
+export class TlsAcceptor {
+  /** It can listen, and then shares its session tickets' keys with the other workers of a cluster. */
+  readonly server: Server;
+  readonly #handshake: (stream: Duplex) => void;
+  #options: TlsOptions;
+
+  constructor(options: TlsOptions, timeout: number, onFailure: (error: Error) => void) {
+    this.#options = options;
+    this.server = createServer({ handshakeTimeout: timeout, ...options });
+    this.server.on('tlsClientError', (error: NodeJS.ErrnoException, socket) => {
+      socket.destroy();
+      onFailure(
+        error.code === 'ERR_TLS_HANDSHAKE_TIMEOUT'
+          ? handshakeTimedOut(options.handshakeTimeout ?? timeout)
+          : error,
+      );
+    });
+    // Something may have to be read before the handshake begins.
+    this.#handshake = this.server.listeners('connection')[0] as (stream: Duplex) => void;
+    this.server.removeAllListeners('connection');
+  }
+
+  secure(stream: Duplex, onSecure: (socket: TLSSocket) => void): void {
     // A client that leaves during the handshake is then noticed at once.
     stream.allowHalfOpen = false;
-    server.emit('connection', stream);
-  };
+    // The server's event does not say which stream a socket came from, so each handshake has a server of its own.
+    const own: Server = Object.create(this.server);
+    own.emit = (event: string, ...given: unknown[]) => {
+      if (event !== 'secureConnection') return this.server.emit(event, ...given);
+      onSecure(given[0] as TLSSocket);
+      return true;
+    };
+    this.#handshake.call(own, stream);
+  }
+
+  /** Node forgets what is left out, the authorities of client certificates and the keys of tickets among it. */
+  renew(changes: SecureContextOptions): void {
+    const replaced = changes.pfx
+      ? { key: undefined, cert: undefined }
+      : changes.cert
+        ? { pfx: undefined }
+        : {};
+    const options = { ...this.#options, ticketKeys: this.server.getTicketKeys(), ...replaced, ...changes };
+    this.server.setSecureContext(options);
+    this.#options = options;
+  }
 }

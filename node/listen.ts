@@ -1,8 +1,6 @@
 import { once } from 'node:events';
-import { type AddressInfo, createServer, type Server as NetServer, type Socket } from 'node:net';
-import type { TlsOptions } from 'node:tls';
-import { concat } from '../buffer/bytes.js';
-import { startsTlsRecord } from '../buffer/sniff.js';
+import type { AddressInfo, Server as NetServer, Socket } from 'node:net';
+import type { SecureContextOptions, TlsOptions } from 'node:tls';
 import type { Connection } from '../channel/connection.js';
 import { isPeerLeaving, report } from '../channel/report.js';
 import type { ConnectionSettings } from '../channel/stream-transport.js';
@@ -21,12 +19,13 @@ import {
   show,
 } from '../support/options.js';
 import { Signal } from '../support/signal.js';
-import { ADDRESS_OPTIONS, type AddressOptions, addressOf } from './address.js';
+import { Acceptor } from './acceptor.js';
+import { ADDRESS_OPTIONS, type Addresses, type AddressOptions, addressOf } from './address.js';
 import { openChannel, type SocketChannel } from './attach.js';
 import { DuplexTransport } from './duplex-transport.js';
 import { Flood } from './flood.js';
-import { HANDSHAKE_TIMEOUT, handshakeTimedOut, isObject, serverHandshakes } from './handshake.js';
-import { SOCKET_OPTIONS, type SocketOptions, TCP_OPTIONS, withBudget } from './limits.js';
+import { HANDSHAKE_TIMEOUT, isObject } from './handshake.js';
+import { SOCKET_OPTIONS, type SocketOptions, withBudget } from './limits.js';
 
 /** Options of `listen`. Port 0 picks a free port. Its `signal` closes the server and its connections at once. */
 export interface ListenOptions<Reads = unknown, Writes = unknown>
@@ -36,10 +35,15 @@ export interface ListenOptions<Reads = unknown, Writes = unknown>
   maxConnections?: number;
   /** The options of `tls.createServer`. */
   tls?: TlsOptions;
-  /** In milliseconds. Default 10 s. */
+  /** For a TLS handshake, and for a PROXY header, in milliseconds. Default 10 s. */
   handshakeTimeout?: number;
   /** With `tls`, whether to also serve clients whose first bytes are not a TLS record. Default false. */
   allowPlaintext?: boolean;
+  /**
+   * Whether each connection starts with a PROXY header, version 1 or 2, which sets the channel's addresses. Let only
+   * the proxy reach such a server, since anyone can write one. Default false.
+   */
+  proxyProtocol?: boolean;
   /** Gets each channel before its first read. With it, messages that no handler takes wait for a loop. */
   onConnection?: (channel: SocketChannel<Reads, Writes>) => unknown;
   /** Takes what no handler took, and failures before there is a channel. Default: `console.error`. */
@@ -58,6 +62,8 @@ export interface Server {
    * destroyed, and what they held is reported.
    */
   close(options?: { timeout?: number }): Promise<void>;
+  /** Renews the certificate for new connections. What the options leave out stays as it was. */
+  setSecureContext(options: SecureContextOptions): void;
 }
 
 const OPTIONS = {
@@ -68,6 +74,7 @@ const OPTIONS = {
   tls: optional<TlsOptions>('the options of tls.createServer', isObject),
   handshakeTimeout: HANDSHAKE_TIMEOUT,
   allowPlaintext: flag(false),
+  proxyProtocol: flag(false),
   onConnection: callback<ListenOptions['onConnection']>(),
   onError: callback<ListenOptions['onError']>(),
 };
@@ -82,8 +89,7 @@ class Listener implements Server {
   readonly #makePipeline: (socket: Socket) => PipelineOf;
   readonly #server: NetServer;
   readonly #channels = new Set<Connection>();
-  /** The sockets of a TLS server, some of which have no channel yet. */
-  readonly #rawSockets = new Set<Socket>();
+  readonly #acceptor: Acceptor;
   /** The channels with a handler that counts errors, which is told of connections that never get one. */
   readonly #hearing = new Set<Connection>();
   readonly #shed = new Flood((error) => this.#report(error));
@@ -109,8 +115,10 @@ class Listener implements Server {
         (error as CodecError).code !== 'channel.memory-limit' || this.#shed.admit(error),
     };
     this.#makePipeline = makePipeline;
-    const accept = settings.tls ? this.#acceptTls(settings.tls) : (socket: Socket) => this.#serve(socket);
-    this.#server = createServer(TCP_OPTIONS, accept);
+    const serve = (socket: Socket, addresses: Addresses | undefined): void =>
+      this.#serve(socket, addresses ?? { local: settings.path });
+    this.#acceptor = new Acceptor(settings, serve, (error) => this.#reportOfSocket(error));
+    this.#server = this.#acceptor.server;
     this.#server.maxConnections = settings.maxConnections;
     this.#server.on('drop', () => this.#turnAway());
   }
@@ -142,30 +150,30 @@ class Listener implements Server {
     clearTimeout(deadline);
     this.#shed.flush();
     this.#turnedAway.flush();
-    for (const socket of this.#rawSockets) socket.destroy();
+    this.#acceptor.destroyWaiting();
     this.#settings.signal?.removeEventListener('abort', this.#abort);
     await this.#closed;
   }
 
-  #serve(socket: Socket): void {
+  setSecureContext(options: SecureContextOptions): void {
+    if (!isObject(options))
+      throw new TypeError(`setSecureContext takes the options of node:tls, not ${show(options)}`);
+    this.#acceptor.renew(options);
+  }
+
+  #serve(socket: Socket, addresses: Addresses): void {
     try {
       if (this.#closed) socket.destroy();
-      else this.#open(socket);
+      else this.#open(socket, addresses);
     } catch (thrown) {
       socket.destroy();
       this.#report(toError(thrown));
     }
   }
 
-  #open(socket: Socket): void {
+  #open(socket: Socket, addresses: Addresses): void {
     const stages = stagesOf(refusePromise(this.#makePipeline(socket), 'makePipeline'));
-    const transport = new DuplexTransport(
-      socket,
-      socket,
-      this.#channelSettings,
-      'server',
-      this.#settings.path,
-    );
+    const transport = new DuplexTransport(socket, socket, this.#channelSettings, 'server', addresses);
     const channel = openChannel(transport, stages, this.#channelSettings);
     this.#channels.add(channel);
     if (channel.pipeline.hearsUnhandled) this.#hearing.add(channel);
@@ -180,44 +188,6 @@ class Listener implements Server {
     const [channel] = this.#hearing;
     channel?.turns.run(() => channel.pipeline.tellUnhandled(error));
     if (this.#turnedAway.admit(error)) this.#report(error);
-  }
-
-  #acceptTls(options: TlsOptions): (socket: Socket) => void {
-    const { handshakeTimeout, allowPlaintext } = this.#settings;
-    const secure = serverHandshakes(
-      options,
-      handshakeTimeout,
-      (socket) => this.#serve(socket),
-      (error) => this.#reportOfSocket(error),
-    );
-    return (socket) => {
-      this.#rawSockets.add(socket);
-      socket.once('close', () => this.#rawSockets.delete(socket));
-      if (!allowPlaintext) secure(socket);
-      else this.#sniff(socket, (isTls) => (isTls ? secure(socket) : this.#serve(socket)));
-    };
-  }
-
-  /** Looks at the first bytes, and puts them back. */
-  #sniff(socket: Socket, decide: (isTls: boolean) => void): void {
-    const { handshakeTimeout } = this.#settings;
-    const timer = setTimeout(() => socket.destroy(handshakeTimedOut(handshakeTimeout)), handshakeTimeout);
-    const seen: Uint8Array[] = [];
-    const fail = (error: Error): void => this.#reportOfSocket(error);
-    const leave = (): void => void socket.destroy();
-    const look = (chunk: Uint8Array): void => {
-      seen.push(chunk);
-      const isTls = startsTlsRecord(concat(seen));
-      if (isTls === undefined) return;
-      clearTimeout(timer);
-      socket.pause().off('data', look).off('end', leave).off('error', fail).unshift(concat(seen));
-      decide(isTls);
-    };
-    socket
-      .on('data', look)
-      .on('end', leave)
-      .on('error', fail)
-      .once('close', () => clearTimeout(timer));
   }
 
   #reportOfSocket(error: Error): void {

@@ -5,13 +5,7 @@ import type { Channel } from '../pipeline/channel.js';
 import { channelError, toError } from '../pipeline/codec-error.js';
 import { oneOf, optional, readOptions, required } from '../support/options.js';
 import { SocketConnection, secureEvent, type TlsSecureEvent } from './attach.js';
-import {
-  clientHandshake,
-  HANDSHAKE_TIMEOUT,
-  handshakeTimedOut,
-  isObject,
-  serverHandshakes,
-} from './handshake.js';
+import { clientHandshake, HANDSHAKE_TIMEOUT, handshakeTimedOut, isObject, TlsAcceptor } from './handshake.js';
 
 /** Options of `startTls`: which side this is, with the options of `tls.connect` or `tls.createServer`. */
 export type StartTlsOptions = (
@@ -56,7 +50,9 @@ export async function startTls(channel: Channel, options: StartTlsOptions): Prom
   const secure = (stream: Duplex): Promise<TLSSocket> => {
     const host = channel.host ?? (stream as Partial<Socket>).remoteAddress;
     if (role === 'client') return clientHandshake(stream, host, tls, handshakeTimeout);
-    return new Promise((resolve, reject) => serverHandshakes(tls, handshakeTimeout, resolve, reject)(stream));
+    return new Promise((resolve, reject) =>
+      new TlsAcceptor(tls, handshakeTimeout, reject).secure(stream, resolve),
+    );
   };
   channel.output.flush();
   const surrendered = channel.transport.surrender();

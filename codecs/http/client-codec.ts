@@ -120,7 +120,8 @@ export class HttpClientCodec extends HttpResponseReader<
     if (this.#dropsBody) this.#output.discard();
     // A writer whose parts were only dropped would see no backpressure, and never stop.
     if (this.#dropsBody && !switches) this.#ctx.refuseWrites();
-    const persists = request.keepsAlive && keepsAlive(head.version, headers) && !this.#dropsBody;
+    const persists =
+      request.keepsAlive && keepsAlive(head.version, headers) && !this.#dropsBody && !this.isAmbiguous;
     this.#isLastResponse = !switches && !persists;
     if (switches || !persists || this.runsUntilClose) this.#acceptsRequests = false;
     return head;

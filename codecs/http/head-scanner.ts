@@ -1,14 +1,28 @@
 import { COLON, CR, isBlank, LF, NUL, TAB } from '../../buffer/ascii.js';
 import type { ByteBuffer } from '../../buffer/byte-buffer.js';
-import { tooLong } from '../../pipeline/codec-error.js';
+import { type CodecError, tooLong } from '../../pipeline/codec-error.js';
 import { count } from '../../support/escape.js';
 import { LOWER_TOKEN, skipBlanks, skipName, skipText, skipUsualHost } from './grammar.js';
 import { HttpHeaders, headersOf, NO_HEADERS, nameBit, splitFields } from './headers.js';
-import { INCOMPLETE, isLineEnd, isOverLimit, PartialLine, passLineEnd, unexpected } from './line-scanner.js';
+import {
+  INCOMPLETE,
+  isLineEnd,
+  isOverLimit,
+  PartialLine,
+  passLineEnd,
+  unexpected,
+  unlessLenient,
+} from './line-scanner.js';
 import type { HttpLimits } from './options.js';
 import { StartLine } from './start-line.js';
 
+export type ScannerSettings = Required<HttpLimits> & { readonly lenient?: boolean };
+
 const HOST_AS_WORD = 0x686f7374;
+
+/** A line that is not `name:`, with the lines that are folded under it. */
+const BAD_LINES =
+  /(?:^(?![\w!#$%&'*+.^`|~-]+[ \t]*:)|(?<=\n)(?![ \t]|[\w!#$%&'*+.^`|~-]+[ \t]*:))[^\n]*\n(?:[ \t][^\n]*\n)*/g;
 
 /** An empty array would have to grow for its first item, which costs more than a short head's fields do. */
 function newOffsets(): number[] {
@@ -24,7 +38,9 @@ export class HeadScanner {
   readonly partialLine = new PartialLine();
   /** Whether the last head had one Host, of a form that needs no further check. */
   hasUsualHost = false;
-  readonly #limits: Required<HttpLimits>;
+  /** Whether a line of the last head was skipped that another reader might take to be about its framing. */
+  hasDoubtfulLine = false;
+  readonly #limits: ScannerSettings;
   readonly #isRequest: boolean;
   readonly #allowBareLf: boolean;
   // Offsets from the reader index, where the head starts.
@@ -38,7 +54,7 @@ export class HeadScanner {
   #isRegular = true;
   #host: 'none' | 'usual' | 'other' = 'none';
 
-  constructor(limits: Required<HttpLimits>, isRequest: boolean, allowBareLf: boolean) {
+  constructor(limits: ScannerSettings, isRequest: boolean, allowBareLf: boolean) {
     this.#limits = limits;
     this.#isRequest = isRequest;
     this.#allowBareLf = allowBareLf;
@@ -74,11 +90,14 @@ export class HeadScanner {
   takeFields(text: string, start: number): HttpHeaders {
     const lines = this.#fieldStarts;
     let fields = NO_HEADERS;
+    this.hasDoubtfulLine = false;
     if (this.#fieldCount > 0) {
       lines[this.#fieldCount] = this.#lineStart;
       fields = this.#isRegular
         ? new HttpHeaders(undefined, text, start, lines, this.#fieldCount, this.#names, this.#repeatedNames)
-        : headersOf(splitFields(text.substring(start + lines[0], start + this.#lineStart)));
+        : headersOf(
+            splitFields(this.#withoutBadLines(text.substring(start + lines[0], start + this.#lineStart))),
+          );
     }
     this.hasUsualHost = this.#host === 'usual';
     this.#host = 'none';
@@ -88,12 +107,20 @@ export class HeadScanner {
     return fields;
   }
 
+  #withoutBadLines(block: string): string {
+    if (!this.#limits.lenient) return block;
+    return block.replace(BAD_LINES, (lines) => {
+      this.hasDoubtfulLine ||= /content-length|transfer-encoding/i.test(lines);
+      return '';
+    });
+  }
+
   #scanStartLine(input: ByteBuffer, start: number, end: number): boolean {
     const limit = this.#limits.maxInitialLineLength;
     const textEnd = Math.min(end, start + limit + 1);
     const lineEnd = this.#isRequest
       ? this.startLine.scanRequest(input, start, textEnd)
-      : this.startLine.scanResponse(input, start, textEnd);
+      : this.startLine.scanResponse(input, start, textEnd, this.#limits.lenient === true);
     if (lineEnd === INCOMPLETE) {
       if (end <= start + limit || !isOverLimit(input.bytes, start, limit)) return false;
       const what = `The ${this.#isRequest ? 'request' : 'status'} line is`;
@@ -113,8 +140,13 @@ export class HeadScanner {
       const first = bytes[at];
       if (LOWER_TOKEN[first] === 0) {
         if (isLineEnd(first)) return passLineEnd(input, at, end, this.#allowBareLf);
-        at = this.#scanFold(input, at, end);
+        const isFold = isBlank(first) && !this.#isRequest && this.#fieldCount > 0;
+        if (!isFold) this.#admitBadLine(input, at);
+        this.#isRegular = false;
+        at = this.#finishValue(input, at, end);
         if (at === INCOMPLETE) break;
+        // A line that is skipped counts toward the limit too.
+        if (!isFold) this.#fieldStarts[this.#fieldCount++] = this.#lineStart;
         continue;
       }
       if (this.#fieldCount === this.#limits.maxHeaderCount) this.#refuseField(input, at);
@@ -140,11 +172,14 @@ export class HeadScanner {
     const { bytes } = input;
     const colon = this.#isRequest ? nameEnd : skipBlanks(bytes, nameEnd, end);
     if (colon === end) return INCOMPLETE;
-    if (bytes[colon] !== COLON) {
-      throw unexpected(input, nameEnd, 'http.bad-header-name', "a colon straight after the header's name");
+    if (bytes[colon] !== COLON && !this.#limits.lenient) {
+      throw this.#badLine(
+        unexpected(input, nameEnd, 'http.bad-header-name', "a colon straight after the header's name"),
+      );
     }
     this.#isRegular = false;
-    return colon;
+    // The rest of a bad line is scanned like a value.
+    return bytes[colon] === COLON ? colon : colon - 1;
   }
 
   /** Goes on through a value, and returns the index after its line. */
@@ -163,14 +198,19 @@ export class HeadScanner {
     return INCOMPLETE;
   }
 
-  // obs-fold = OWS CRLF RWS (RFC 9112, 5.2)
-  #scanFold(input: ByteBuffer, at: number, end: number): number {
-    if (!isBlank(input.bytes[at])) throw unexpected(input, at, 'http.bad-header-name', "a header's name");
-    if (this.#isRequest || this.#fieldCount === 0) {
-      throw unexpected(input, at, 'http.folded-header', "a header's name, not an indented line");
-    }
-    this.#isRegular = false;
-    return this.#finishValue(input, at, end);
+  // A line that does not start with a name, and is no obs-fold = OWS CRLF RWS (RFC 9112, 5.2).
+  #admitBadLine(input: ByteBuffer, at: number): void {
+    if (this.#limits.lenient) {
+      if (this.#fieldCount === this.#limits.maxHeaderCount) this.#refuseField(input, at);
+    } else if (isBlank(input.bytes[at])) {
+      throw this.#badLine(
+        unexpected(input, at, 'http.folded-header', "a header's name, not an indented line"),
+      );
+    } else throw this.#badLine(unexpected(input, at, 'http.bad-header-name', "a header's name"));
+  }
+
+  #badLine(error: CodecError): CodecError {
+    return this.#isRequest ? error : unlessLenient(error);
   }
 
   #refuseField(input: ByteBuffer, at: number): never {

@@ -18,6 +18,14 @@ export function unexpected(
   return Object.assign(unexpectedBytes(input, at, code, expected, hint), { status: 400 });
 }
 
+/** Adds the remedy to an error about something that odd servers send. */
+export function unlessLenient(error: CodecError): CodecError {
+  return Object.assign(error, {
+    option: 'lenient',
+    message: `${error.message}; set lenient: true to accept it`,
+  });
+}
+
 /** The index after the line end at `at`, which holds a CR or an LF. */
 export function passLineEnd(input: ByteBuffer, at: number, end: number, allowBareLf: boolean): number {
   const { bytes } = input;

@@ -8,11 +8,10 @@ import { ByteToMessageDecoder } from '../byte-to-message-decoder.js';
 import { Content } from '../content.js';
 import { passChunkCrlf, readChunkSize } from './chunk-line.js';
 import { CHUNKED, type Framing, UNTIL_CLOSE } from './fields.js';
-import { HeadScanner } from './head-scanner.js';
+import { HeadScanner, type ScannerSettings } from './head-scanner.js';
 import type { HttpHeaders } from './headers.js';
 import { INCOMPLETE, isLineEnd, passLineEnd } from './line-scanner.js';
 import { type HttpContent, type HttpEnd, type HttpHead, PLAIN_END } from './messages.js';
-import type { HttpLimits } from './options.js';
 import { HTTP_RULES } from './rules.js';
 
 type State =
@@ -36,7 +35,7 @@ export abstract class HttpMessageDecoder<
   #emptyLineBytes = 0;
 
   /** @internal */
-  constructor(limits: Required<HttpLimits>, isRequest: boolean, allowBareLf: boolean) {
+  constructor(limits: ScannerSettings, isRequest: boolean, allowBareLf: boolean) {
     super();
     this.#scanner = new HeadScanner(limits, isRequest, allowBareLf);
     this.#lineLimit = limits.maxInitialLineLength;

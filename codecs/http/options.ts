@@ -29,8 +29,17 @@ export interface HttpResponseEncoderOptions {
   methods?: readonly string[];
 }
 
+/** How responses are read. */
+export interface HttpResponseReading extends HttpLimits {
+  /**
+   * Whether to take what odd servers send: chunked twice or on HTTP/1.0, a length beside a transfer coding, a
+   * header line with a bad name, which is skipped, and ICY and RTSP status lines. Default false.
+   */
+  lenient?: boolean;
+}
+
 /** Options of `HttpResponseDecoder`. */
-export interface HttpResponseDecoderOptions extends HttpLimits, HttpResponseEncoderOptions {}
+export interface HttpResponseDecoderOptions extends HttpResponseReading, HttpResponseEncoderOptions {}
 
 /** Options of `HttpServerCodec`. A timeout is in milliseconds, and 0 turns it off. */
 export interface HttpServerCodecOptions extends HttpRequestDecoderOptions {
@@ -45,7 +54,7 @@ export interface HttpServerCodecOptions extends HttpRequestDecoderOptions {
 }
 
 /** Options of `HttpClientCodec`. */
-export interface HttpClientCodecOptions extends HttpLimits, HttpRequestEncoderOptions {
+export interface HttpClientCodecOptions extends HttpResponseReading, HttpRequestEncoderOptions {
   /** How many milliseconds a body waits for the 100 that its request expects. Default 1 s. */
   continueTimeout?: number;
 }
@@ -54,6 +63,7 @@ const maxInitialLineLength = integer(8 * 1024, 1);
 const maxHeaderSize = integer(16 * 1024, 1);
 const maxHeaderCount = integer(256);
 const requireHost = flag(true);
+const lenient = flag(false);
 const methods: Option<readonly string[]> = {
   type: 'list',
   expected: 'a list of method names',
@@ -78,6 +88,7 @@ export const RESPONSE_DECODER_OPTIONS: Options<HttpResponseDecoderOptions> = {
   maxHeaderSize,
   maxHeaderCount,
   methods,
+  lenient,
 };
 
 export const SERVER_OPTIONS: Options<HttpServerCodecOptions> = /* @__PURE__ */ (() => ({
@@ -93,5 +104,6 @@ export const CLIENT_OPTIONS: Options<HttpClientCodecOptions> = {
   maxHeaderSize,
   maxHeaderCount,
   requireHost,
+  lenient,
   continueTimeout: milliseconds(1000),
 };

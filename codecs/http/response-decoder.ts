@@ -1,13 +1,18 @@
-import { amend, isCodecError } from '../../pipeline/codec-error.js';
+import { amend, type CodecError, isCodecError } from '../../pipeline/codec-error.js';
 import type { AnyFlow } from '../../pipeline/flow.js';
 import type { Context } from '../../pipeline/handler.js';
 import { readOptions } from '../../support/options.js';
-import { declaredFraming, UNDECLARED, UNTIL_CLOSE } from './fields.js';
+import { declaredFraming, mendFraming, UNDECLARED, UNTIL_CLOSE } from './fields.js';
 import type { HeadScanner } from './head-scanner.js';
 import { type HttpHeaders, NO_HEADERS } from './headers.js';
+import { unlessLenient } from './line-scanner.js';
 import { HttpMessageDecoder } from './message-decoder.js';
 import { fieldsOfBodilessReplies, type HttpEnd, type HttpResponseHead } from './messages.js';
-import { type HttpLimits, type HttpResponseDecoderOptions, RESPONSE_DECODER_OPTIONS } from './options.js';
+import {
+  type HttpResponseDecoderOptions,
+  type HttpResponseReading,
+  RESPONSE_DECODER_OPTIONS,
+} from './options.js';
 import { isBodiless, isInterim, switchesProtocol } from './status.js';
 
 /** The inbound half of `HttpResponseDecoder` and `HttpClientCodec`. */
@@ -15,11 +20,15 @@ export abstract class HttpResponseReader<Outbound extends AnyFlow> extends HttpM
   HttpResponseHead,
   Outbound
 > {
+  /** @internal Whether another reader could find the end of the last response elsewhere. */
+  protected isAmbiguous = false;
+  readonly #isLenient: boolean;
   #switchesAtEnd = false;
 
   /** @internal */
-  constructor(limits: Required<HttpLimits>) {
-    super(limits, false, true);
+  constructor(settings: Required<HttpResponseReading>) {
+    super(settings, false, true);
+    this.#isLenient = settings.lenient;
   }
 
   /** @internal The method of the request that a response with this status answers. */
@@ -30,15 +39,26 @@ export abstract class HttpResponseReader<Outbound extends AnyFlow> extends HttpM
     scanner: HeadScanner,
     text: string,
     start: number,
-    headers: HttpHeaders,
+    received: HttpHeaders,
   ): HttpResponseHead {
+    let headers = received;
     const line = scanner.startLine;
     const { version, status } = line;
     const method = this.methodFor(status);
     const hasBody = !isBodiless(method, status);
     if (!hasBody && headers !== NO_HEADERS && !isBodiless('GET', status))
       fieldsOfBodilessReplies.add(headers);
-    const framing = hasBody ? declaredFraming(headers, version, false) : 0;
+    this.isAmbiguous = scanner.hasDoubtfulLine;
+    let framing = 0;
+    try {
+      if (hasBody) framing = declaredFraming(headers, version, false);
+    } catch (error) {
+      const mended = mendFraming(headers);
+      if (!mended || !this.#isLenient) throw mended ? unlessLenient(error as CodecError) : error;
+      this.isAmbiguous = true;
+      headers = mended;
+      framing = declaredFraming(headers, '1.1', false);
+    }
     const bodyLength = this.expectBody(framing === UNDECLARED ? UNTIL_CLOSE : framing);
     this.#switchesAtEnd = switchesProtocol(method, status);
     const reason = text.substring(start + line.reasonStart, start + line.reasonEnd);

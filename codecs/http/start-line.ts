@@ -1,9 +1,10 @@
 import { isDigit, SPACE, TAB, ZERO } from '../../buffer/ascii.js';
 import type { ByteBuffer } from '../../buffer/byte-buffer.js';
+import { readLatin1 } from '../../buffer/text.js';
 import { malformed } from '../../pipeline/codec-error.js';
 import { tlsHint } from '../bad-input.js';
 import { skipPrintable, skipText, skipToken } from './grammar.js';
-import { INCOMPLETE, isLineEnd, unexpected } from './line-scanner.js';
+import { INCOMPLETE, isLineEnd, unexpected, unlessLenient } from './line-scanner.js';
 
 const VERSION_SHAPE = 'HTTP/1.1';
 const GET_SPACE_AS_WORD = 0x47455420;
@@ -12,7 +13,11 @@ const HTTP_AS_WORD = 0x48545450;
 const SLASH_ONE_DOT_ONE_AS_WORD = 0x2f312e31;
 const MAJOR_AT = 5;
 const MINOR_AT = 7;
-const STATUS_END = 12;
+const LETTER_H = 0x48;
+/** With the space before it. */
+const STATUS_LENGTH = 4;
+/** Internet radio and cameras answer in these, which read as HTTP/1.0. */
+const RELATIVES = ['ICY', 'RTSP/1.0'];
 
 /** Scans the first line of a head, and keeps what it found as offsets from the line's start. */
 export class StartLine {
@@ -57,11 +62,14 @@ export class StartLine {
   }
 
   // status-line = HTTP-version SP status-code SP [ reason-phrase ] (RFC 9112, 4); the second SP may be missing.
-  scanResponse(input: ByteBuffer, start: number, end: number): number {
+  scanResponse(input: ByteBuffer, start: number, end: number, isLenient: boolean): number {
     const { bytes } = input;
-    if (this.#scanVersion(input, start, end, 'http.bad-status-line') === INCOMPLETE) return INCOMPLETE;
-    if (!this.#scanStatus(input, start + VERSION_SHAPE.length, end)) return INCOMPLETE;
-    const reasonStart = start + STATUS_END + (bytes[start + STATUS_END] === SPACE ? 1 : 0);
+    const space =
+      bytes[start] === LETTER_H
+        ? this.#scanVersion(input, start, end, 'http.bad-status-line')
+        : this.#scanRelative(input, start, end, isLenient);
+    if (space === INCOMPLETE || !this.#scanStatus(input, space, end)) return INCOMPLETE;
+    const reasonStart = space + STATUS_LENGTH + (bytes[space + STATUS_LENGTH] === SPACE ? 1 : 0);
     let lineEnd = skipText(bytes, input.words, reasonStart, end);
     while (lineEnd < end && bytes[lineEnd] === TAB) lineEnd = skipText(bytes, input.words, lineEnd + 1, end);
     if (lineEnd === end) return INCOMPLETE;
@@ -71,6 +79,19 @@ export class StartLine {
     this.reasonStart = reasonStart - start;
     this.reasonEnd = lineEnd - start;
     return lineEnd;
+  }
+
+  #scanRelative(input: ByteBuffer, start: number, end: number, isLenient: boolean): number {
+    const text = readLatin1(input.bytes, start, Math.min(end, start + VERSION_SHAPE.length));
+    const name = RELATIVES.find((each) => text.startsWith(each) || each.startsWith(text));
+    if (name === undefined) return this.#scanVersion(input, start, end, 'http.bad-status-line');
+    if (text.length < name.length) return INCOMPLETE;
+    if (!isLenient)
+      throw unlessLenient(
+        unexpected(input, start, 'http.bad-status-line', 'an HTTP version such as "HTTP/1.1"'),
+      );
+    this.version = '1.0';
+    return start + name.length;
   }
 
   /** Scans a space, the status and the byte after it, and returns whether they were all there. */

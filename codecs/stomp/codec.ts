@@ -7,7 +7,7 @@ import { isStompOutput, type StompOutput, StompWriter } from './writer.js';
 
 /**
  * Both directions of STOMP, for a client or a broker. A CONNECTED frame, read or written, sets the
- * version of both.
+ * version of both. Until then, unless it is given a version, it follows the offer of CONNECT.
  *
  * @example
  * pipeline().add(new StompCodec()).add(new StompSubframeAggregator());
@@ -18,6 +18,7 @@ export class StompCodec extends StompReader<Flow<never, never, StompOutput, Uint
 
   constructor(options?: StompDecoderOptions) {
     super(readOptions('StompCodec', DECODER_OPTIONS, options));
+    this.session.isUndecided = options?.version === undefined;
   }
 
   override takes(message: unknown): boolean {

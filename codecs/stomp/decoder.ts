@@ -9,7 +9,7 @@ import { quote } from '../../support/escape.js';
 import { integer, type Options, readOptions } from '../../support/options.js';
 import { ByteToMessageDecoder } from '../byte-to-message-decoder.js';
 import { Content } from '../content.js';
-import { connectedVersion } from './fields.js';
+import { connectedVersion, followOffer } from './fields.js';
 import { type StompSession, type StompVersion, VERSION } from './grammar.js';
 import { StompHeadScanner } from './head-scanner.js';
 import { END, HEART_BEAT, type StompPart } from './messages.js';
@@ -80,10 +80,11 @@ export abstract class StompReader<Outbound extends AnyFlow> extends ByteToMessag
       ctx.emitEvent(HEART_BEAT);
       return;
     }
-    const head = this.#scanner.scan(input, this.session.version);
+    const head = this.#scanner.scan(input, this.session);
     if (head === undefined) return;
     if (head.command === 'CONNECTED' && !this.session.isBroker)
       this.session.version = connectedVersion(head.headers, input.origin + start);
+    if (this.session.isUndecided) followOffer(this.session, head.command, head.headers);
     this.#isInBody = true;
     this.#remaining = head.bodyLength;
     ctx.emit(head);

@@ -7,6 +7,8 @@ export type StompVersion = '1.0' | '1.1' | '1.2';
 /** What the two directions of a connection share. */
 export interface StompSession {
   version: StompVersion;
+  /** True in a codec that was given no version, until CONNECTED. Meanwhile it follows CONNECT's offer. */
+  isUndecided?: boolean;
   /** Set by writing CONNECTED. From then on the peer cannot change the version by sending one. */
   isBroker?: boolean;
 }
@@ -43,12 +45,17 @@ export function usesEscapes(version: StompVersion, command: string): boolean {
 const UNESCAPED: Readonly<Record<string, string>> = { '\\n': '\n', '\\r': '\r', '\\c': ':', '\\\\': '\\' };
 const ESCAPED: Readonly<Record<string, string>> = { '\n': '\\n', '\r': '\\r', ':': '\\c', '\\': '\\\\' };
 
-/** Undefined if the text has an escape that STOMP does not. */
-export function unescapeHeader(text: string): string | undefined {
+/** Only these have a body. */
+export function hasBody(command: string): boolean {
+  return command === 'MESSAGE' || command === 'SEND' || command === 'ERROR';
+}
+
+/** Undefined if the text has an escape that STOMP does not, unless those are to be kept. */
+export function unescapeHeader(text: string, keepsUnknown: boolean): string | undefined {
   let isValid = true;
   const plain = text.replace(/\\.?/gs, (sequence) => {
-    isValid &&= sequence in UNESCAPED;
-    return UNESCAPED[sequence];
+    isValid &&= keepsUnknown || sequence in UNESCAPED;
+    return UNESCAPED[sequence] ?? sequence;
   });
   return isValid ? plain : undefined;
 }

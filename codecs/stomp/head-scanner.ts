@@ -1,12 +1,20 @@
 import { BACKSLASH, COLON, CR, firstMarked, LF, NUL } from '../../buffer/ascii.js';
 import type { ByteBuffer } from '../../buffer/byte-buffer.js';
-import { readStrictUtf8 } from '../../buffer/text.js';
+import { readStrictUtf8, readUtf8 } from '../../buffer/text.js';
 import { type CodecError, malformed, tooLong } from '../../pipeline/codec-error.js';
 import { count, quote } from '../../support/escape.js';
 import { tlsHint } from '../bad-input.js';
 import type { HeaderPair } from '../header-list.js';
 import { parseContentLength } from './fields.js';
-import { COMMANDS, type StompCommand, type StompVersion, unescapeHeader, usesEscapes } from './grammar.js';
+import {
+  COMMANDS,
+  hasBody,
+  type StompCommand,
+  type StompSession,
+  type StompVersion,
+  unescapeHeader,
+  usesEscapes,
+} from './grammar.js';
 import { StompHeaders, splitHeader } from './headers.js';
 import type { StompHead } from './messages.js';
 
@@ -49,6 +57,10 @@ export class StompHeadScanner {
   #count = 0;
   /** Whether the headers are ASCII with no backslash or CR, so that they can be looked up in place. */
   #isPlain = true;
+  /** In 1.2, and in any frame whose command ends in CRLF, a CR before an LF is part of the line end. */
+  #takesCrlf = false;
+  /** A head that is whole, and waits for the byte after it. */
+  #pending: { readonly head: StompHead; readonly length: number } | undefined;
 
   constructor(limits: { maxHeaderSize: number; maxHeaderCount: number }) {
     this.#maxSize = limits.maxHeaderSize;
@@ -56,12 +68,14 @@ export class StompHeadScanner {
   }
 
   /** Consumes and returns the head, once all of it is there. */
-  scan(input: ByteBuffer, version: StompVersion): StompHead | undefined {
+  scan(input: ByteBuffer, session: StompSession): StompHead | undefined {
+    if (this.#pending) return this.#takeIfStale(input, this.#pending);
+    const { version } = session;
     const { bytes, readerIndex: start } = input;
     const end = Math.min(bytes.length, start + this.#maxSize);
     if (this.#command !== undefined || this.#scanCommand(input, start, end, version)) {
-      const headEnd = this.#scanHeaders(input, start, end, version);
-      if (headEnd > 0) return this.#takeHead(input, headEnd, version);
+      const headEnd = this.#scanHeaders(input, start, end);
+      if (headEnd > 0) return this.#takeHead(input, headEnd, session);
     }
     if (bytes.length === end) return undefined;
     const details = { option: 'maxHeaderSize', offset: input.origin + end };
@@ -74,10 +88,11 @@ export class StompHeadScanner {
     for (const command of COMMANDS) {
       let at = start + matchLength(bytes, start, end, command);
       const isAllThere = at === start + command.length;
-      if (isAllThere && at < end && bytes[at] === CR && version === '1.2') at++;
+      if (isAllThere && at < end && bytes[at] === CR) at++;
       if (at === end) mayYetMatch = true;
       else if (isAllThere && bytes[at] === LF) {
         this.#command = command;
+        this.#takesCrlf = version === '1.2' || bytes[at - 1] === CR;
         this.#headersStart = this.#lineStart = this.#scanned = at + 1 - start;
         return true;
       }
@@ -90,7 +105,7 @@ export class StompHeadScanner {
   }
 
   /** The index after the empty line, or 0. */
-  #scanHeaders(input: ByteBuffer, start: number, end: number, version: StompVersion): number {
+  #scanHeaders(input: ByteBuffer, start: number, end: number): number {
     const { bytes, words } = input;
     let lineStart = start + this.#lineStart;
     let at = start + this.#scanned;
@@ -99,7 +114,7 @@ export class StompHeadScanner {
         at === lineStart &&
         this.#count === this.#maxCount &&
         bytes[at] !== LF &&
-        !(bytes[at] === CR && version === '1.2')
+        !(bytes[at] === CR && this.#takesCrlf)
       ) {
         const details = { option: 'maxHeaderCount', offset: input.origin + at };
         throw tooLong(
@@ -113,9 +128,11 @@ export class StompHeadScanner {
       if (at === end) break;
       const lineEnd = at;
       if (bytes[at] !== LF) {
-        if (bytes[at] === NUL) throw badHeader(input, lineStart, at + 1, 'an empty line before the NUL');
+        // A broker passes on whatever a publisher of another protocol put in a header.
+        if (bytes[at] === NUL && (this.#command !== 'MESSAGE' || at === lineStart))
+          throw badHeader(input, lineStart, at + 1, 'an empty line before the NUL');
         this.#isPlain = false;
-        if (bytes[at] !== CR || version !== '1.2') continue;
+        if (bytes[at] !== CR || !this.#takesCrlf) continue;
         if (at + 1 === end) break;
         if (bytes[++at] !== LF) throw badHeader(input, lineStart, at + 1, 'LF after CR');
       }
@@ -145,7 +162,7 @@ export class StompHeadScanner {
     }
   }
 
-  #takeHead(input: ByteBuffer, headEnd: number, version: StompVersion): StompHead {
+  #takeHead(input: ByteBuffer, headEnd: number, session: StompSession): StompHead | undefined {
     const { readerIndex: start, window } = input;
     const command = this.#command as StompCommand;
     const from = start + this.#headersStart;
@@ -153,7 +170,7 @@ export class StompHeadScanner {
     window.coverLatin1(from, to);
     const headers = this.#isPlain
       ? new StompHeaders(undefined, window.text, from - window.start, to - window.start)
-      : new StompHeaders(decodeHeaders(input, from, to, version, command));
+      : new StompHeaders(decodeHeaders(input, from, to, session, command, this.#takesCrlf));
     let bodyLength: number | undefined;
     if (this.#lengthLineStart > 0) {
       const shift = start - window.start;
@@ -161,13 +178,26 @@ export class StompHeadScanner {
         shift + this.#lengthLineStart + CONTENT_LENGTH.length + 1,
         shift + this.#lengthLineEnd,
       );
-      bodyLength = parseContentLength(digits, input.origin + start + this.#lengthLineStart);
+      bodyLength = parseContentLength(digits, session.version, input.origin + start + this.#lengthLineStart);
     }
     this.#command = undefined;
     this.#count = this.#lengthLineStart = 0;
     this.#isPlain = true;
+    const head: StompHead = { kind: 'stomp.head', command, headers, bodyLength };
+    if (bodyLength && !hasBody(command)) return this.#takeIfStale(input, { head, length: headEnd - start });
     input.moveTo(headEnd);
-    return { kind: 'stomp.head', command, headers, bodyLength };
+    return head;
+  }
+
+  /** Clients copy a message's headers into their ACK, content-length and all. Then the NUL comes at once. */
+  #takeIfStale(input: ByteBuffer, pending: { head: StompHead; length: number }): StompHead | undefined {
+    const headEnd = input.readerIndex + pending.length;
+    this.#pending = headEnd === input.writerIndex ? pending : undefined;
+    if (this.#pending) return undefined;
+    input.moveTo(headEnd);
+    const { head } = pending;
+    if (input.bytes[headEnd] !== NUL) return head;
+    return { ...head, headers: head.headers.without(CONTENT_LENGTH), bodyLength: undefined };
   }
 }
 
@@ -187,19 +217,24 @@ function decodeHeaders(
   input: ByteBuffer,
   from: number,
   to: number,
-  version: StompVersion,
+  { version, isUndecided }: StompSession,
   command: StompCommand,
+  takesCrlf: boolean,
 ): HeaderPair[] {
+  // A broker that refuses a login has agreed on no version, and may not escape what it says.
+  const keepsUnknown = command === 'ERROR' && isUndecided === true;
   const { bytes } = input;
   const pairs: HeaderPair[] = [];
   for (let start = from; start < to; ) {
     const lineFeed = bytes.indexOf(LF, start);
-    const end = version === '1.2' && bytes[lineFeed - 1] === CR ? lineFeed - 1 : lineFeed;
-    const line = readStrictUtf8(input.range(start, end));
+    const end = takesCrlf && bytes[lineFeed - 1] === CR ? lineFeed - 1 : lineFeed;
+    const line = (command === 'MESSAGE' ? readUtf8 : readStrictUtf8)(input.range(start, end));
     if (line === undefined) throw badHeader(input, start, end, 'UTF-8 in a header', 'stomp.bad-utf8');
     const pair = splitHeader(line);
     const [name, value] =
-      usesEscapes(version, command) && line.includes('\\') ? pair.map(unescapeHeader) : pair;
+      usesEscapes(version, command) && line.includes('\\')
+        ? pair.map((text) => unescapeHeader(text, keepsUnknown))
+        : pair;
     if (name === undefined || value === undefined) {
       throw badHeader(input, start, end, 'n, r, c or a backslash after each backslash', 'stomp.bad-escape');
     }

@@ -6,8 +6,16 @@ import { count, quote } from '../../support/escape.js';
 import { show } from '../../support/options.js';
 import { DeferredText, lengthOf, type Payload } from '../deferred-text.js';
 import { type Built, wire } from '../wire.js';
-import { connectedVersion, parseContentLength } from './fields.js';
-import { COMMANDS, escapeHeader, type StompSession, type StompVersion, usesEscapes } from './grammar.js';
+import { connectedVersion, followOffer, parseContentLength } from './fields.js';
+import {
+  COMMANDS,
+  escapeHeader,
+  hasBody,
+  type StompSession,
+  type StompVersion,
+  usesEscapes,
+} from './grammar.js';
+import type { StompHeaders } from './headers.js';
 import type { StompContent, StompFrame, StompHead, StompHeartBeat, StompPart } from './messages.js';
 
 export type StompOutput = StompFrame | StompPart | Omit<StompContent, 'text'> | StompHeartBeat;
@@ -30,7 +38,7 @@ function hasNul(payload: Payload): boolean {
   return typeof payload === 'string' ? payload.includes('\0') : indexOfByte(payload, NUL, 0) >= 0;
 }
 
-function headerLines({ command, headers }: StompFrame | StompHead, version: StompVersion): string {
+function headerLines(command: string, headers: StompHeaders, version: StompVersion): string {
   const canEscape = usesEscapes(version, command);
   const spell = (text: string, name: string, unescapable: RegExp): string => {
     const [found] = (canEscape ? /\0/ : unescapable).exec(text) ?? [];
@@ -96,16 +104,17 @@ export class StompWriter {
     const isWhole = message.kind === 'stomp.frame';
     const body = isWhole ? DeferredText.payloadOf(message, 'body') : '';
     const length = isWhole ? lengthOf(body) : message.bodyLength;
-    let declared = parseContentLength(headers.get('content-length'));
+    let declared = parseContentLength(headers.get('content-length'), this.#session.version);
     if (declared !== undefined && length !== undefined && length !== declared)
       throw lengthMismatch(declared, String(length));
-    let lines = headerLines(message, this.#session.version);
+    let lines = headerLines(command, headers, this.#session.version);
     if (declared === undefined && (isWhole ? hasNul(body) : length !== undefined)) {
-      declared = parseContentLength(String(length));
+      declared = parseContentLength(String(length), '1.2');
       lines += `content-length:${declared}\n`;
     }
     const out = wire().utf8(`${command}\n${lines}\n`);
     this.#session.version = nextVersion;
+    if (this.#session.isUndecided) followOffer(this.#session, command, headers);
     this.#session.isBroker ||= command === 'CONNECTED';
     if (isWhole) out.payload(body).byte(NUL);
     else this.#open = { declared, written: 0 };

@@ -2,6 +2,8 @@ import { concat } from '../../buffer/bytes.js';
 import { toBytes } from '../../buffer/text.js';
 import { toPayload } from '../../codecs/deferred-text.js';
 import type { HeaderPair } from '../../codecs/header-list.js';
+import { withoutByteFields } from '../../codecs/http/fields.js';
+import { listMembers } from '../../codecs/http/grammar.js';
 import { type HttpHeaders, headersOf, NO_HEADERS } from '../../codecs/http/headers.js';
 import {
   type HttpRequestHead,
@@ -49,6 +51,22 @@ async function settledSoon<Value>(promise: Promise<Value>): Promise<Value | type
 
 function fieldsOf(headers: Iterable<HeaderPair>): HttpHeaders {
   return headersOf(Array.isArray(headers) ? headers : [...headers]).without('transfer-encoding');
+}
+
+/** Node's fetch takes zstd from undici 7.11 on. */
+function isDecodedByFetch(coding: string): boolean {
+  const undici = (globalThis as { process?: { versions?: { undici?: string } } }).process?.versions?.undici;
+  return (
+    /^(?:(?:x-)?gzip|deflate|br)$/.test(coding) ||
+    (coding === 'zstd' && !/^(?:[0-6]|7\.(?:\d|10))\./.test(undici ?? ''))
+  );
+}
+
+/** What `fetch` returns has the fields of another connection, and of bytes that it may have decoded since. */
+function forwarded(headers: HttpHeaders): HttpHeaders {
+  const codings = listMembers(headers.getAll('content-encoding'));
+  const own = headers.without('connection', 'keep-alive');
+  return codings.length > 0 && codings.every(isDecodedByFetch) ? withoutByteFields(own) : own;
 }
 
 /** One request to a Fetch application, and its response. */
@@ -138,12 +156,15 @@ export class FetchExchange extends LazyAbort implements RequestSource {
       throw new TypeError(`A Fetch application must return a Response, not ${show(response)}`);
     }
     const { status } = response;
-    const headers = fieldsOf(ready?.headers ?? response.headers);
+    const given = fieldsOf(ready?.headers ?? response.headers);
+    const headers = !ready && response.url ? forwarded(given) : given;
     const fields = { version: '1.1', status, reason: response.statusText || reasonFor(status), headers };
     const source = ready ? null : response.body;
     if (source) this.#outbound = new OutboundBody(source);
-    if (source && this.#ctx.channel.isOpen && !isBodiless(this.#head.method, status))
-      return this.#stream(fields);
+    const isHead = this.#head.method === 'HEAD';
+    // A reply to HEAD is as long as its body, which may be there to look at.
+    const isWanted = isHead ? !headers.has('content-length') : !isBodiless(this.#head.method, status);
+    if (source && this.#ctx.channel.isOpen && isWanted) return this.#stream(fields);
     this.#outbound?.cancel();
     this.#finish(new WholeResponse(fields, toPayload(ready?.body ?? '', 'A body'), NO_HEADERS));
     return undefined;
@@ -159,6 +180,10 @@ export class FetchExchange extends LazyAbort implements RequestSource {
       if (chunks.length > 0) break;
       chunks.push(toBytes(peeked.value as Uint8Array, "A chunk of a response's body"));
       next = body.next();
+    }
+    if (this.#head.method === 'HEAD') {
+      body.cancel();
+      return this.#finish(new WholeResponse(fields, toPayload('', 'A body'), NO_HEADERS));
     }
     this.#inbound?.inviteIfWanted();
     this.#ctx.write(httpResponseHead(fields));

@@ -1,4 +1,5 @@
 import { expectationOf } from '../../codecs/http/fields.js';
+import { listMembers } from '../../codecs/http/grammar.js';
 import {
   type HttpContent,
   type HttpRequestHead,
@@ -150,6 +151,9 @@ export class FetchHandler extends Handler<
 
 function refusalStatus(head: HttpRequestHead, url: string | undefined): number | undefined {
   if (isForbiddenMethod(head.method)) return 501;
+  // The application would take the coded bytes for the body (RFC 9112, 6.1).
+  const codings = head.bodyLength === undefined ? listMembers(head.headers.getAll('transfer-encoding')) : [];
+  if (codings.some((coding) => coding !== 'chunked')) return 501;
   if (url === undefined) return 400;
   return expectationOf(head.version, head.headers) === 'unknown' ? 417 : undefined;
 }

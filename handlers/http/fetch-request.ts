@@ -12,14 +12,15 @@ export function urlOf(
   scheme: string,
   channel: Channel,
 ): string | undefined {
-  const given = headers.get('host');
+  // Load balancers probe with an empty Host.
+  const given = headers.get('host') || undefined;
   if (given === plainOrigin.host && scheme === plainOrigin.scheme && PLAIN_PATH.test(target))
     return plainOrigin.text + target;
   // Raw bytes in a target would otherwise be read as Latin-1 and escaped as UTF-8.
   const path = target.replace(/[\x80-\xff]/g, (byte) => `%${byte.charCodeAt(0).toString(16).toUpperCase()}`);
   const host = given ?? /^[^/]+:\d+$/.exec(channel.localAddress ?? '')?.[0] ?? 'localhost';
   // With no host, a URL parser would take the first segment of the path for one.
-  if (path.startsWith('/') ? host === '' : !/^https?:\/\/[^/\\]/i.test(path)) return undefined;
+  if (!path.startsWith('/') && !/^https?:\/\/[^/\\]/i.test(path)) return undefined;
   try {
     // Only the connection knows whether it is secure, whatever an absolute target says.
     const url = new URL(path.startsWith('/') ? `${scheme}://${host}${path}` : path.replace(/^\w+/, scheme));

@@ -30,8 +30,10 @@ const withoutLimits = ({ options = {} }) =>
   Object.fromEntries(Object.entries(options).filter(([name]) => !name.startsWith('max')));
 
 describe('what is decoded can be written again', () => {
+  // Those named read-only hold what peers send and the encoders rightly refuse or mend.
   const writable = valid.filter(
-    ({ protocol, options }) => protocol !== 'length-field' && options?.requireHost !== false,
+    ({ name, protocol, options }) =>
+      protocol !== 'length-field' && options?.requireHost !== false && !name.startsWith('read-only'),
   );
 
   test.each(writable)('whole: $name', (fixture) => {

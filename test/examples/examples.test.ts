@@ -4,7 +4,7 @@ import { gzipSync } from 'node:zlib';
 import * as fw from 'framewright';
 import { Redis } from 'ioredis';
 import { createClient } from 'redis';
-import { expect, test } from 'vitest';
+import { expect, test, vi } from 'vitest';
 import { startSite } from '../../examples/hono/server.js';
 import { placeOrders, startOrderService } from '../../examples/orders/service.js';
 import { startMetricsServer } from '../../examples/prometheus.js';
@@ -49,6 +49,27 @@ test('the reverse proxy streams both ways, and says when the upstream is down', 
   );
   expect((await fetch(urlOf(await startProxy(0, await freePort())))).status).toBe(502);
 });
+
+test.each(['1.0', '1.1'])(
+  'the reverse proxy speaks for itself, and does not pass a cut body to HTTP/%s as whole',
+  async (version) => {
+    const seen = [];
+    const cut = (request, response) => {
+      seen.push(request.httpVersion, request.headers.via);
+      response.write('part', () => setTimeout(() => response.socket.end(), 20));
+    };
+    const print = vi.spyOn(console, 'error').mockImplementation(() => {});
+    const socket = await dial(closing(await startProxy(0, await serveWith(http.createServer(cut)))).port);
+    socket.write(`GET / HTTP/${version}\r\n${version === '1.1' ? 'Host: a\r\n' : ''}\r\n`);
+    await socket.gone;
+    print.mockRestore();
+    expect([seen, socket.failure?.code]).toEqual([
+      ['1.1', `${version} framewright`],
+      version === '1.0' ? 'ECONNRESET' : undefined,
+    ]);
+    expect(socket.text).toMatch(/Via: 1.1 framewright.*part(\r\n)?$/s);
+  },
+);
 
 test('the reverse proxy slows the upstream to its reader, and drops it when the reader leaves', async () => {
   const started = deferred();
