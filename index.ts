@@ -2,6 +2,7 @@ export {
   HttpObjectAggregator,
   type HttpObjectAggregatorOptions,
 } from './aggregators/http-object-aggregator.js';
+export { ListAggregator, type ListAggregatorOptions } from './aggregators/list-aggregator.js';
 export {
   type ContinueResponse,
   MessageAggregator,
@@ -11,13 +12,13 @@ export {
 export { RedisArrayAggregator } from './aggregators/redis-array-aggregator.js';
 export { RedisBulkStringAggregator } from './aggregators/redis-bulk-string-aggregator.js';
 export { StompSubframeAggregator } from './aggregators/stomp-subframe-aggregator.js';
-
 export { ByteBuffer, type ByteBufferOptions } from './buffer/byte-buffer.js';
 export { CompositeBuffer } from './buffer/composite-buffer.js';
 export { type HexDumpOptions, hexDump } from './buffer/hex-dump.js';
 export type { ByteOrder } from './buffer/numbers.js';
 export { startsTlsRecord } from './buffer/sniff.js';
 export { EmbeddedChannel } from './channel/embedded-channel.js';
+export { decodeAll, encodeAll } from './channel/one-shot.js';
 export type { TransformOptions } from './channel/pipe.js';
 export type { ChannelOptions } from './channel/stream-transport.js';
 export { toTransformStream } from './channel/transform-stream.js';
@@ -29,6 +30,7 @@ export {
   DelimiterFrameEncoder,
   type DelimiterOptions,
   LineBasedFrameDecoder,
+  type LineDecoderOptions,
   LineEncoder,
   type LineEncoderOptions,
 } from './codecs/framing/delimited.js';
@@ -99,11 +101,21 @@ export {
 export { RedisDecoder, type RedisDecoderOptions } from './codecs/redis/decoder.js';
 export { RedisEncoder, type RedisEncoderOptions } from './codecs/redis/encoder.js';
 export type {
+  RedisAggregatePart,
   RedisBulk,
+  RedisBulkEnd,
+  RedisBulkHead,
+  RedisBulkPart,
   RedisCommand,
+  RedisContent,
   RedisEntry,
+  RedisList,
+  RedisMap,
   RedisMessage,
+  RedisNullForm,
   RedisPart,
+  RedisScalar,
+  RedisVerbatim,
 } from './codecs/redis/messages.js';
 export {
   type RedisPushValue,

@@ -36,5 +36,5 @@ export default defineConfig([
     dts: { entry },
     onSuccess: async () => rmSync('dist/boundaries', { recursive: true }),
   },
-  { ...shared, format: 'cjs', entry, dts: true },
+  { ...shared, format: 'cjs', entry },
 ]);

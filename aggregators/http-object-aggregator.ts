@@ -26,10 +26,12 @@ import {
 /** Options of `HttpObjectAggregator`. */
 export interface HttpObjectAggregatorOptions extends MessageAggregatorOptions {
   /** Sees each request's head before its body is read or invited. A response that it returns refuses the request. */
-  checkHead?: (
-    head: HttpRequestHead,
-    ctx: Context,
-  ) => HttpResponse | undefined | PromiseLike<HttpResponse | undefined>;
+  checkHead?:
+    | undefined
+    | ((
+        head: HttpRequestHead,
+        ctx: Context,
+      ) => HttpResponse | undefined | PromiseLike<HttpResponse | undefined>);
 }
 
 const OPTIONS: Options<HttpObjectAggregatorOptions, 'checkHead'> = {

@@ -1,16 +1,17 @@
 import { NO_BYTES } from '../buffer/bytes.js';
 import { CompositeBuffer } from '../buffer/composite-buffer.js';
 import { weigh } from '../buffer/weigh.js';
-import { type CodecError, isCodecError, malformed, tooLong, truncated } from '../pipeline/codec-error.js';
+import type { CodecError } from '../pipeline/codec-error.js';
 import type { AnyFlow, Flow } from '../pipeline/flow.js';
 import { type Context, Handler, isPromise } from '../pipeline/handler.js';
 import { count } from '../support/escape.js';
 import { integer, type Options, readOptions } from '../support/options.js';
+import { Joining } from './joining.js';
 
 /** Options of every aggregator. */
 export interface MessageAggregatorOptions {
   /** The most bytes of content that one message may have. Default 8 MiB, and 512 MiB for RESP. */
-  maxContentLength?: number;
+  maxContentLength?: number | undefined;
 }
 
 /** What a message is to an aggregator. Undefined means that it passes by. */
@@ -45,12 +46,11 @@ export abstract class MessageAggregator<
   Whole,
   F extends AnyFlow = Flow<Head | Content | End, Whole>,
 > extends Handler<F> {
+  override readonly sharable: boolean = false;
   readonly maxContentLength: number;
-  #state: 'between' | 'joining' | 'discarding' = 'between';
-  #isClosed = false;
+  readonly #joining: Joining;
   #head: Head | undefined;
   #headMemory = 0;
-  #length = 0;
   /** The content of messages that have none. Each connection has its own, since a user can transfer it. */
   #empty: Uint8Array | undefined;
   // Most messages have one content part at most, which needs no buffer and no copy.
@@ -60,6 +60,11 @@ export abstract class MessageAggregator<
   constructor(options?: MessageAggregatorOptions) {
     super();
     this.maxContentLength = readOptions(new.target.name, AGGREGATOR_OPTIONS, options).maxContentLength;
+    this.#joining = new Joining(this.maxContentLength, () => {
+      this.#head = this.#parts = undefined;
+      this.#first = NO_BYTES;
+      this.#headMemory = 0;
+    });
   }
 
   /** Whether a message is a head, content, an end, already whole, or none of this aggregator's business. */
@@ -94,25 +99,25 @@ export abstract class MessageAggregator<
 
   /** Drops every later message, for a protocol that cannot go on after a loss. */
   protected discardAll(): void {
-    this.#isClosed = true;
+    this.#joining.isClosed = true;
   }
 
   override get heldBytes(): number {
-    return this.#length;
+    return this.#joining.length;
   }
 
   override heldMemory(_ctx: Context): number {
-    if (this.#state !== 'joining') return 0;
+    if (this.#joining.state !== 'joining') return 0;
     this.#headMemory ||= weigh(this.#head);
     return this.#headMemory + (this.#parts?.heldMemory ?? this.#first.buffer.byteLength);
   }
 
   override get holdsInput(): boolean {
-    return this.#state !== 'between';
+    return this.#joining.state !== 'between';
   }
 
   override onRead(message: unknown, ctx: Context): unknown {
-    if (this.#isClosed === true) return;
+    if (this.#joining.isClosed === true) return;
     const role = this.roleOf(message);
     // Undefined goes first, so that the other comparisons see only strings, which V8 compares by address.
     if (role === undefined) return ctx.emit(message);
@@ -122,29 +127,23 @@ export abstract class MessageAggregator<
   }
 
   override onError(error: Error, ctx: Context): void {
-    const endsStream = isCodecError(error) && !error.recoverable;
-    // A message that was refused has had its one error, even if it is then cut short.
-    const isRepeat =
-      endsStream && (this.#isClosed || (error.kind === 'truncated' && this.#state === 'discarding'));
-    if (endsStream && this.#state === 'joining') this.#enter('discarding');
-    if (!isRepeat) ctx.emitError(error);
+    this.#joining.onError(error, ctx);
   }
 
   override onEnd(ctx: Context): void {
-    this.#abandon('Input ended', ctx);
-    ctx.emitEnd();
+    this.#joining.onEnd(ctx);
   }
 
   override onRemoved(ctx: Context): void {
-    if (ctx.channel.isOpen) this.#abandon(`${ctx.name} was removed`, ctx);
-    this.#enter('between');
+    this.#joining.onRemoved(ctx);
   }
 
   #begin(head: Head, ctx: Context): unknown {
     if (ctx.awaitReplies(head)) return undefined;
-    if (this.#state === 'joining') this.#reportDisorder('content or an end', 'a new head', ctx);
+    if (this.#joining.state === 'joining')
+      this.#joining.reportDisorder('content or an end', 'a new head', ctx);
     // Should a hook throw, the parts that follow are dropped rather than reported one by one.
-    this.#state = 'discarding';
+    this.#joining.state = 'discarding';
     const declared = this.declaredLength(head) ?? 0;
     if (declared > this.maxContentLength) return this.#refuse(head, `${count(declared, 'byte')} is`, 0, ctx);
     const answer = this.continueResponse(head, ctx);
@@ -156,73 +155,50 @@ export abstract class MessageAggregator<
     if (answer?.response !== undefined) ctx.write(answer.response);
     if (answer?.refuse) this.onRefused(head, ctx);
     else {
-      this.#state = 'joining';
+      this.#joining.state = 'joining';
       this.#head = head;
     }
   }
 
   #add(part: Content, ctx: Context): void {
-    if (this.#state === 'between') this.#reportDisorder('a head', 'content', ctx);
-    if (this.#state !== 'joining') return;
+    if (this.#joining.state === 'between') this.#joining.reportDisorder('a head', 'content', ctx);
+    if (this.#joining.state !== 'joining') return;
     const bytes = this.contentOf(part);
-    const excess = this.#length + bytes.length - this.maxContentLength;
+    const excess = this.#joining.length + bytes.length - this.maxContentLength;
     if (excess > 0) {
       this.#refuse(this.#head as Head, 'the message is', excess, ctx);
       return;
     }
-    if (this.#length === 0) this.#first = bytes;
+    if (this.#joining.length === 0) this.#first = bytes;
     else {
       this.#parts ??= new CompositeBuffer().append(this.#first);
       this.#parts.gather(bytes);
     }
-    this.#length += bytes.length;
+    this.#joining.length += bytes.length;
   }
 
   #finish(end: End, ctx: Context): void {
-    if (this.#state === 'between') this.#reportDisorder('a head', 'an end', ctx);
-    const isJoining = this.#state === 'joining';
+    if (this.#joining.state === 'between') this.#joining.reportDisorder('a head', 'an end', ctx);
+    const isJoining = this.#joining.state === 'joining';
     const head = this.#head as Head;
     this.#empty ??= new Uint8Array(0);
-    const content = this.#length === 0 ? this.#empty : (this.#parts?.readBytes() ?? this.#first);
-    this.#enter('between');
+    const content = this.#joining.length === 0 ? this.#empty : (this.#parts?.readBytes() ?? this.#first);
+    this.#joining.enter('between');
     if (isJoining) ctx.emit(this.assemble(head, content, end));
   }
 
   #pass(message: Whole, ctx: Context): void {
-    if (this.#state === 'joining') this.#reportDisorder('content or an end', 'a whole message', ctx);
+    if (this.#joining.state === 'joining')
+      this.#joining.reportDisorder('content or an end', 'a whole message', ctx);
     const { length } = this.contentOf(message);
     if (length <= this.maxContentLength) ctx.emit(message);
     else if (!ctx.awaitReplies(message)) {
       this.#refuse(message, `${count(length, 'byte')} is`, 0, ctx);
-      this.#state = 'between';
+      this.#joining.state = 'between';
     }
   }
 
-  /** `excess` takes the offset back to the first byte over the limit, wherever the reads were cut. */
   #refuse(start: Head | Whole, amount: string, excess: number, ctx: Context): void {
-    this.#enter('discarding');
-    const offset = Math.max(0, ctx.streamOffset - excess);
-    const details = { option: 'maxContentLength', offset, recoverable: true, skipped: start };
-    const limit = count(this.maxContentLength, 'byte');
-    this.onOversize(start, tooLong('aggregator.too-long', `Content of ${amount}`, limit, details), ctx);
-  }
-
-  #reportDisorder(expected: string, found: string, ctx: Context): void {
-    this.#enter('discarding');
-    ctx.emitError(malformed('aggregator.part-out-of-order', `Expected ${expected}, found ${found}`));
-  }
-
-  #abandon(reason: string, ctx: Context): void {
-    if (this.#state !== 'joining') return;
-    const message = `${reason} inside a message, after ${count(this.#length, 'byte')} of its content`;
-    this.#enter('between');
-    ctx.emitError(truncated('aggregator.truncated', '', { message }));
-  }
-
-  #enter(state: 'between' | 'discarding'): void {
-    this.#state = state;
-    this.#head = this.#parts = undefined;
-    this.#first = NO_BYTES;
-    this.#length = this.#headMemory = 0;
+    this.onOversize(start, this.#joining.refuse(start, amount, excess, ctx), ctx);
   }
 }

@@ -39,6 +39,7 @@ export class RedisArrayAggregator extends Handler<
   Flow<RedisAggregatePart, RedisMessage, never, never, RedisBulkPart>
 > {
   override readonly name: string = 'RedisArrayAggregator';
+  override readonly sharable: boolean = false;
   #level: Level | undefined;
   /** Attributes that wait for their value. */
   #attributes: RedisEntry[] | undefined;

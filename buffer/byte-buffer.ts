@@ -17,9 +17,9 @@ import { TextWindow } from './text-window.js';
 /** Options of `ByteBuffer`. */
 export interface ByteBufferOptions {
   /** Bytes to allocate at once. Default 0. */
-  initialCapacity?: number;
+  initialCapacity?: number | undefined;
   /** A write that would need more than this throws. Default 1 GiB. */
-  maxCapacity?: number;
+  maxCapacity?: number | undefined;
 }
 
 const DEFAULT_MAX_CAPACITY = 2 ** 30;

@@ -205,9 +205,11 @@ export abstract class ByteReader {
   checkRange(index: number, length: number): void {
     const isWhole = Number.isInteger(index) && Number.isInteger(length);
     if (isWhole && index >= 0 && length >= 0 && index + length <= this.writerIndex) return;
-    throw new RangeError(
+    const error = new RangeError(
       `Index ${index} with length ${length} is outside the buffer's 0 to ${this.writerIndex}`,
     );
+    // A negative length is what subtracting a header from a length that the peer sent can give.
+    throw isWhole ? badData(error) : error;
   }
 
   #advance<Value>(length: number, value: Value): Value {
@@ -220,15 +222,28 @@ export abstract class ByteReader {
     const bytes = this.range(index, Math.min(this.writerIndex, index + LONGEST_VARINT));
     const size = measureVarint(bytes, 0);
     if (size <= 0) {
-      throw new RangeError(
-        `The varint at index ${index} runs past ${size < 0 ? 'ten bytes' : "the buffer's end"}`,
+      throw badData(
+        new RangeError(
+          `The varint at index ${index} runs past ${size < 0 ? 'ten bytes' : "the buffer's end"}`,
+        ),
       );
     }
     const value = loadVarint(bytes, 0, size);
     if (value > Number.MAX_SAFE_INTEGER)
-      throw new RangeError(`The varint at index ${index} is over 2^53 - 1`);
+      throw badData(new RangeError(`The varint at index ${index} is over 2^53 - 1`));
     return { size, value };
   }
+}
+
+const BAD_DATA = /* @__PURE__ */ Symbol.for('framewright.badData');
+
+/** Marks an error that the bytes can cause, as opposed to the program. */
+function badData(error: RangeError): RangeError {
+  return Object.defineProperty(error, BAD_DATA, { value: true });
+}
+
+export function isBadData(error: unknown): error is RangeError {
+  return BAD_DATA in Object(error);
 }
 
 export function readable(source: ByteReader | Uint8Array): Uint8Array {

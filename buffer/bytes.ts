@@ -1,5 +1,8 @@
 import { native } from './native.js';
 
+/** A `Uint8Array` on an `ArrayBuffer`, as `Response` and `Blob` want, spelt so that older compilers read it too. */
+export type Bytes = ReturnType<Uint8Array['slice']>;
+
 /** Never hand this to a user, who could transfer its buffer. */
 export const NO_BYTES: Uint8Array = /* @__PURE__ */ new Uint8Array(0);
 

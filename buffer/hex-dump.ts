@@ -6,9 +6,9 @@ import { isBytes } from './bytes.js';
 /** Options of `hexDump`. */
 export interface HexDumpOptions {
   /** The offset shown for the first byte. Default 0. */
-  offset?: number;
+  offset?: number | undefined;
   /** Bytes past this many are counted, not shown. Default 1 MiB. */
-  maxBytes?: number;
+  maxBytes?: number | undefined;
 }
 
 const OPTIONS: Options<HexDumpOptions> = { offset: integer(0), maxBytes: integer(2 ** 20) };

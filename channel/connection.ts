@@ -1,6 +1,6 @@
 import { isBytes } from '../buffer/bytes.js';
 import { channelError, toError } from '../pipeline/codec-error.js';
-import type { ChannelEvent } from '../pipeline/handler.js';
+import { type ChannelEvent, kindOf } from '../pipeline/handler.js';
 import type { Stage } from '../pipeline/pipeline.js';
 import { Chain } from './chain.js';
 import { LifeCycle, type LifeHost } from './life-cycle.js';
@@ -233,6 +233,13 @@ export class Connection implements LinkHost, LifeHost, OutputHost, OutletHost, T
     // What an async stage emits is counted at the end of a turn too.
     this.turns.settleSoon();
     if (!this.isYielding && this.isOverdue) this.#yield();
+  }
+
+  mayBeReply(result: unknown, message: unknown): boolean {
+    if (typeof result !== 'string' && (typeof result !== 'object' || result === null)) return false;
+    if (result !== message && typeof kindOf(result) === 'string') return true;
+    // One-line functions return such things in passing, so it takes a peer that has had no word at all.
+    return this.transport.role !== 'test' && this.bytesWritten + this.pendingBytes === 0;
   }
 
   schedule(task: () => void): void {

@@ -1,4 +1,5 @@
 import type { AnyHandler, LivePipeline } from '../pipeline/channel.js';
+import type { Writable } from '../pipeline/flow.js';
 import type { ChannelEvent } from '../pipeline/handler.js';
 import { isPipeline, type PipelineOf, pipelineOf, stagesOf } from '../pipeline/pipeline.js';
 import { readOptions } from '../support/options.js';
@@ -56,6 +57,19 @@ class MemoryTransport implements Transport {
   }
 }
 
+/** A channel on memory, not yet started, whose unhandled errors go into the list. */
+export function embed(
+  source: PipelineOf,
+  errors: Error[],
+): { connection: Connection; transport: MemoryTransport } {
+  const transport = new MemoryTransport();
+  const onError = (error: Error): void => void errors.push(error);
+  const settings = { ...readOptions('EmbeddedChannel', CHANNEL_OPTIONS, undefined), onError };
+  const connection = new Connection(transport, stagesOf(source), settings);
+  transport.onClose = () => connection.finish();
+  return { connection, transport };
+}
+
 /**
  * Drives a pipeline with no I/O, for tests and captures. An error that no handler takes is thrown
  * from the call that caused it, or from `checkException` if it arose later.
@@ -66,17 +80,16 @@ class MemoryTransport implements Transport {
  * channel.readInbound(); // the bytes of 'one'
  */
 export class EmbeddedChannel<Reads = unknown, Writes = unknown> implements AsyncIterable<Reads> {
-  readonly #transport = new MemoryTransport();
+  readonly #transport: MemoryTransport;
   readonly #connection: Connection;
   readonly #errors: Error[] = [];
 
   constructor(...source: [PipelineOf<Reads, Writes>] | AnyHandler[]) {
     const isBuilt = source.length === 1 && isPipeline(source[0]);
     const built = isBuilt ? (source[0] as PipelineOf) : pipelineOf(source as AnyHandler[]);
-    const onError = (error: Error): void => void this.#errors.push(error);
-    const settings = { ...readOptions('EmbeddedChannel', CHANNEL_OPTIONS, undefined), onError };
-    this.#connection = new Connection(this.#transport, stagesOf(built), settings);
-    this.#transport.onClose = () => this.#connection.finish();
+    const { connection, transport } = embed(built, this.#errors);
+    this.#connection = connection;
+    this.#transport = transport;
     this.#call(() => this.#connection.start());
   }
 
@@ -122,14 +135,14 @@ export class EmbeddedChannel<Reads = unknown, Writes = unknown> implements Async
   }
 
   /** Writes through the whole pipeline. Returns whether there is something to read. */
-  writeOutbound(...messages: Writes[]): boolean {
+  writeOutbound(...messages: Writable<Writes>[]): boolean {
     this.#call(() => {
       for (const message of messages) this.#turn(() => this.#connection.write(message));
     });
     return this.#transport.written.length > 0;
   }
 
-  /** Takes the oldest outbound message, or undefined if there is none. */
+  /** Takes the oldest piece of output, or undefined if there is none. A large message is several: see `encodeAll`. */
   readOutbound<Written = Uint8Array>(): Written | undefined {
     this.#connection.turns.settle();
     return this.#transport.written.shift() as Written | undefined;

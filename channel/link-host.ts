@@ -27,4 +27,7 @@ export interface LinkHost extends Channel {
   readonly isThrottled: boolean;
   /** Holds them back for a moment if it has kept the event loop for too long. */
   pace(): void;
+  /** Whether what a function returned for a message was probably meant for the peer. */
+  mayBeReply(result: unknown, message: unknown): boolean;
+  report(error: Error): void;
 }

@@ -17,6 +17,7 @@ import { Inbox } from './inbox.js';
 import type { LinkHost } from './link-host.js';
 import { type Backlog, CLOSED } from './phases.js';
 import { Promises, type Request } from './promises.js';
+import { returnedReply } from './report.js';
 import { LazyTimer, type TimerOwner } from './timers.js';
 
 /** `leaving` is removed in name, but holds its place until its unread input has been handed on. */
@@ -47,6 +48,7 @@ export class Link implements Context, TimerOwner {
   readonly #onRead: Handler['onRead'];
   /** 0 while it works in the background, where each message can change what the channel holds. */
   #paceMask = PACE_MASK;
+  #checksResults: boolean;
   #isPaused = false;
   /** Whether arrivals take the slow path. */
   #isGated = false;
@@ -62,6 +64,7 @@ export class Link implements Context, TimerOwner {
     this.name = stage.name;
     this.handler = stage.handler;
     this.#onRead = stage.handler.onRead;
+    this.#checksResults = stage.isFunction === true;
   }
 
   get channel(): Channel {
@@ -115,7 +118,7 @@ export class Link implements Context, TimerOwner {
     // This is `guard`, spelt out: every message passes here once for each handler.
     try {
       const result = reader.#onRead?.call(reader.handler, message, reader);
-      if (result !== undefined) reader.#watchRead(result);
+      if (result !== undefined) reader.#watchRead(result, message);
     } catch (thrown) {
       reader.#fail(thrown);
     }
@@ -377,7 +380,7 @@ export class Link implements Context, TimerOwner {
       if (arrival !== 'end' && this.#host.work.reads > 0) this.#host.life.dropLate();
     } else if (arrival !== 'end') {
       if (isGone || !this.#onRead) this.emit(arrival.message);
-      else this.guard(() => this.#watchRead(this.handler.onRead?.(arrival.message, this)));
+      else this.guard(() => this.#watchRead(this.handler.onRead?.(arrival.message, this), arrival.message));
     } else if (isGone || !this.handler.onEnd) this.emitEnd();
     else this.guard(() => this.#watchEnd(this.handler.onEnd?.(this)));
   }
@@ -387,8 +390,22 @@ export class Link implements Context, TimerOwner {
     if (isPromise(result)) this.#track(result, 'reads', false, new Promises(this.#host.work));
   }
 
-  #watchRead(result: unknown): void {
-    if (isPromise(result)) this.#track(result, 'reads');
+  #watchRead(result: unknown, message: unknown): void {
+    if (!isPromise(result)) {
+      if (this.#checksResults) this.#checkResult(result, message);
+    } else if (!this.#checksResults) this.#track(result, 'reads');
+    else
+      this.#track(
+        result.then((value) => this.#checkResult(value, message)),
+        'reads',
+      );
+  }
+
+  /** A function that returns its reply, as a `DispatchHandler`'s does, would hang the peer with no word. */
+  #checkResult(result: unknown, message: unknown): void {
+    if (!this.#checksResults || !this.#host.mayBeReply(result, message) || !this.canWrite(result)) return;
+    this.#checksResults = false;
+    this.#host.report(returnedReply(this.name, result));
   }
 
   /** Counts a promise as work until it settles. */

@@ -12,9 +12,9 @@ import { CHANNEL_OPTIONS, type CommonChannelOptions, type Transport } from './tr
 /** Options of a pipeline that is used as a transform stream. */
 export interface TransformOptions<Direction extends 'decode' | 'encode' = 'decode' | 'encode'> {
   /** `'decode'`, the default, turns bytes into what leaves the last handler; `'encode'` turns messages into bytes. */
-  direction?: Direction;
+  direction?: Direction | undefined;
   /** Takes errors that skip one message and let the stream go on. Default: `console.error`. */
-  onError?: CommonChannelOptions['onError'];
+  onError?: CommonChannelOptions['onError'] | undefined;
 }
 
 const OPTIONS: Options<TransformOptions, 'onError'> = {

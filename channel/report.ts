@@ -1,6 +1,6 @@
 import { isBytes } from '../buffer/bytes.js';
 import type { Channel } from '../pipeline/channel.js';
-import { isCodecError, toError } from '../pipeline/codec-error.js';
+import { channelError, isCodecError, toError } from '../pipeline/codec-error.js';
 import { isPromise, kindOf } from '../pipeline/handler.js';
 import { escapeText, quote } from '../support/escape.js';
 import { show } from '../support/options.js';
@@ -10,6 +10,11 @@ export function describeMessage(message: unknown): string {
   if (typeof kind === 'string') return `a ${quote(kind)} message`;
   if (isBytes(message)) return 'a Uint8Array';
   return typeof message === 'string' ? 'a string' : show(message);
+}
+
+export function returnedReply(name: string, result: unknown): Error {
+  const text = `The handler ${quote(name)} returned ${describeMessage(result)}, which is not sent: pass it to ctx.write, or wrap the function in new DispatchHandler()`;
+  return channelError('channel.returned-reply', text);
 }
 
 /** Peers leave all the time, so a socket's own error of this kind is not worth the console. */

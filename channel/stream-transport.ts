@@ -16,19 +16,19 @@ import {
 /** Options of a channel on a connection. */
 export interface ChannelOptions extends CommonChannelOptions {
   /** While closing, how many milliseconds the peer may go without taking any output. Default 30 s. */
-  closeTimeout?: number;
+  closeTimeout?: number | undefined;
   /**
    * Without `allowHalfOpen`, how many milliseconds a connection whose peer has stopped sending may make no
    * progress. On a client it bounds only the wait for handlers' promises. Default 60 s.
    */
-  halfCloseTimeout?: number;
+  halfCloseTimeout?: number | undefined;
   /**
    * After the last output, how many milliseconds to wait for the peer to close too; and after a failure, for
    * the next of the handlers' promises. Default 2 s.
    */
-  lingerTimeout?: number;
+  lingerTimeout?: number | undefined;
   /** How many bytes to read and discard while waiting for the peer to close. Default 64 MiB. */
-  maxLingerBytes?: number;
+  maxLingerBytes?: number | undefined;
 }
 
 type Closing = Required<Omit<ChannelOptions, keyof CommonChannelOptions>>;

@@ -6,19 +6,19 @@ import type { AlarmClock } from './timers.js';
 /** Options of every channel. */
 export interface CommonChannelOptions {
   /** Pending output past this makes the channel unwritable. Default 64 KiB. */
-  highWaterMark?: number;
+  highWaterMark?: number | undefined;
   /** Pending output down to this makes it writable again. Default: half the high water mark. */
-  lowWaterMark?: number;
+  lowWaterMark?: number | undefined;
   /** A write when more than this is pending fails the channel. Default 1 GiB. */
-  maxPendingBytes?: number;
+  maxPendingBytes?: number | undefined;
   /** Whether to stop decoding and reading while the channel is unwritable. Default: only for `listen`. */
-  pauseWhileUnwritable?: boolean;
+  pauseWhileUnwritable?: boolean | undefined;
   /** Whether the channel stays open for writing after the end of input has passed every handler. Default false. */
-  allowHalfOpen?: boolean;
+  allowHalfOpen?: boolean | undefined;
   /** Destroys the channel when it aborts. */
-  signal?: AbortSignal;
+  signal?: AbortSignal | undefined;
   /** Takes what no handler took, with the handlers' names in `channel.pipeline`. Default: `console.error`. */
-  onError?: (error: Error, channel: Channel) => void;
+  onError?: ((error: Error, channel: Channel) => void) | undefined;
 }
 
 type Unset = 'lowWaterMark' | 'pauseWhileUnwritable' | 'signal' | 'onError';

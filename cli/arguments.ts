@@ -12,21 +12,22 @@ export function flagOf(option: string): string {
   return `--${option.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`)}`;
 }
 
-/** A delimiter as a shell can pass it: text, with \n, \r, \t, \0, \\ and \xHH for bytes. */
-function parseDelimiter(text: string): string | Uint8Array {
+/** Bytes as a shell can pass them: text, with \n, \r, \t, \0, \\ and \xHH for bytes. */
+function parseBytes(text: string): string | number[] {
   const bytes = Buffer.from(text)
     .toString('latin1')
     .replace(
       /\\(x[0-9a-fA-F]{2}|[nrt0\\])/g,
       (_, code: string) => ESCAPES[code] ?? String.fromCharCode(Number.parseInt(code.slice(1), 16)),
     );
-  return /[\x80-\xff]/.test(bytes) ? Buffer.from(bytes, 'latin1') : bytes;
+  // Unlike an array of bytes, a list of numbers can go into a fixture.
+  return /[\x80-\xff]/.test(bytes) ? [...Buffer.from(bytes, 'latin1')] : bytes;
 }
 
-function parseValue(name: string, rule: Option<unknown>, text: string): unknown {
+function parseValue(rule: Option<unknown>, text: string): unknown {
   if (rule.type === 'flag') return text === 'true' || text === 'false' ? text === 'true' : text;
   if (rule.type === 'list') return text.split(',').map((item) => item.trim().toUpperCase());
-  if (rule.type !== 'integer') return name === 'delimiter' ? parseDelimiter(text) : text;
+  if (rule.type !== 'integer') return rule.type === 'bytes' ? parseBytes(text) : text;
   const [, digits, unit = ''] = /^(-?\d+)([kmg]ib)?$/i.exec(text) ?? [];
   return Number(digits) * UNITS[unit.toLowerCase()];
 }
@@ -38,6 +39,7 @@ export function parseArguments(
 ): { operands: string[]; values: Record<string, unknown> } {
   const names = new Map(Object.keys(rules).map((name) => [flagOf(name), name]));
   const operands: string[] = [];
+  const given = new Map<string, unknown[]>();
   const values: Record<string, unknown> = {};
   for (let index = 0; index < words.length; index++) {
     const word = words[index];
@@ -59,9 +61,12 @@ export function parseArguments(
     const rule = rules[name];
     const text = attached ?? (rule.type === 'flag' ? String(names.has(flag)) : words[++index]);
     if (text === undefined) throw new UsageError(`${flag} needs a value`);
-    values[name] = parseValue(name, rule, text);
-    if (!rule.accepts(values[name]))
-      throw new UsageError(`${flag} must be ${rule.expected}, not ${quote(text)}`);
+    const value = parseValue(rule, text);
+    given.set(name, [...(given.get(name) ?? []), value]);
+    // A flag that is repeated makes a list, where its option takes one.
+    const all = given.get(name) as unknown[];
+    values[name] = all.length > 1 && rule.type === 'bytes' && rule.accepts(all) ? all : value;
+    if (!rule.accepts(value)) throw new UsageError(`${flag} must be ${rule.expected}, not ${quote(text)}`);
   }
   return { operands, values };
 }

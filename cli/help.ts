@@ -8,7 +8,8 @@ function describeFlag(name: string, rule: Option<unknown>): string {
   if (rule.type === 'list') return `${flag} A,B,...`;
   const choices = /^one of (.*)/.exec(rule.expected)?.[1].replace(/"/g, '').replace(/, /g, '|');
   const usage = `${flag} ${choices ?? (rule.type === 'integer' ? 'N' : 'TEXT')}`;
-  return `${usage.padEnd(36)}${isRequired(rule) ? 'required' : `default ${rule.fallback}`}`;
+  if (rule.fallback === undefined) return usage;
+  return `${usage.padEnd(35)} ${isRequired(rule) ? 'required' : `default ${rule.fallback}`}`;
 }
 
 function protocolFlags(): string {
@@ -39,7 +40,8 @@ resp, stomp or a framing. It listens on 127.0.0.1 unless given a host.
   --show-secrets     print passwords and cookies (a recording always has them)
   --max-shown N      as for decode
 
-Protocols and their flags. N may end in KiB, MiB or GiB.
+Protocols and their flags. N may end in KiB, MiB or GiB. TEXT may hold \r, \n,
+\t, \0 and \xHH, and --delimiter may be repeated.
 ${protocolFlags()}
 
 Examples:

@@ -154,8 +154,6 @@ export async function tap(words: readonly string[]): Promise<number> {
   if (own === undefined || to === undefined)
     throw new UsageError('tap needs --listen PORT and --to HOST:PORT');
   checkProtocolFlags(operands[0], options, PROTOCOLS[sides.client].options);
-  if (record !== undefined && options.delimiter instanceof Uint8Array)
-    throw new UsageError('--record needs a --delimiter that is ASCII');
   const converse = (observer: Observer): Conversation =>
     new Conversation(sides, options, record ? (maxRecorded as number) : 0, observer);
   asUsage(() => converse(printer(0, 0, true)));

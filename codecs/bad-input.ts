@@ -1,5 +1,6 @@
 import { LF } from '../buffer/ascii.js';
 import type { ByteBuffer } from '../buffer/byte-buffer.js';
+import { isBadData } from '../buffer/byte-reader.js';
 import { indexOfByte } from '../buffer/bytes.js';
 import { startsTlsRecord } from '../buffer/sniff.js';
 import { type CodecError, malformed } from '../pipeline/codec-error.js';
@@ -9,6 +10,14 @@ import { quote } from '../support/escape.js';
 export function tlsHint(bytes: Uint8Array, start: number): string {
   const first = bytes.subarray(start, start + 5);
   return first.length >= 3 && startsTlsRecord(first) !== false ? ' (it looks like a TLS record)' : '';
+}
+
+/** In a decoder, reading past the end of a buffer means that the peer's message is too short. */
+export function blameInput(error: unknown, name: string): unknown {
+  if (!isBadData(error)) return error;
+  return malformed('decoder.overrun', `${name} read past the end of a message: ${error.message}`, {
+    cause: error,
+  });
 }
 
 /** An error that quotes the input from `at` to the end of its line. */

@@ -4,6 +4,7 @@ import { truncated } from '../pipeline/codec-error.js';
 import type { AnyFlow, Flow } from '../pipeline/flow.js';
 import { type Context, Handler, refusePromise } from '../pipeline/handler.js';
 import { count } from '../support/escape.js';
+import { blameInput } from './bad-input.js';
 import { Cumulation } from './cumulation.js';
 
 //   decoding --- input ends ---> ending --- all is decoded ---> ended
@@ -29,6 +30,7 @@ type State = 'decoding' | 'ending' | 'discarding' | 'ended';
 export abstract class ByteToMessageDecoder<Emits = unknown, Outbound extends AnyFlow = never> extends Handler<
   Flow<Uint8Array, Emits> | Outbound
 > {
+  override readonly sharable: boolean = false;
   readonly #unread = new Cumulation();
   #state: State = 'decoding';
   #isRunning = false;
@@ -129,7 +131,7 @@ export abstract class ByteToMessageDecoder<Emits = unknown, Outbound extends Any
     } catch (error) {
       const isEnding = this.#state === 'ending';
       this.#state = 'discarding';
-      this.fail(error, ctx);
+      this.fail(blameInput(error, ctx.name), ctx);
       this.#unread.takeAll();
       if (isEnding) this.#end(ctx);
     } finally {

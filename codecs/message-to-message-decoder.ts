@@ -1,6 +1,7 @@
 import { isCodecError } from '../pipeline/codec-error.js';
 import type { Flow } from '../pipeline/flow.js';
 import { type Context, Handler, isPromise } from '../pipeline/handler.js';
+import { blameInput } from './bad-input.js';
 
 /**
  * The base of decoders that turn messages into other messages.
@@ -41,7 +42,8 @@ export abstract class MessageToMessageDecoder<Reads = unknown, Emits = unknown> 
     return undefined;
   }
 
-  #fail(error: unknown, ctx: Context): void {
+  #fail(thrown: unknown, ctx: Context): void {
+    const error = blameInput(thrown, ctx.name);
     this.#isDiscarding = isCodecError(error) && !error.recoverable && !this.sharable;
     ctx.emitError(error);
   }

@@ -45,6 +45,7 @@ export function writeBuilt(built: Built, ctx: Context): void {
 
 /** The base of the built-in encoders. */
 export abstract class WireEncoder<Takes> extends MessageToByteEncoder<Takes> {
+  override readonly sharable: boolean = false;
   /** @internal */
   protected abstract build(message: Takes): Built;
 

@@ -24,16 +24,20 @@ export interface DispatchHandlerOptions<Request = unknown, Reply = unknown, Fail
    * passed on, and the codec's rules give the reply: for HTTP, a 500. It also answers a request that was skipped as too long, for which
    * `request` is undefined.
    */
-  failureReply?(error: Error, request: Request | undefined): Failure | undefined;
+  failureReply?:
+    | { method(error: Error, request: Request | undefined): Failure | undefined }['method']
+    | undefined;
   /** Whether to close the connection after this reply. */
-  closeAfter?(reply: Reply | Failure | undefined, request: Request): boolean;
+  closeAfter?:
+    | { method(reply: Reply | Failure | undefined, request: Request): boolean }['method']
+    | undefined;
   /** Closes a connection that has had no input, and no request under way, for this many milliseconds. Default 0, which is never. */
-  idleTimeout?: number;
+  idleTimeout?: number | undefined;
   /**
    * Whether `signal` aborts when the peer stops sending, which is all that TCP shows of most peers that
    * leave. A reply that is still returned is still sent. Default true.
    */
-  abortOnHalfClose?: boolean;
+  abortOnHalfClose?: boolean | undefined;
 }
 
 const OPTIONS: Options<DispatchHandlerOptions, 'failureReply' | 'closeAfter'> = {

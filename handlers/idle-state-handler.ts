@@ -5,11 +5,11 @@ import { milliseconds, type Options, readOptions } from '../support/options.js';
 /** Options of `IdleStateHandler`, in milliseconds. The default, 0, turns one off. */
 export interface IdleStateHandlerOptions {
   /** With no bytes from the peer. */
-  readTimeout?: number;
+  readTimeout?: number | undefined;
   /** With no write through this handler. */
-  writeTimeout?: number;
+  writeTimeout?: number | undefined;
   /** With neither. */
-  bothTimeout?: number;
+  bothTimeout?: number | undefined;
 }
 
 /** What `IdleStateHandler` emits, again after each further timeout. */
@@ -60,6 +60,7 @@ class IdleWatch {
  */
 export class IdleStateHandler extends Handler {
   override readonly name: string = 'IdleStateHandler';
+  override readonly sharable: boolean = false;
   readonly #settings: Required<IdleStateHandlerOptions>;
   #watches: Record<IdleEvent['state'], IdleWatch> | undefined;
 

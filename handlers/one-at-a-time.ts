@@ -6,6 +6,7 @@ import { type ChannelEvent, type Context, Handler } from '../pipeline/handler.js
  * message, an error, the end of input and a shutdown all wait their turn.
  */
 export abstract class OneAtATime<F extends AnyFlow> extends Handler<F> {
+  override readonly sharable: boolean = false;
   /** @internal */
   protected hasWaitingRequest = false;
   #isBusy = false;

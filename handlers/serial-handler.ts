@@ -6,9 +6,9 @@ import { isReply, OneAtATime } from './one-at-a-time.js';
 /** Options of `SerialHandler`. */
 export interface SerialHandlerOptions {
   /** Whether an inbound message gets a reply. Default: as the codec's rules say, and otherwise all do. */
-  expectsReply?(request: unknown): boolean;
+  expectsReply?: { method(request: unknown): boolean }['method'] | undefined;
   /** Whether a written message, or head, is the reply. Default: as the codec's rules say, and otherwise all are. */
-  isReply?(message: unknown): boolean;
+  isReply?: { method(message: unknown): boolean }['method'] | undefined;
 }
 
 const OPTIONS: Options<SerialHandlerOptions, keyof SerialHandlerOptions> = {

@@ -15,11 +15,11 @@ import { integer, milliseconds, type Options, readOptions } from '../support/opt
 /** Options of `StompHeartBeatHandler`. The intervals go into a CONNECT or CONNECTED that has no heart-beat header. */
 export interface StompHeartBeatHandlerOptions {
   /** The shortest interval, in milliseconds, at which this side can send; 0 if it cannot. Default 10 s. */
-  sendInterval?: number;
+  sendInterval?: number | undefined;
   /** The interval at which it wants to hear from the peer; 0 if it does not. Default 10 s. */
-  receiveInterval?: number;
+  receiveInterval?: number | undefined;
   /** After this many agreed intervals of silence the channel fails. Default 2. */
-  tolerance?: number;
+  tolerance?: number | undefined;
 }
 
 const OPTIONS: Options<StompHeartBeatHandlerOptions> = {
@@ -59,6 +59,7 @@ function agree(can: number, wants: number): number {
  */
 export class StompHeartBeatHandler extends Handler<Flow<never, never, never, StompHeartBeat>> {
   override readonly name: string = 'StompHeartBeatHandler';
+  override readonly sharable: boolean = false;
   readonly #settings: Required<StompHeartBeatHandlerOptions>;
   #ours: Offer | undefined;
   #theirs: Offer | undefined;

@@ -2,11 +2,11 @@ import { integer, type Options, optional, withoutDefault } from '../support/opti
 
 /** Where to listen or connect: a port and a host, or a path. */
 export interface AddressOptions {
-  port?: number;
+  port?: number | undefined;
   /** Default `'127.0.0.1'`. */
-  host?: string;
+  host?: string | undefined;
   /** A Unix socket or a Windows pipe. */
-  path?: string;
+  path?: string | undefined;
 }
 
 const LOOPBACK = '127.0.0.1';

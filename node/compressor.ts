@@ -25,9 +25,9 @@ import { type ContentCoding, chooseCoding, isCompressible, withCoding, withVary 
 /** Options of `HttpCompressor`. */
 export interface HttpCompressorOptions {
   /** Bodies known to be shorter than this are sent as they are. Default 1 KiB. */
-  minLength?: number;
+  minLength?: number | undefined;
   /** What to offer, the most preferred first. Default `['br', 'gzip', 'deflate']`. */
-  codings?: readonly ContentCoding[];
+  codings?: readonly ContentCoding[] | undefined;
 }
 
 const ALL_CODINGS: readonly ContentCoding[] = ['br', 'gzip', 'deflate'];
@@ -114,6 +114,7 @@ function withoutBody(
  */
 export class HttpCompressor extends Handler<Flow<never, never, never, HttpResponse>> {
   override readonly name: string = 'HttpCompressor';
+  override readonly sharable: boolean = false;
   readonly #settings: Required<HttpCompressorOptions>;
   readonly #requests = new Queue<{ method: string; coding: ContentCoding | undefined }>();
   /** zlib is asynchronous, so while it works all later output waits here, in order. */

@@ -13,11 +13,11 @@ import { SOCKET_OPTIONS, type SocketOptions, TCP_OPTIONS, withBudget } from './l
 /** Options of `connect`. Its `signal` stops the attempt, and later destroys the channel. */
 export interface ConnectOptions extends AddressOptions, SocketOptions {
   /** In milliseconds. Default 30 s. */
-  connectTimeout?: number;
+  connectTimeout?: number | undefined;
   /** True, or the options of `tls.connect`. The server's certificate is verified unless they say otherwise. */
-  tls?: boolean | TlsConnectionOptions;
+  tls?: boolean | TlsConnectionOptions | undefined;
   /** In milliseconds. Default 10 s. */
-  handshakeTimeout?: number;
+  handshakeTimeout?: number | undefined;
 }
 
 const OPTIONS = {

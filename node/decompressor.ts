@@ -12,11 +12,11 @@ import { CodedBody, canInflate } from './coded-body.js';
 /** Options of `HttpDecompressor`. */
 export interface HttpDecompressorOptions {
   /** The most bytes that one body may inflate to. Default 8 MiB. */
-  maxContentLength?: number;
+  maxContentLength?: number | undefined;
   /** The most bytes that it may have before that. Default: twice `maxContentLength`, and 64 KiB more. */
-  maxCompressedLength?: number;
+  maxCompressedLength?: number | undefined;
   /** Whether a response may lack the trailer of its gzip or deflate stream. Default false. */
-  lenient?: boolean;
+  lenient?: boolean | undefined;
 }
 
 const OPTIONS: Options<HttpDecompressorOptions, 'maxCompressedLength'> = {
@@ -40,6 +40,7 @@ interface Inflation {
  */
 export class HttpDecompressor extends Handler<Flow<HttpContent, HttpContent>> {
   override readonly name: string = 'HttpDecompressor';
+  override readonly sharable: boolean = false;
   readonly #limit: number;
   readonly #compressedLimit: number;
   readonly #isLenient: boolean;

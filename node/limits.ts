@@ -15,9 +15,9 @@ export interface SocketOptions extends ChannelOptions {
    * holds most fails. Channels that are given none share one bound: half of V8's heap limit, or a third if that
    * is under 1 GiB.
    */
-  maxHeldBytes?: number;
+  maxHeldBytes?: number | undefined;
   /** How many milliseconds a peer may send nothing inside a message. Default 0, which is for ever. */
-  messageTimeout?: number;
+  messageTimeout?: number | undefined;
 }
 
 export const SOCKET_OPTIONS = {

@@ -32,22 +32,22 @@ export interface ListenOptions<Reads = unknown, Writes = unknown>
   extends AddressOptions,
     Omit<SocketOptions, 'onError'> {
   /** Connections past this many are dropped as they arrive, and reported. Default 10,000. */
-  maxConnections?: number;
+  maxConnections?: number | undefined;
   /** The options of `tls.createServer`. */
-  tls?: TlsOptions;
+  tls?: TlsOptions | undefined;
   /** For a TLS handshake, and for a PROXY header, in milliseconds. Default 10 s. */
-  handshakeTimeout?: number;
+  handshakeTimeout?: number | undefined;
   /** With `tls`, whether to also serve clients whose first bytes are not a TLS record. Default false. */
-  allowPlaintext?: boolean;
+  allowPlaintext?: boolean | undefined;
   /**
    * Whether each connection starts with a PROXY header, version 1 or 2, which sets the channel's addresses. Let only
    * the proxy reach such a server, since anyone can write one. Default false.
    */
-  proxyProtocol?: boolean;
+  proxyProtocol?: boolean | undefined;
   /** Gets each channel before its first read. With it, messages that no handler takes wait for a loop. */
-  onConnection?: (channel: SocketChannel<Reads, Writes>) => unknown;
+  onConnection?: ((channel: SocketChannel<Reads, Writes>) => unknown) | undefined;
   /** Takes what no handler took, and failures before there is a channel. Default: `console.error`. */
-  onError?: (error: Error, channel: Channel | undefined) => void;
+  onError?: ((error: Error, channel: Channel | undefined) => void) | undefined;
 }
 
 /** A listening server. */
@@ -61,7 +61,7 @@ export interface Server {
    * has read is delivered and answered. Those still open after `timeout` milliseconds (default 10 s) are
    * destroyed, and what they held is reported.
    */
-  close(options?: { timeout?: number }): Promise<void>;
+  close(options?: { timeout?: number | undefined }): Promise<void>;
   /** Renews the certificate for new connections. What the options leave out stays as it was. */
   setSecureContext(options: SecureContextOptions): void;
 }

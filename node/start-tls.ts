@@ -9,11 +9,11 @@ import { clientHandshake, HANDSHAKE_TIMEOUT, handshakeTimedOut, isObject, TlsAcc
 
 /** Options of `startTls`: which side this is, with the options of `tls.connect` or `tls.createServer`. */
 export type StartTlsOptions = (
-  | { role: 'client'; tls?: ConnectionOptions }
+  | { role: 'client'; tls?: ConnectionOptions | undefined }
   | { role: 'server'; tls: TlsOptions }
 ) & {
   /** In milliseconds. Default 10 s. */
-  handshakeTimeout?: number;
+  handshakeTimeout?: number | undefined;
 };
 
 const OPTIONS = {

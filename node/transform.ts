@@ -1,4 +1,5 @@
 import { Transform } from 'node:stream';
+import { asBytes } from '../buffer/bytes.js';
 import { Pipe, type TransformOptions } from '../channel/pipe.js';
 import type { PipelineOf } from '../pipeline/pipeline.js';
 
@@ -35,6 +36,12 @@ export function toNodeTransform(source: PipelineOf, options?: TransformOptions):
       callback(error);
     },
   });
+  // Node takes no ArrayBuffer, and before version 22 no view but a Uint8Array.
+  for (const method of pipe.isDecoding ? (['write', 'end'] as const) : []) {
+    const original = transform[method] as (...given: unknown[]) => never;
+    transform[method] = (chunk?: unknown, ...rest: unknown[]) =>
+      original.call(transform, asBytes(chunk) ?? chunk, ...rest);
+  }
   // Transform's own ending would end the readable side before the pipeline has drained.
   transform._final = (callback) => {
     pipe.endInput();

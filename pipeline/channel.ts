@@ -1,4 +1,4 @@
-import type { AnyFlow } from './flow.js';
+import type { AnyFlow, Writable } from './flow.js';
 import type { ChannelEvent, Handler, HandlerFunction } from './handler.js';
 import type { Clock } from './timer.js';
 
@@ -38,9 +38,9 @@ export interface Channel<Reads = unknown, Writes = unknown> extends AsyncIterabl
   readonly closed: Promise<Error | undefined>;
 
   /** Writes through the whole pipeline, and throws if an encoder refuses. After closing it does nothing. */
-  write(message: Writes): void;
+  write(message: Writable<Writes>): void;
   /** Writes, then waits until the channel is writable. Rejects if it is closed, or closes first. */
-  send(message: Writes): Promise<void>;
+  send(message: Writable<Writes>): Promise<void>;
   /** Resolves when the channel is writable. Rejects if it is closed, or closes first. */
   whenWritable(): Promise<void>;
   /** Sends an event through the whole pipeline. */
@@ -61,11 +61,11 @@ export interface Channel<Reads = unknown, Writes = unknown> extends AsyncIterabl
 export type AnyHandler = Handler<AnyFlow> | HandlerFunction<never>;
 
 /** One line of `pipeline.describe()`. */
-export interface HandlerDescription {
+export type HandlerDescription = {
   readonly name: string;
   /** Bytes buffered by the handler or waiting for it, in either direction. */
   readonly heldBytes: number;
-}
+};
 
 /** The handlers of an open channel. Where a method takes a `target`, that is a handler or its name. */
 export interface LivePipeline {

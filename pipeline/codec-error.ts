@@ -10,13 +10,13 @@ export interface CodecErrorInit {
   /** What was found and what was expected. */
   message: string;
   /** Leave it out in a decoder or aggregator, and the pipeline fills in how far decoding has come. */
-  offset?: number;
-  status?: number;
-  option?: string;
-  recoverable?: boolean;
+  offset?: number | undefined;
+  status?: number | undefined;
+  option?: string | undefined;
+  recoverable?: boolean | undefined;
   /** What is known of the message that was skipped, such as its head. */
-  skipped?: unknown;
-  cause?: unknown;
+  skipped?: unknown | undefined;
+  cause?: unknown | undefined;
 }
 
 /**

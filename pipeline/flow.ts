@@ -23,6 +23,19 @@ export interface NoEncoder<Writes, Encodable> {
   readonly 'nothing before this handler encodes what it writes': { writes: Writes; encodable: Encodable };
 }
 
+/** The protocols, by the start of their kinds, that have messages among these. */
+type ProtocolsOf<Messages, Suffix extends string = string> = Messages extends {
+  readonly kind: `${infer Name}.${Suffix}`;
+}
+  ? Name
+  : never;
+
+/** A handler that is given the parts of the protocol whose whole messages it reads lacks an aggregator. */
+type Misplaced<Needs, Gets> =
+  IsNever<Extract<ProtocolsOf<Gets, 'content'>, ProtocolsOf<Needs>>> extends true
+    ? WrongOrder<Needs, Gets>
+    : NeedsAggregator<Gets>;
+
 /** Compile error: `Parts` reach a handler that takes whole messages. */
 export interface NeedsAggregator<Parts> {
   readonly 'add an aggregator before this handler': { gets: Parts };
@@ -46,8 +59,14 @@ type Fed<R, F extends AnyFlow> = F extends unknown
     : F
   : never;
 
+type Loose<Value> = Value extends Uint8Array ? Uint8Array : Value;
+
+/** A message as it can be written: its bytes may lie in any kind of buffer. */
+export type Writable<W> =
+  W | (W extends { readonly kind: string } ? { [Field in keyof W]: Loose<W[Field]> } : never);
+
 /** A literal that a `DispatchHandler` returns is `const`, to keep its `kind`, which makes its arrays read-only too. */
-type AsConst<W> = { [Field in keyof W]: W[Field] extends (infer Item)[] ? readonly Item[] : W[Field] };
+type AsConst<W> = { [Field in keyof W]: W[Field] extends (infer Item)[] ? readonly Item[] : Loose<W[Field]> };
 
 type Unwritable<W, Writes> = unknown extends Writes ? never : Exclude<Writes, W | AsConst<W>>;
 
@@ -60,11 +79,11 @@ type CheckFlow<R, W, F extends AnyFlow> =
   IsNever<Refused<R, F>> extends false
     ? NeedsAggregator<Refused<R, F>>
     : [IsNever<F['reads']>, IsNever<Fed<R, F>>] extends [false, true]
-      ? WrongOrder<F['reads'], R>
+      ? Misplaced<F['reads'], R>
       : CheckWrites<W, F>;
 
 /** For a function, or a handler made from one: all that arrives is given to it. */
-type CheckTakesAll<R, Message, Otherwise> = [R] extends [Message] ? Otherwise : WrongOrder<Message, R>;
+type CheckTakesAll<R, Message, Otherwise> = [R] extends [Message] ? Otherwise : Misplaced<Message, R>;
 
 /** `unknown` if handler `H` fits where `R` arrives and `W` can be written, and otherwise the mistake. */
 export type Fit<R, W, H> = H extends (message: infer Message, ...rest: never[]) => unknown
@@ -84,4 +103,10 @@ export type NextReads<R, H> = H extends (...parameters: never[]) => unknown
   : Exclude<R, FlowOf<H>['reads']> | Emitted<R, FlowOf<H>>;
 
 // The `infer` makes compile errors show the union itself, not this type's name.
-export type NextWrites<W, H> = [W | FlowOf<H>['takes']] extends [infer Writable] ? Writable : never;
+export type NextWrites<W, H> = [W | FlowOf<H>['takes']] extends [infer Joined] ? Joined : never;
+
+type Mistake = WrongOrder<unknown, unknown> | NoEncoder<unknown, unknown> | NeedsAggregator<unknown>;
+
+/** The mistake alone if there is one, so that a compile error says it at once. */
+export type Unless<Outcome, Accepted> =
+  IsNever<Extract<Outcome, Mistake>> extends true ? Accepted : Extract<Outcome, Mistake>;

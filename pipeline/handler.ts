@@ -1,5 +1,5 @@
 import type { Channel, LivePipeline } from './channel.js';
-import type { AnyFlow, Flow } from './flow.js';
+import type { AnyFlow, Flow, Writable } from './flow.js';
 import type { ProtocolRules } from './protocol-rules.js';
 import type { Timer } from './timer.js';
 
@@ -37,7 +37,7 @@ export interface Context<Emits = unknown, Writes = unknown> {
   emitEnd(): void;
 
   /** Passes a message to the encoders before this handler, and throws if one refuses it. */
-  write(message: Writes): void;
+  write(message: Writable<Writes>): void;
   /**
    * Writes part of an array that holds other connections' bytes too, and is never overwritten. It goes straight to
    * a socket, and anything else gets a copy.
@@ -103,7 +103,7 @@ export abstract class Handler<F extends AnyFlow = Flow> {
 export interface Handler<F extends AnyFlow = Flow> {
   /** The name in a pipeline when `add` is given none. Without it, the name of the class. */
   readonly name?: string;
-  /** True if the handler keeps no state for a connection, so that one instance may serve many. */
+  /** True if the handler keeps no state for a connection, so that one instance may serve many. False says that it cannot. */
   readonly sharable?: boolean;
   /** In a codec, what the handlers after it need to know of its protocol. */
   readonly protocolRules?: ProtocolRules;

@@ -1,12 +1,14 @@
 import { quote } from '../support/escape.js';
 import { show } from '../support/options.js';
 import type { AnyHandler } from './channel.js';
-import type { AnyFlow, Fit, NextReads, NextWrites } from './flow.js';
+import type { AnyFlow, Fit, NextReads, NextWrites, Unless, Writable } from './flow.js';
 import type { Handler, HandlerFunction } from './handler.js';
 
 export interface Stage {
   readonly handler: Handler<AnyFlow>;
   readonly name: string;
+  /** Whether it was given as a function. */
+  readonly isFunction?: boolean;
 }
 
 const used = /* @__PURE__ */ new WeakSet<object>();
@@ -38,11 +40,12 @@ export function toStage(given: AnyHandler, name: string | undefined, taken: read
   for (let copy = 2; taken.includes(unique); copy++) unique = `${base}#${copy}`;
   if (!handler.sharable) {
     if (used.has(handler)) {
-      throw new Error(`${base} was added before: make a new one for each place, or mark it sharable: true`);
+      const advice = handler.sharable === false ? '' : ', or mark it sharable: true if it keeps no state';
+      throw new Error(`${base} was added before: make a new one for each place${advice}`);
     }
     used.add(handler);
   }
-  return { handler, name: unique };
+  return { handler, name: unique, isFunction: typeof given === 'function' };
 }
 
 /**
@@ -57,11 +60,13 @@ export class Pipeline<Reads = Uint8Array, Writes = Uint8Array> {
 
   /** Appends a handler. One that does not fit its place is a compile error that names the mistake. */
   add<H extends Handler<AnyFlow>>(
-    handler:
+    handler: Unless<
+      Fit<Reads, Writes, H>,
       | (H & Fit<Reads, Writes, H>)
       | HandlerFunction<Reads, Writes>
       // A DispatchHandler infers its request type from this member.
-      | { readonly dispatches: (request: Reads) => Writes; readonly flow?: never },
+      | { readonly dispatches: (request: Reads) => Writable<Writes>; readonly flow?: never }
+    >,
     name?: string,
   ): Pipeline<NextReads<Reads, H>, NextWrites<Writes, H>> {
     if (this.#isTaken) throw new Error('This pipeline is on a channel: change it through channel.pipeline');

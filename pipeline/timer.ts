@@ -1,8 +1,8 @@
 /** A channel's time. `EmbeddedChannel` has one that tests advance. */
-export interface Clock {
+export type Clock = {
   /** Milliseconds since some fixed moment. */
   now(): number;
-}
+};
 
 /** A deadline that is cheap to move. */
 export interface Timer {

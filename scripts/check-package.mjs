@@ -1,7 +1,7 @@
 // Checks the package as users get it: linted, then installed outside the checkout from a tarball and from git.
 import { deepStrictEqual } from 'node:assert';
 import { execFileSync } from 'node:child_process';
-import { mkdirSync, mkdtempSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
+import { cpSync, mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
@@ -45,6 +45,24 @@ function checkInstall(folder, source) {
   );
 }
 
+/** Compiles a library that uses the installed package, with the settings that libraries have. */
+function checkTypes(folder) {
+  mkdirSync(join(folder, 'node_modules/@types'));
+  for (const name of ['@types/node', 'undici-types', 'fast-check', 'pure-rand'])
+    cpSync(`node_modules/${name}`, join(folder, 'node_modules', name), { recursive: true });
+  const source = readFileSync('test/package/consumer.ts', 'utf8');
+  writeFileSync(join(folder, 'consumer.mts'), source);
+  // CommonJS has no await at the top.
+  writeFileSync(join(folder, 'consumer.cts'), source.replace(/await (.*);/, '$1 as unknown as fw.Channel;'));
+  const flags =
+    '--strict --declaration --exactOptionalPropertyTypes --module nodenext --target es2022 --lib es2023,dom --types node --outDir out';
+  run(resolve('node_modules/.bin/tsc'), [...flags.split(' '), 'consumer.mts', 'consumer.cts'], {
+    cwd: folder,
+    stdio: 'inherit',
+  });
+  console.log('Its types work with declarations, the DOM library and exact optional properties.');
+}
+
 const scratch = mkdtempSync(join(tmpdir(), 'framewright-package-'));
 try {
   run('npm', ['pack', '--loglevel=error', '--pack-destination', scratch]);
@@ -52,6 +70,7 @@ try {
   run('npx', ['publint', '--strict', tarball], { stdio: 'inherit' });
   run('npx', ['attw', '--profile', 'node16', '--format', 'ascii', tarball], { stdio: 'inherit' });
   checkInstall(join(scratch, 'from-tarball'), tarball);
+  checkTypes(join(scratch, 'from-tarball'));
   checkInstall(
     join(scratch, 'from-git'),
     `git+${pathToFileURL(resolve('.'))}#${run('git', ['rev-parse', 'HEAD']).trim()}`,

@@ -2,7 +2,7 @@ import { quote } from './escape.js';
 
 /** What one option accepts. The command line builds its flags from these too. */
 export interface Option<Value> {
-  readonly type: 'integer' | 'flag' | 'text' | 'list' | 'other';
+  readonly type: 'integer' | 'flag' | 'text' | 'bytes' | 'list' | 'other';
   readonly expected: string;
   readonly fallback: Value;
   accepts(value: unknown): boolean;

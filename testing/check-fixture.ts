@@ -11,7 +11,7 @@ import { isRecordType } from './records.js';
 /** How fixtures are run. */
 export interface FixtureOptions {
   /** Makes the pipeline under test, from a fixture's `options`. Default: the built-in one that the fixture names. */
-  pipeline?: PipelineFactory;
+  pipeline?: PipelineFactory | undefined;
 }
 
 export const FIXTURE_OPTIONS: Options<FixtureOptions, 'pipeline'> = { pipeline: callback() };

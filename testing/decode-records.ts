@@ -1,4 +1,4 @@
-import { isBytes } from '../buffer/bytes.js';
+import { asBytes } from '../buffer/bytes.js';
 import { EmbeddedChannel } from '../channel/embedded-channel.js';
 import { type CodecError, isCodecError } from '../pipeline/codec-error.js';
 import type { PipelineOf } from '../pipeline/pipeline.js';
@@ -8,10 +8,10 @@ import { type CodecOptions, makePipeline, type PipelineFactory, type ProtocolNam
 import { type MessageRecord, toRecord } from './records.js';
 
 /** All that a stream decoded to. */
-export interface Decoded {
+export type Decoded = {
   readonly records: MessageRecord[];
   readonly errors: CodecError[];
-}
+};
 
 /** A pipeline on an `EmbeddedChannel`, with what leaves it recorded at the moment of delivery. */
 export class Recorder implements Decoded {
@@ -55,13 +55,13 @@ export class Recorder implements Decoded {
  */
 export function decodeRecords(
   protocol: ProtocolName | PipelineFactory,
-  reads: Iterable<Uint8Array | ByteString>,
+  reads: Iterable<ArrayBufferLike | ArrayBufferView | ByteString>,
   options?: CodecOptions,
 ): Decoded {
-  if (isBytes(reads) || typeof reads === 'string')
+  if (asBytes(reads) || typeof reads === 'string')
     throw new TypeError(`decodeRecords takes a list of reads, not ${show(reads)}: put it in [ ]`);
   const { channel, records, errors } = new Recorder(makePipeline(protocol, options));
-  for (const read of reads) channel.writeInbound(isBytes(read) ? read : fromByteString(read));
+  for (const read of reads) channel.writeInbound(asBytes(read) ?? fromByteString(read as ByteString));
   channel.finish();
   return { records, errors };
 }

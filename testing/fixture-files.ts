@@ -72,7 +72,7 @@ export function updateFixtures(file: string | URL, options?: FixtureOptions): st
 export function testFixtures(
   file: string | URL,
   test: (name: string, run: () => void) => unknown,
-  options?: FixtureOptions & { update?: boolean },
+  options?: FixtureOptions & { update?: boolean | undefined },
 ): void {
   const rules = { ...FIXTURE_OPTIONS, update: flag(process.env.FRAMEWRIGHT_UPDATE === '1') };
   const { pipeline, update } = readOptions('testFixtures', rules, options);

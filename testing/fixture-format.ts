@@ -9,18 +9,18 @@ import { isRecordType, type MessageRecord } from './records.js';
 /** One golden case: a line of a fixture file, in format version 1. */
 export interface Fixture {
   /** The format's version. A line without one is version 1. */
-  version?: 1;
+  version?: 1 | undefined;
   name: string;
   /** A built-in protocol, or any name for one of your own. */
   protocol: string;
-  options?: CodecOptions;
+  options?: CodecOptions | undefined;
   /** One character, U+0000 to U+00FF, for each byte. */
   input: ByteString;
   /** Every whole message that is delivered. Leave it out to have it recorded. */
-  expect?: MessageRecord[];
+  expect?: MessageRecord[] | undefined;
   /** The kind of the first error. */
-  error?: CodecErrorKind;
-  why?: string;
+  error?: CodecErrorKind | undefined;
+  why?: string | undefined;
 }
 
 const isObject = (value: unknown): boolean =>

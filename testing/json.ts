@@ -2,6 +2,7 @@ import { isBytes } from '../buffer/bytes.js';
 import { readLatin1 } from '../buffer/text.js';
 import { fromByteString } from './byte-string.js';
 
+/** What the record of any other message holds. */
 export type Json = null | boolean | number | string | Json[] | { [name: string]: Json };
 
 function hasAccessors(value: object): boolean {

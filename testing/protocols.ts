@@ -6,6 +6,7 @@ import { StompSubframeAggregator } from '../aggregators/stomp-subframe-aggregato
 import {
   DELIMITER_DECODER_OPTIONS,
   DelimiterBasedFrameDecoder,
+  LINE_DECODER_OPTIONS,
   LineBasedFrameDecoder,
 } from '../codecs/framing/delimited.js';
 import { FIXED_LENGTH_OPTIONS, FixedLengthFrameDecoder } from '../codecs/framing/fixed-length.js';
@@ -94,7 +95,7 @@ export const PROTOCOLS: Readonly<Record<ProtocolName, Protocol>> = {
   ),
   'length-field': protocol(stage(LengthFieldBasedFrameDecoder, LENGTH_FIELD_DECODER_OPTIONS)),
   varint: protocol(stage(VarintFrameDecoder, FRAME_LIMIT)),
-  line: protocol(stage(LineBasedFrameDecoder, FRAME_LIMIT)),
+  line: protocol(stage(LineBasedFrameDecoder, LINE_DECODER_OPTIONS)),
   delimiter: protocol(stage(DelimiterBasedFrameDecoder, DELIMITER_DECODER_OPTIONS)),
   'fixed-length': protocol(stage(FixedLengthFrameDecoder, FIXED_LENGTH_OPTIONS)),
 };

@@ -14,13 +14,14 @@ import { fromJson, type Json, toJson } from './json.js';
 type Pairs = [name: string, value: string][];
 type Entries = [key: RedisRecord, value: RedisRecord][];
 
-interface HttpRecord {
+type HttpRecord = {
   version: string;
   headers: Pairs;
   body: ByteString;
   trailers: Pairs;
-}
+};
 
+/** The record of a RESP value. */
 export type RedisRecord = { attributes?: Entries } & (
   | { type: 'simple' | 'error' | 'bulk-error' | 'integer' | 'bignum' | 'double' | 'bulk'; value: string }
   | { type: 'boolean'; value: boolean }

@@ -1,70 +1,97 @@
 import { CR, LF } from '../../buffer/ascii.js';
 import type { ByteBuffer } from '../../buffer/byte-buffer.js';
-import { compareBytes, concat, indexOfByte, indexOfBytes, isBytes } from '../../buffer/bytes.js';
-import { toBytes } from '../../buffer/text.js';
+import { concat, indexOfByte } from '../../buffer/bytes.js';
 import { malformed } from '../../pipeline/codec-error.js';
 import type { Context } from '../../pipeline/handler.js';
 import { quote } from '../../support/escape.js';
-import { type Option, type Options, oneOf, optional, readOptions, required } from '../../support/options.js';
+import {
+  flag,
+  type Option,
+  type Options,
+  oneOf,
+  optional,
+  readOptions,
+  required,
+} from '../../support/options.js';
 import { ByteToMessageDecoder } from '../byte-to-message-decoder.js';
 import { type Built, wire } from '../wire.js';
+import { Delimiters } from './delimiters.js';
 import {
-  FRAME_LIMIT,
   type FrameDecoderOptions,
   FrameEncoder,
   frameTooLong,
   frameTruncated,
+  hasMarkAt,
+  isMark,
+  MARK,
   MAX_FRAME_LENGTH,
+  Magic,
+  type Mark,
+  markBytes,
 } from './frame.js';
 
 /** Options of `DelimiterFrameEncoder`. */
 export interface DelimiterOptions {
-  /** What ends each frame: bytes, or text as UTF-8. */
-  delimiter: string | Uint8Array;
+  /** What ends each frame: bytes, or text as UTF-8. Of several, the first to come ends it, and the encoder writes the first. */
+  delimiter: Mark | readonly Mark[];
+  /** What each frame starts with. The decoder drops it, and after noise goes on at the next; the encoder writes it. */
+  magic?: Mark | undefined;
+}
+
+/** Options of `LineBasedFrameDecoder`. */
+export interface LineDecoderOptions extends FrameDecoderOptions {
+  /** Whether each frame ends in its delimiter, which is otherwise dropped. Default false. */
+  keepDelimiter?: boolean | undefined;
 }
 
 /** Options of `DelimiterBasedFrameDecoder`. */
-export interface DelimiterDecoderOptions extends DelimiterOptions, FrameDecoderOptions {}
+export interface DelimiterDecoderOptions extends DelimiterOptions, LineDecoderOptions {}
 
 /** Options of `LineEncoder`. */
 export interface LineEncoderOptions {
   /** Default `'\n'`. */
-  lineEnding?: '\n' | '\r\n';
+  lineEnding?: '\n' | '\r\n' | undefined;
 }
 
-const delimiter: Option<string | Uint8Array> = required(
+const delimiter: Option<Mark | readonly Mark[]> = required(
   optional(
-    'text or bytes, and not empty',
-    (value) => (typeof value === 'string' || isBytes(value)) && value.length > 0,
-    'text',
+    'text or bytes, and not empty, or a list of those',
+    (value) => isMark(value) || (Array.isArray(value) && value.length > 0 && value.every(isMark)),
+    'bytes',
   ),
 );
 
-export const DELIMITER_OPTIONS: Options<DelimiterOptions> = { delimiter };
-export const DELIMITER_DECODER_OPTIONS: Options<DelimiterDecoderOptions> = {
-  delimiter,
+export const DELIMITER_OPTIONS: Options<DelimiterOptions, 'magic'> = { delimiter, magic: MARK };
+export const LINE_DECODER_OPTIONS: Options<LineDecoderOptions> = {
   maxFrameLength: MAX_FRAME_LENGTH,
+  keepDelimiter: flag(false),
+};
+export const DELIMITER_DECODER_OPTIONS: Options<DelimiterDecoderOptions, 'magic'> = {
+  delimiter,
+  magic: MARK,
+  maxFrameLength: MAX_FRAME_LENGTH,
+  keepDelimiter: flag(false),
 };
 const LINE_OPTIONS: Options<LineEncoderOptions> = { lineEnding: oneOf('\n', '\r\n') };
 
-function copyOf(text: string | Uint8Array): Uint8Array {
-  return toBytes(text, 'A delimiter').slice();
-}
-
 /** The base of decoders whose frames end at a mark. It skips a frame that is too long, through its mark. */
 abstract class DelimitedFrameDecoder extends ByteToMessageDecoder<Uint8Array> {
-  readonly #delimiter: Uint8Array;
+  readonly #delimiters: Delimiters;
+  readonly #magic: Magic | undefined;
   readonly #limit: number;
+  readonly #keepsDelimiter: boolean;
   readonly #dropsCr: boolean;
-  /** No delimiter starts within this many bytes of the reader index. */
+  /** No delimiter starts within this many bytes of the payload. */
   #searched = 0;
   #isSkipping = false;
 
   /** @internal */
-  constructor(mark: Uint8Array, limit: number, dropsCr: boolean) {
+  constructor(settings: DelimiterOptions & Required<LineDecoderOptions>, dropsCr: boolean) {
     super();
-    this.#delimiter = mark;
-    this.#limit = limit;
+    this.#delimiters = new Delimiters(settings.delimiter);
+    this.#magic = settings.magic === undefined ? undefined : new Magic(settings.magic);
+    this.#limit = settings.maxFrameLength;
+    this.#keepsDelimiter = settings.keepDelimiter;
     this.#dropsCr = dropsCr;
   }
 
@@ -73,36 +100,52 @@ abstract class DelimitedFrameDecoder extends ByteToMessageDecoder<Uint8Array> {
   }
 
   protected decode(input: ByteBuffer, ctx: Context<Uint8Array>): void {
-    const { bytes, readerIndex: start } = input;
-    const found = indexOfBytes(bytes, this.#delimiter, start + this.#searched);
-    const stop = found < 0 ? this.#partialDelimiterAt(bytes, start) : found;
+    this.#decodeFrame(input, ctx, false);
+  }
+
+  protected override decodeLast(input: ByteBuffer, ctx?: Context<Uint8Array>): void {
+    // A short delimiter may have been waiting to see whether a longer one comes.
+    for (
+      let before = -1;
+      ctx && this.#delimiters.marks.length > 1 && input.readableBytes > 0 && input.readerIndex > before;
+    ) {
+      before = input.readerIndex;
+      this.#decodeFrame(input, ctx, true);
+    }
+    if (input.readableBytes > 0 && !this.#isSkipping && !this.#magic?.explains(input))
+      throw frameTruncated(input, this.streamOffset);
+  }
+
+  #decodeFrame(input: ByteBuffer, ctx: Context<Uint8Array>, isLast: boolean): void {
+    const magic = this.#magic;
+    if (magic !== undefined && !magic.seek(input, ctx)) return;
+    const { bytes, readerIndex } = input;
+    const start = readerIndex + (magic === undefined ? 0 : magic.bytes.length);
+    const stop = this.#delimiters.find(bytes, start + this.#searched, isLast);
+    const next = stop + this.#delimiters.length;
+    const isFound = next > stop;
     const end = this.#dropsCr && stop > start && bytes[stop - 1] === CR ? stop - 1 : stop;
     const isNewlyOver = !this.#isSkipping && end - start > this.#limit;
-    const isDropped = this.#isSkipping || isNewlyOver;
-    this.#isSkipping = isDropped && found < 0;
-    this.#searched = found < 0 && !isDropped ? stop - start : 0;
-    if (found >= 0) input.moveTo(found + this.#delimiter.length);
-    else if (isDropped) input.moveTo(stop);
-    if (isNewlyOver)
-      ctx.emitError(
-        frameTooLong(this.#dropsCr ? 'A line is' : 'A frame is', this.#limit, input.origin + start),
-      );
-    else if (found >= 0 && !isDropped) ctx.emit(input.range(start, end));
-  }
-
-  protected override decodeLast(input: ByteBuffer): void {
-    if (input.readableBytes > 0 && !this.#isSkipping) throw frameTruncated(input, this.streamOffset);
-  }
-
-  /** Where the input ends in what may yet become a delimiter, or else its end. */
-  #partialDelimiterAt(bytes: Uint8Array, start: number): number {
-    let at = Math.max(start, bytes.length - this.#delimiter.length + 1);
-    while (
-      at < bytes.length &&
-      compareBytes(bytes.subarray(at), this.#delimiter.subarray(0, bytes.length - at)) !== 0
-    )
-      at++;
-    return at;
+    if (isNewlyOver || this.#isSkipping) {
+      const error =
+        isNewlyOver &&
+        frameTooLong(this.#dropsCr ? 'A line is' : 'A frame is', this.#limit, input.origin + readerIndex);
+      this.#searched = 0;
+      this.#isSkipping = !isFound && !magic;
+      if (magic && error) {
+        magic.skipNoise(input, error, ctx);
+        // The next magic may lie in what has been searched, which is not searched again.
+        this.#searched = Math.max(0, stop - input.readerIndex - magic.bytes.length);
+        return;
+      }
+      input.moveTo(next);
+      if (error) ctx.emitError(error);
+    } else if (isFound) {
+      this.#searched = 0;
+      if (magic !== undefined) magic.isInNoise = false;
+      input.moveTo(next);
+      ctx.emit(input.range(start, this.#keepsDelimiter ? next : end));
+    } else this.#searched = stop - start;
   }
 }
 
@@ -110,8 +153,8 @@ abstract class DelimitedFrameDecoder extends ByteToMessageDecoder<Uint8Array> {
 export class LineBasedFrameDecoder extends DelimitedFrameDecoder {
   override readonly name: string = 'LineBasedFrameDecoder';
 
-  constructor(options?: FrameDecoderOptions) {
-    super(Uint8Array.of(LF), readOptions('LineBasedFrameDecoder', FRAME_LIMIT, options).maxFrameLength, true);
+  constructor(options?: LineDecoderOptions) {
+    super({ ...readOptions('LineBasedFrameDecoder', LINE_DECODER_OPTIONS, options), delimiter: [LF] }, true);
   }
 }
 
@@ -120,8 +163,7 @@ export class DelimiterBasedFrameDecoder extends DelimitedFrameDecoder {
   override readonly name: string = 'DelimiterBasedFrameDecoder';
 
   constructor(options: DelimiterDecoderOptions) {
-    const settings = readOptions('DelimiterBasedFrameDecoder', DELIMITER_DECODER_OPTIONS, options);
-    super(copyOf(settings.delimiter), settings.maxFrameLength, false);
+    super(readOptions('DelimiterBasedFrameDecoder', DELIMITER_DECODER_OPTIONS, options), false);
   }
 }
 
@@ -149,23 +191,37 @@ export class LineEncoder extends FrameEncoder {
 /** Ends each write with a delimiter, and refuses one in which a reader would find it earlier. */
 export class DelimiterFrameEncoder extends FrameEncoder {
   override readonly name: string = 'DelimiterFrameEncoder';
-  readonly #delimiter: Uint8Array;
+  readonly #delimiters: Delimiters;
+  readonly #magic: Uint8Array | undefined;
 
   constructor(options: DelimiterOptions) {
     super();
-    this.#delimiter = copyOf(readOptions('DelimiterFrameEncoder', DELIMITER_OPTIONS, options).delimiter);
+    const { delimiter, magic } = readOptions('DelimiterFrameEncoder', DELIMITER_OPTIONS, options);
+    this.#delimiters = new Delimiters(delimiter);
+    this.#magic = magic === undefined ? undefined : markBytes(magic);
+    const [first, ...others] = this.#delimiters.marks;
+    if (others.some((other) => other.length > first.length && hasMarkAt(other, 0, first))) {
+      throw new RangeError(
+        'DelimiterFrameEncoder: the first delimiter is written, so it must not be the start of another',
+      );
+    }
   }
 
   /** @internal */
   protected frame(payload: Uint8Array): Built {
-    const mark = this.#delimiter;
-    const tail = payload.subarray(Math.max(0, payload.length - mark.length + 1));
-    if (indexOfBytes(payload, mark, 0) >= 0 || indexOfBytes(concat([tail, mark]), mark, 0) < tail.length) {
+    const delimiters = this.#delimiters;
+    const [mark] = delimiters.marks;
+    // Only its end can run into the delimiter that follows.
+    const tail = payload.subarray(delimiters.find(payload, 0, false));
+    if (
+      delimiters.length > 0 ||
+      (tail.length > 0 && delimiters.find(concat([tail, mark]), 0, false) < tail.length)
+    ) {
       throw malformed(
         'frame.holds-delimiter',
         `A frame cannot hold, or run into, its delimiter ${quote(mark)}`,
       );
     }
-    return wire().bytes(payload).bytes(mark).end();
+    return (this.#magic ? wire().bytes(this.#magic) : wire()).bytes(payload).bytes(mark).end();
   }
 }

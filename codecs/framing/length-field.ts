@@ -1,48 +1,120 @@
+import { hexValue } from '../../buffer/ascii.js';
 import type { ByteBuffer } from '../../buffer/byte-buffer.js';
-import { type ByteOrder, loadUint } from '../../buffer/numbers.js';
+import { type ByteOrder, LONGEST_VARINT } from '../../buffer/numbers.js';
 import { CodecError, malformed } from '../../pipeline/codec-error.js';
 import type { Context } from '../../pipeline/handler.js';
-import { count } from '../../support/escape.js';
-import { integer, type Options, oneOf, readOptions } from '../../support/options.js';
+import { count, quote } from '../../support/escape.js';
+import { flag, integer, type Options, oneOf, readOptions, type Settings } from '../../support/options.js';
 import { type Built, wire } from '../wire.js';
 import {
   type FrameDecoderOptions,
   FrameEncoder,
   foreignHint,
+  frameTooLong,
+  hasMarkAt,
+  MARK,
   MAX_FRAME_LENGTH,
+  Magic,
+  type Mark,
+  markBytes,
   SizedFrameDecoder,
 } from './frame.js';
+import { INCOMPLETE, INVALID, LengthField, type LengthFieldFormat } from './length-formats.js';
 
-/** Where a frame states its length. Whole frame = offset + field width + value + adjustment. */
+/** Where a frame states its length. Whole frame = offset + field + value + adjustment + terminator. */
 export interface LengthFieldOptions {
   /** The bytes before the field. Default 0. */
-  lengthFieldOffset?: number;
-  /** The bytes of the field. Default 4. */
-  lengthFieldLength?: 1 | 2 | 3 | 4 | 8;
+  lengthFieldOffset?: number | undefined;
+  /**
+   * The bytes of the field: 1, 2, 3, 4 or 8 in binary, and otherwise up to 16. Default 4. For a varint, or digits
+   * with a separator, it is the most that they may have, and by default 10.
+   */
+  lengthFieldLength?: number | undefined;
+  /** Default `'binary'`. `'decimal'` and `'hex'` are ASCII digits, and `'bcd'` has two digits in each byte. */
+  lengthFieldFormat?: LengthFieldFormat | undefined;
+  /** What follows decimal or hex digits whose number varies. It counts as part of the field. */
+  lengthFieldSeparator?: Mark | undefined;
   /** Added to the field's value to give the bytes after the field. Default 0. */
-  lengthAdjustment?: number;
-  /** Default `'big'`. */
-  byteOrder?: ByteOrder;
+  lengthAdjustment?: number | undefined;
+  /** Of a binary or BCD field. Default `'big'`. */
+  byteOrder?: ByteOrder | undefined;
+  /** What each frame starts with, within `lengthFieldOffset`. After noise, decoding goes on at the next one. */
+  magic?: Mark | undefined;
+  /** What follows each frame, uncounted. The decoder checks and drops it, and the encoder writes it. */
+  terminator?: Mark | undefined;
 }
 
 /** Options of `LengthFieldBasedFrameDecoder`. */
 export interface LengthFieldDecoderOptions extends LengthFieldOptions, FrameDecoderOptions {
   /** The bytes to drop from the start of each frame. Default 0. */
-  initialBytesToStrip?: number;
+  initialBytesToStrip?: number | undefined;
+  /** Whether to drop all up to the end of the field, however long that is. Default false. */
+  stripHeader?: boolean | undefined;
 }
 
-export const LENGTH_FIELD_OPTIONS: Options<LengthFieldOptions> = {
+type Unset = 'lengthFieldSeparator' | 'magic' | 'terminator';
+
+export const LENGTH_FIELD_OPTIONS: Options<LengthFieldOptions, Unset> = {
   lengthFieldOffset: integer(0),
-  lengthFieldLength: oneOf(4, 1, 2, 3, 8),
+  lengthFieldLength: integer(4, 1, 16),
+  lengthFieldFormat: oneOf('binary', 'decimal', 'hex', 'bcd', 'varint'),
+  lengthFieldSeparator: MARK,
   lengthAdjustment: integer(0, Number.MIN_SAFE_INTEGER),
   byteOrder: oneOf('big', 'little'),
+  magic: MARK,
+  terminator: MARK,
 };
 
-export const LENGTH_FIELD_DECODER_OPTIONS: Options<LengthFieldDecoderOptions> = /* @__PURE__ */ (() => ({
-  ...LENGTH_FIELD_OPTIONS,
-  initialBytesToStrip: integer(0),
-  maxFrameLength: MAX_FRAME_LENGTH,
-}))();
+export const LENGTH_FIELD_DECODER_OPTIONS: Options<LengthFieldDecoderOptions, Unset> =
+  /* @__PURE__ */ (() => ({
+    ...LENGTH_FIELD_OPTIONS,
+    initialBytesToStrip: integer(0),
+    stripHeader: flag(false),
+    maxFrameLength: MAX_FRAME_LENGTH,
+  }))();
+
+/** Checks that the options agree with one another. Also returns the fewest bytes that the field can take. */
+function fieldOf(
+  owner: string,
+  settings: Settings<typeof LENGTH_FIELD_OPTIONS>,
+  given: LengthFieldOptions | undefined,
+): [LengthField, number] {
+  const {
+    lengthFieldFormat: format,
+    lengthFieldLength,
+    lengthFieldSeparator,
+    lengthFieldOffset,
+    magic,
+  } = settings;
+  const check = (isRight: boolean, text: string): void => {
+    if (!isRight) throw new RangeError(`${owner}: ${text}`);
+  };
+  const separator = lengthFieldSeparator === undefined ? undefined : markBytes(lengthFieldSeparator);
+  const isText = format === 'decimal' || format === 'hex';
+  const isLittle = settings.byteOrder === 'little';
+  const varies = format === 'varint' || separator !== undefined;
+  check(
+    format !== 'binary' || lengthFieldLength <= 4 || lengthFieldLength === 8,
+    `lengthFieldLength must be one of 1, 2, 3, 4, 8 for a binary field, not ${lengthFieldLength}`,
+  );
+  check(
+    !separator || (isText && hexValue(separator[0]) < 0),
+    "lengthFieldSeparator needs the lengthFieldFormat 'decimal' or 'hex', and must not start with a digit",
+  );
+  check(
+    !isLittle || format === 'binary' || format === 'bcd',
+    `byteOrder means nothing for the lengthFieldFormat '${format}'`,
+  );
+  check(
+    magic === undefined || markBytes(magic).length <= lengthFieldOffset,
+    'magic must lie within lengthFieldOffset, so that must be at least its length',
+  );
+  const width = varies ? (given?.lengthFieldLength ?? LONGEST_VARINT) : lengthFieldLength;
+  return [
+    new LengthField({ format, width, isLittle, separator }),
+    varies ? 1 + (separator?.length ?? 0) : width,
+  ];
+}
 
 /**
  * Cuts a stream into frames by a length field in each.
@@ -53,44 +125,89 @@ export const LENGTH_FIELD_DECODER_OPTIONS: Options<LengthFieldDecoderOptions> = 
  */
 export class LengthFieldBasedFrameDecoder extends SizedFrameDecoder {
   override readonly name: string = 'LengthFieldBasedFrameDecoder';
-  readonly #settings: Required<LengthFieldDecoderOptions>;
+  readonly #settings: Settings<typeof LENGTH_FIELD_DECODER_OPTIONS>;
+  readonly #field: LengthField;
+  readonly #shortestHeader: number;
+  readonly #magic: Magic | undefined;
+  readonly #terminator: Uint8Array | undefined;
 
   constructor(options?: LengthFieldDecoderOptions) {
     super();
-    this.#settings = readOptions('LengthFieldBasedFrameDecoder', LENGTH_FIELD_DECODER_OPTIONS, options);
-    const { lengthFieldOffset, lengthFieldLength, initialBytesToStrip, maxFrameLength } = this.#settings;
-    const shortest = Math.max(lengthFieldOffset + lengthFieldLength, initialBytesToStrip);
-    if (maxFrameLength < shortest) {
-      throw new RangeError(
-        `LengthFieldBasedFrameDecoder: maxFrameLength must be at least ${shortest}, to hold the header`,
-      );
+    const owner = 'LengthFieldBasedFrameDecoder';
+    const settings = readOptions(owner, LENGTH_FIELD_DECODER_OPTIONS, options);
+    const [field, shortestField] = fieldOf(owner, settings, options);
+    this.#settings = settings;
+    this.#field = field;
+    this.#shortestHeader = settings.lengthFieldOffset + shortestField;
+    this.#magic = settings.magic === undefined ? undefined : new Magic(settings.magic);
+    this.#terminator = settings.terminator === undefined ? undefined : markBytes(settings.terminator);
+    const shortest = Math.max(this.#shortestHeader, settings.initialBytesToStrip);
+    if (settings.maxFrameLength < shortest) {
+      throw new RangeError(`${owner}: maxFrameLength must be at least ${shortest}, to hold the header`);
     }
+    if (settings.stripHeader && settings.initialBytesToStrip > 0)
+      throw new RangeError(`${owner} takes stripHeader or initialBytesToStrip, not both`);
+  }
+
+  protected override decodeLast(input: ByteBuffer): void {
+    if (!this.#magic?.explains(input)) super.decodeLast(input);
   }
 
   /** @internal */
   protected decodeFrames(input: ByteBuffer, ctx: Context<Uint8Array>): number {
-    const { lengthFieldOffset, lengthFieldLength, lengthAdjustment, initialBytesToStrip, maxFrameLength } =
+    const { lengthFieldOffset, lengthAdjustment, initialBytesToStrip, stripHeader, maxFrameLength } =
       this.#settings;
-    const isLittle = this.#settings.byteOrder === 'little';
-    const headerLength = lengthFieldOffset + lengthFieldLength;
+    const field = this.#field;
+    const magic = this.#magic;
+    const terminator = this.#terminator;
+    const trailing = terminator === undefined ? 0 : terminator.length;
     const { bytes } = input;
-    for (let start = input.readerIndex; ctx.canEmit; ) {
-      if (bytes.length - start < headerLength) return headerLength;
-      const size =
-        headerLength +
-        loadUint(bytes, start + lengthFieldOffset, lengthFieldLength, isLittle) +
-        lengthAdjustment;
-      if (size > maxFrameLength) return this.refuse(input, size, size, maxFrameLength, ctx);
-      if (size < headerLength || size < initialBytesToStrip)
-        throw tooShort(input, size, headerLength, initialBytesToStrip);
+    for (let start = input.readerIndex; ctx.canEmit && start < input.writerIndex; start = input.readerIndex) {
+      if (magic !== undefined && !magic.seek(input, ctx)) return 0;
+      const width = field.read(bytes, start + lengthFieldOffset);
+      if (width === INCOMPLETE) return Math.max(this.#shortestHeader, bytes.length - start + 1);
+      if (width === INVALID) return this.#reject(input, this.#badLength(input), ctx);
+      const headerLength = lengthFieldOffset + width;
+      const size = headerLength + field.value + lengthAdjustment;
+      if (size > maxFrameLength) {
+        if (magic === undefined) return this.refuse(input, size + trailing, size, maxFrameLength, ctx);
+        return this.#reject(
+          input,
+          frameTooLong(`A frame of ${count(size, 'byte')} is`, maxFrameLength, 0),
+          ctx,
+        );
+      }
+      if (size < headerLength || size < initialBytesToStrip) {
+        return this.#reject(input, tooShort(input, size, headerLength, initialBytesToStrip), ctx);
+      }
       const end = start + size;
-      if (end > bytes.length) return size;
-      input.moveTo(end);
-      ctx.emit(input.range(start + initialBytesToStrip, end));
-      start = end;
+      if (end + trailing > bytes.length) return size + trailing;
+      if (terminator !== undefined && !hasMarkAt(bytes, end, terminator))
+        return this.#reject(input, badTerminator(input, end, terminator), ctx);
+      if (magic !== undefined) magic.isInNoise = false;
+      input.moveTo(end + trailing);
+      ctx.emit(input.range(start + (stripHeader ? headerLength : initialBytesToStrip), end));
     }
     return 0;
   }
+
+  /** Without a magic, there is no telling where the next frame starts. */
+  #reject(input: ByteBuffer, error: CodecError, ctx: Context): 0 {
+    if (!this.#magic) throw error;
+    this.#magic.skipNoise(input, error, ctx);
+    return 0;
+  }
+
+  #badLength(input: ByteBuffer): CodecError {
+    const at = input.readerIndex + this.#settings.lengthFieldOffset;
+    const found = quote(input.bytes, at, Math.min(input.writerIndex, at + this.#settings.lengthFieldLength));
+    return malformed('frame.bad-length', `Expected ${this.#field.expected} as the length, found ${found}`);
+  }
+}
+
+function badTerminator(input: ByteBuffer, at: number, terminator: Uint8Array): CodecError {
+  const message = `Expected the terminator ${quote(terminator)} where the length says, found ${quote(input.bytes, at, at + terminator.length)}`;
+  return malformed('frame.bad-terminator', message, { offset: input.origin + at });
 }
 
 function tooShort(input: ByteBuffer, size: number, headerLength: number, strip: number): CodecError {
@@ -114,21 +231,23 @@ function tooShort(input: ByteBuffer, size: number, headerLength: number, strip: 
  */
 export class LengthFieldPrepender extends FrameEncoder {
   override readonly name: string = 'LengthFieldPrepender';
-  readonly #settings: Required<LengthFieldOptions>;
+  readonly #settings: Settings<typeof LENGTH_FIELD_OPTIONS>;
+  readonly #field: LengthField;
+  readonly #magic: Uint8Array | undefined;
+  readonly #terminator: Uint8Array | undefined;
 
   constructor(options?: LengthFieldOptions) {
     super();
     this.#settings = readOptions('LengthFieldPrepender', LENGTH_FIELD_OPTIONS, options);
+    [this.#field] = fieldOf('LengthFieldPrepender', this.#settings, options);
+    const { magic, terminator } = this.#settings;
+    this.#magic = magic === undefined ? undefined : markBytes(magic);
+    this.#terminator = terminator === undefined ? undefined : markBytes(terminator);
   }
 
   /** @internal */
   protected frame(payload: Uint8Array): Built {
-    const {
-      lengthFieldOffset: offset,
-      lengthFieldLength: width,
-      lengthAdjustment,
-      byteOrder,
-    } = this.#settings;
+    const { lengthFieldOffset: offset, lengthAdjustment } = this.#settings;
     const value = payload.length - offset - lengthAdjustment;
     if (value < 0 || payload.length < offset) {
       throw malformed(
@@ -136,8 +255,16 @@ export class LengthFieldPrepender extends FrameEncoder {
         `Expected a payload of at least ${offset + Math.max(0, lengthAdjustment)} bytes, found ${payload.length}`,
       );
     }
-    if (value >= 2 ** (8 * width)) {
-      const message = `The length of a payload of ${payload.length} bytes does not fit a field of ${count(width, 'byte')}; raise lengthFieldLength`;
+    if (this.#magic && !hasMarkAt(payload, 0, this.#magic)) {
+      throw malformed(
+        'frame.bad-magic',
+        `Expected a payload that starts with the magic ${quote(this.#magic)}, which lies within lengthFieldOffset`,
+      );
+    }
+    const out = wire();
+    if (offset > 0) out.bytes(payload.subarray(0, offset));
+    if (!this.#field.write(out, value)) {
+      const message = `The length of a payload of ${payload.length} bytes does not fit its field; raise lengthFieldLength`;
       throw new CodecError({
         kind: 'too-long',
         code: 'frame.length-overflow',
@@ -145,11 +272,7 @@ export class LengthFieldPrepender extends FrameEncoder {
         option: 'lengthFieldLength',
       });
     }
-    const out = wire();
-    if (offset > 0) out.bytes(payload.subarray(0, offset));
-    return out
-      .uint(value, width, byteOrder === 'little')
-      .bytes(offset > 0 ? payload.subarray(offset) : payload)
-      .end();
+    out.bytes(offset > 0 ? payload.subarray(offset) : payload);
+    return (this.#terminator ? out.bytes(this.#terminator) : out).end();
   }
 }

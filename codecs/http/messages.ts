@@ -1,3 +1,4 @@
+import type { Bytes } from '../../buffer/bytes.js';
 import { readUtf8, toBytes } from '../../buffer/text.js';
 import { introduce } from '../../pipeline/protocol-rules.js';
 import { checkNames } from '../../support/options.js';
@@ -30,7 +31,7 @@ interface HeadFields {
 }
 
 interface WholeFields {
-  readonly body: Uint8Array;
+  readonly body: Bytes;
   readonly trailers: HttpHeaders;
   /** The body as UTF-8. */
   text(): string;
@@ -78,7 +79,7 @@ export class WholeRequest extends DeferredText implements HttpRequest {
   readonly target: string;
   readonly version: string;
   readonly headers: HttpHeaders;
-  declare readonly body: Uint8Array;
+  declare readonly body: Bytes;
   declare readonly trailers: HttpHeaders;
 
   constructor(head: RequestFields, body: Payload, trailers: HttpHeaders) {
@@ -88,7 +89,7 @@ export class WholeRequest extends DeferredText implements HttpRequest {
     this.version = head.version;
     this.headers = head.headers;
     if (typeof body === 'string') this.defer('body', body);
-    else this.body = body;
+    else this.body = body as Bytes;
     this.trailers = trailers;
   }
 
@@ -103,7 +104,7 @@ export class WholeResponse extends DeferredText implements HttpResponse {
   readonly status: number;
   readonly reason: string;
   readonly headers: HttpHeaders;
-  declare readonly body: Uint8Array;
+  declare readonly body: Bytes;
   declare readonly trailers: HttpHeaders;
 
   constructor(head: ResponseFields, body: Payload, trailers: HttpHeaders) {
@@ -113,7 +114,7 @@ export class WholeResponse extends DeferredText implements HttpResponse {
     this.reason = head.reason;
     this.headers = head.headers;
     if (typeof body === 'string') this.defer('body', body);
-    else this.body = body;
+    else this.body = body as Bytes;
     this.trailers = trailers;
   }
 
@@ -129,22 +130,22 @@ export const fieldsOfBodilessReplies: WeakSet<HttpHeaders> = /* @__PURE__ */ new
 
 interface RequestInit {
   /** Default `'GET'`. */
-  method?: string;
+  method?: string | undefined;
   /** Default `'/'`. */
-  target?: string;
+  target?: string | undefined;
   /** Default `'1.1'`. */
-  version?: string;
-  headers?: HeadersInput;
+  version?: string | undefined;
+  headers?: HeadersInput | undefined;
 }
 
 interface ResponseInit {
   /** Default 200. */
-  status?: number;
+  status?: number | undefined;
   /** Default: the usual phrase for the status. */
-  reason?: string;
+  reason?: string | undefined;
   /** Default `'1.1'`. */
-  version?: string;
-  headers?: HeadersInput;
+  version?: string | undefined;
+  headers?: HeadersInput | undefined;
 }
 
 interface HeadInit {
@@ -154,9 +155,9 @@ interface HeadInit {
 
 interface WholeInit {
   /** Text is sent as UTF-8. Bytes are not copied. */
-  body?: string | Uint8Array;
+  body?: string | Uint8Array | undefined;
   /** A message that has trailers is sent in chunks. */
-  trailers?: HeadersInput;
+  trailers?: HeadersInput | undefined;
 }
 
 // `kind` and `bodyLength` are let through so that a decoded message or head can be spread in.

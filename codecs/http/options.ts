@@ -4,29 +4,29 @@ import { TOKEN } from './grammar.js';
 /** The limits of every HTTP decoder and codec. */
 export interface HttpLimits {
   /** The start line without its line end; also a chunk-size line, and empty lines before a message. Default 8 KiB. */
-  maxInitialLineLength?: number;
+  maxInitialLineLength?: number | undefined;
   /** A whole head, from its start line to its empty line; also the trailers. Default 16 KiB. */
-  maxHeaderSize?: number;
+  maxHeaderSize?: number | undefined;
   /** The fields of a head; also of the trailers. Default 256. */
-  maxHeaderCount?: number;
+  maxHeaderCount?: number | undefined;
 }
 
 /** Options of `HttpRequestEncoder`. */
 export interface HttpRequestEncoderOptions {
   /** Whether an HTTP/1.1 request without Host is refused. Default true. */
-  requireHost?: boolean;
+  requireHost?: boolean | undefined;
 }
 
 /** Options of `HttpRequestDecoder`. */
 export interface HttpRequestDecoderOptions extends HttpLimits, HttpRequestEncoderOptions {
   /** Whether LF alone may end a line of the head or the trailers. Default false. */
-  allowBareLf?: boolean;
+  allowBareLf?: boolean | undefined;
 }
 
 /** Options of `HttpResponseEncoder`. */
 export interface HttpResponseEncoderOptions {
   /** The methods of the requests that are answered, in order. After the last, GET is assumed. */
-  methods?: readonly string[];
+  methods?: readonly string[] | undefined;
 }
 
 /** How responses are read. */
@@ -35,7 +35,7 @@ export interface HttpResponseReading extends HttpLimits {
    * Whether to take what odd servers send: chunked twice or on HTTP/1.0, a length beside a transfer coding, a
    * header line with a bad name, which is skipped, and ICY and RTSP status lines. Default false.
    */
-  lenient?: boolean;
+  lenient?: boolean | undefined;
 }
 
 /** Options of `HttpResponseDecoder`. */
@@ -44,19 +44,19 @@ export interface HttpResponseDecoderOptions extends HttpResponseReading, HttpRes
 /** Options of `HttpServerCodec`. A timeout is in milliseconds, and 0 turns it off. */
 export interface HttpServerCodecOptions extends HttpRequestDecoderOptions {
   /** For a head, from its first byte. Default 30 s. */
-  headTimeout?: number;
+  headTimeout?: number | undefined;
   /** For each 16 KiB of a request's body, while the application is reading. Default 60 s. */
-  bodyTimeout?: number;
+  bodyTimeout?: number | undefined;
   /** For a connection with no request under way. Default 75 s. */
-  idleTimeout?: number;
+  idleTimeout?: number | undefined;
   /** Whether a final response that has no Date is given one. Default true. */
-  addDate?: boolean;
+  addDate?: boolean | undefined;
 }
 
 /** Options of `HttpClientCodec`. */
 export interface HttpClientCodecOptions extends HttpResponseReading, HttpRequestEncoderOptions {
   /** How many milliseconds a body waits for the 100 that its request expects. Default 1 s. */
-  continueTimeout?: number;
+  continueTimeout?: number | undefined;
 }
 
 const maxInitialLineLength = integer(8 * 1024, 1);

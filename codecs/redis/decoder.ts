@@ -23,7 +23,7 @@ import { RespScanner } from './scanner.js';
 /** Options of `RedisDecoder`. */
 export interface RedisDecoderOptions extends RedisLimits {
   /** `'reply'`, the default, reads what a server sends; `'command'` what a client sends, inline commands too. */
-  mode?: 'reply' | 'command';
+  mode?: 'reply' | 'command' | undefined;
 }
 
 const OPTIONS: Options<RedisDecoderOptions> = /* @__PURE__ */ (() => ({

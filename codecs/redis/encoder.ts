@@ -20,7 +20,7 @@ import { invalid, writeAggregateHeader, writeValue, writeVerbatimHeader } from '
 /** Options of `RedisEncoder`. */
 export interface RedisEncoderOptions {
   /** With 3, the default, every message is written as it is. With 2, RESP3 types are written down to RESP2. */
-  version?: 2 | 3;
+  version?: 2 | 3 | undefined;
 }
 
 const OPTIONS: Options<RedisEncoderOptions> = { version: oneOf(3, 2) };

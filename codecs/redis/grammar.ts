@@ -34,15 +34,15 @@ export function canStream(type: AggregateType): boolean {
 /** The limits of both RESP decoders. */
 export interface RedisLimits {
   /** A line without its type byte and CRLF, or an inline command. Default 64 KiB. */
-  maxLineLength?: number;
+  maxLineLength?: number | undefined;
   /** One string; for a streamed one, the sum of its parts. Default 512 MiB. */
-  maxContentLength?: number;
+  maxContentLength?: number | undefined;
   /** Aggregates inside aggregates. Default 128. */
-  maxDepth?: number;
+  maxDepth?: number | undefined;
   /** The elements of one top-level message, at all depths; a pair counts as two. Default 2^24. */
-  maxElements?: number;
+  maxElements?: number | undefined;
   /** The bytes of one top-level message. Default 1 GiB. */
-  maxMessageLength?: number;
+  maxMessageLength?: number | undefined;
 }
 
 export const LIMITS: Options<RedisLimits> = {

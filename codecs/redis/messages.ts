@@ -1,3 +1,4 @@
+import type { Bytes } from '../../buffer/bytes.js';
 import { readUtf8 } from '../../buffer/text.js';
 import type { TextWindow } from '../../buffer/text-window.js';
 import type { ContentPart } from '../content.js';
@@ -6,26 +7,24 @@ import { DeferredText, type Payload } from '../deferred-text.js';
 /** A key and its value, in a map or in attributes. */
 export type RedisEntry = readonly [key: RedisMessage, value: RedisMessage];
 
-interface Whole<Type extends string> {
+// What is not exported by name is an alias, which a user's declarations can spell out.
+type Scalar<Type extends string, Value> = {
   readonly kind: `redis.${Type}`;
   /** The RESP3 attributes that came before this value, if any. */
   readonly attributes?: readonly RedisEntry[];
-}
-
-interface Scalar<Type extends string, Value> extends Whole<Type> {
   readonly value: Value;
-}
+};
 
-interface Bytes<Type extends string> extends Scalar<Type, Uint8Array> {
+interface Binary<Type extends string> extends Scalar<Type, Bytes> {
   /** The value as UTF-8. */
   text(): string;
 }
 
 /** A binary-safe string. */
-export interface RedisBulk extends Bytes<'bulk'> {}
+export interface RedisBulk extends Binary<'bulk'> {}
 
 /** A string with a three-character format, such as `txt`. */
-export interface RedisVerbatim extends Bytes<'verbatim'> {
+export interface RedisVerbatim extends Binary<'verbatim'> {
   readonly format: string;
 }
 
@@ -41,61 +40,66 @@ export type RedisScalar =
   | Scalar<'bignum', bigint>
   | Scalar<'double', number>
   | Scalar<'boolean', boolean>
-  | (Whole<'null'> & { readonly form: RedisNullForm })
+  | { readonly kind: 'redis.null'; readonly attributes?: readonly RedisEntry[]; readonly form: RedisNullForm }
   | RedisBulk
   | RedisVerbatim;
 
-interface List<Type extends string, Item> extends Whole<Type> {
+/** A command: an array of bulk strings. */
+export interface RedisCommand extends RedisList<'array', RedisBulk> {}
+
+/** An array, a set or a push. */
+export interface RedisList<Type extends string, Item = RedisMessage> {
+  readonly kind: `redis.${Type}`;
+  readonly attributes?: readonly RedisEntry[];
   readonly items: readonly Item[];
 }
 
-/** A command: an array of bulk strings. */
-export interface RedisCommand extends List<'array', RedisBulk> {}
-
-interface RedisMap extends Whole<'map'> {
+/** A RESP3 map. */
+export interface RedisMap {
+  readonly kind: 'redis.map';
+  readonly attributes?: readonly RedisEntry[];
   readonly entries: readonly RedisEntry[];
 }
 
-interface RedisArray extends List<'array', RedisMessage> {}
-interface RedisSet extends List<'set', RedisMessage> {}
-interface RedisPush extends List<'push', RedisMessage> {}
-
 /** Any whole RESP value. */
-export type RedisMessage = RedisScalar | RedisArray | RedisSet | RedisPush | RedisMap;
+export type RedisMessage = RedisScalar | RedisList<'array'> | RedisList<'set'> | RedisList<'push'> | RedisMap;
 
 export type StringType = 'bulk' | 'verbatim' | 'bulk-error';
 export type AggregateType = 'array' | 'set' | 'push' | 'map' | 'attributes';
 
 /** The start of a string that is over 16 KiB or streamed. Content parts and a bulk end follow. */
-export interface RedisBulkHead {
+export type RedisBulkHead = {
   readonly kind: 'redis.bulk-head';
   readonly type: StringType;
   /** The bytes of content that follow, or undefined if the string is streamed. */
   readonly length: number | undefined;
   /** For a verbatim string. */
   readonly format?: string;
-}
+};
 
 /** Some of a string. */
 export type RedisContent = ContentPart<'redis.content'>;
 
-export interface RedisBulkEnd {
+/** The end of a string that came in parts. */
+export type RedisBulkEnd = {
   readonly kind: 'redis.bulk-end';
-}
+};
 
 /** The start of an aggregate. Its elements and an aggregate end follow, even if it is empty. */
-export interface RedisAggregateHead {
+export type RedisAggregateHead = {
   readonly kind: 'redis.aggregate-head';
   readonly type: AggregateType;
   /** Its items or, for a map or attributes, its pairs. Undefined if it is streamed. */
   readonly length: number | undefined;
-}
+};
 
-export interface RedisAggregateEnd {
+export type RedisAggregateEnd = {
   readonly kind: 'redis.aggregate-end';
-}
+};
 
+/** A piece of a long or streamed string. */
 export type RedisBulkPart = RedisBulkHead | RedisContent | RedisBulkEnd;
+/** The start or the end of an aggregate. */
 export type RedisAggregatePart = RedisAggregateHead | RedisAggregateEnd;
 
 /** What `RedisDecoder` emits. */
@@ -108,7 +112,7 @@ export const AGGREGATE_END: RedisAggregateEnd = /* @__PURE__ */ Object.freeze({
 
 export class Bulk extends DeferredText implements RedisBulk {
   readonly kind = 'redis.bulk';
-  declare readonly value: Uint8Array;
+  declare readonly value: Bytes;
   // Where the value lies in its read, so that `text()` can share a conversion with its neighbours.
   readonly #window: TextWindow | undefined;
   readonly #start: number;
@@ -116,7 +120,7 @@ export class Bulk extends DeferredText implements RedisBulk {
   constructor(value: Payload, window?: TextWindow, start = 0) {
     super();
     if (typeof value === 'string') this.defer('value', value);
-    else this.value = value;
+    else this.value = value as Bytes;
     this.#window = window;
     this.#start = start;
   }
@@ -131,11 +135,11 @@ export class Bulk extends DeferredText implements RedisBulk {
 export class Verbatim implements RedisVerbatim {
   readonly kind = 'redis.verbatim';
   readonly format: string;
-  readonly value: Uint8Array;
+  readonly value: Bytes;
 
   constructor(format: string, value: Uint8Array) {
     this.format = format;
-    this.value = value;
+    this.value = value as Bytes;
   }
 
   text(): string {

@@ -54,7 +54,7 @@ export type RedisValue<Text = string> =
 export interface RedisValueDecoderOptions<Strings extends 'text' | 'bytes' = 'text' | 'bytes'>
   extends RedisLimits {
   /** Whether bulk and verbatim strings become UTF-8 `'text'`, the default, or stay `'bytes'`. */
-  strings?: Strings;
+  strings?: Strings | undefined;
 }
 
 const OPTIONS: Options<RedisValueDecoderOptions> = /* @__PURE__ */ (() => ({

@@ -18,11 +18,11 @@ import { STOMP_RULES } from './rules.js';
 /** Options of `StompSubframeDecoder` and `StompCodec`. */
 export interface StompDecoderOptions {
   /** The version until a CONNECTED frame sets it. Default `'1.2'`. */
-  version?: StompVersion;
+  version?: StompVersion | undefined;
   /** A whole head, from its command to its empty line. Default 64 KiB. */
-  maxHeaderSize?: number;
+  maxHeaderSize?: number | undefined;
   /** The headers of one frame, repeats included. Default 1024. */
-  maxHeaderCount?: number;
+  maxHeaderCount?: number | undefined;
 }
 
 export const DECODER_OPTIONS: Options<StompDecoderOptions> = {

@@ -8,7 +8,7 @@ import { isStompOutput, type StompOutput, StompWriter } from './writer.js';
 /** Options of `StompSubframeEncoder`. */
 export interface StompEncoderOptions {
   /** The version until it writes a CONNECTED frame. Default `'1.2'`. */
-  version?: StompVersion;
+  version?: StompVersion | undefined;
 }
 
 const OPTIONS: Options<StompEncoderOptions> = { version: VERSION };

@@ -1,3 +1,4 @@
+import type { Bytes } from '../../buffer/bytes.js';
 import { readUtf8 } from '../../buffer/text.js';
 import { introduce } from '../../pipeline/protocol-rules.js';
 import { checkNames, show } from '../../support/options.js';
@@ -38,7 +39,7 @@ export interface StompFrame {
   readonly kind: 'stomp.frame';
   readonly command: StompCommand;
   readonly headers: StompHeaders;
-  readonly body: Uint8Array;
+  readonly body: Bytes;
   /** The body as UTF-8. */
   text(): string;
 }
@@ -50,14 +51,14 @@ export class Frame extends DeferredText implements StompFrame {
   readonly kind = 'stomp.frame';
   readonly command: StompCommand;
   readonly headers: StompHeaders;
-  declare readonly body: Uint8Array;
+  declare readonly body: Bytes;
 
   constructor(command: StompCommand, headers: StompHeaders, body: Payload) {
     super();
     this.command = command;
     this.headers = headers;
     if (typeof body === 'string') this.defer('body', body);
-    else this.body = body;
+    else this.body = body as Bytes;
   }
 
   text(): string {
@@ -67,11 +68,11 @@ export class Frame extends DeferredText implements StompFrame {
 
 interface FrameInit {
   command: StompCommand;
-  headers?: HeadersInput;
+  headers?: HeadersInput | undefined;
   /** Text is sent as UTF-8. Bytes are not copied. */
-  body?: string | Uint8Array;
+  body?: string | Uint8Array | undefined;
   /** With false, a body gets no content-length. JMS brokers then treat it as text. */
-  contentLength?: boolean;
+  contentLength?: boolean | undefined;
 }
 
 const NAMES = { command: 1, headers: 1, body: 1, contentLength: 1, kind: 1 };

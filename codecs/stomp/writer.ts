@@ -7,14 +7,7 @@ import { show } from '../../support/options.js';
 import { DeferredText, lengthOf, type Payload } from '../deferred-text.js';
 import { type Built, wire } from '../wire.js';
 import { connectedVersion, followOffer, parseContentLength } from './fields.js';
-import {
-  COMMANDS,
-  escapeHeader,
-  hasBody,
-  type StompSession,
-  type StompVersion,
-  usesEscapes,
-} from './grammar.js';
+import { COMMANDS, escapeHeader, type StompSession, type StompVersion, usesEscapes } from './grammar.js';
 import type { StompHeaders } from './headers.js';
 import type { StompContent, StompFrame, StompHead, StompHeartBeat, StompPart } from './messages.js';
 

@@ -13,7 +13,6 @@ import {
 
 export const TYPES = ['place', 'accepted', 'rejected'] as const;
 export const MAX_FRAME_LENGTH = 1024;
-const HEADER_LENGTH = 5;
 
 export interface OrderMessage {
   readonly type: (typeof TYPES)[number];
@@ -27,8 +26,7 @@ function malformed(code: string, message: string): CodecError {
 
 class OrderDecoder extends MessageToMessageDecoder<Uint8Array, OrderMessage> {
   protected decode(bytes: Uint8Array, ctx: Context<OrderMessage>): void {
-    if (bytes.length < HEADER_LENGTH)
-      throw malformed('short', `Expected a header of 5 bytes, found ${bytes.length}`);
+    // Reading past the end of a frame that is too short is a malformed error by itself.
     const frame = ByteBuffer.wrap(bytes);
     const type = TYPES[frame.readUint(1)];
     if (!type) throw malformed('bad-type', `Expected a type from 0 to 2, found ${bytes[0]}`);

@@ -5,7 +5,7 @@ import {
   replyInDoubt,
   toError,
 } from '../../pipeline/codec-error.js';
-import type { Flow } from '../../pipeline/flow.js';
+import type { Flow, Writable } from '../../pipeline/flow.js';
 import { type Context, Handler, kindOf } from '../../pipeline/handler.js';
 import type { ProtocolRules } from '../../pipeline/protocol-rules.js';
 import { escapeText, quote } from '../../support/escape.js';
@@ -16,13 +16,13 @@ import { IdMatcher, type Matcher, OrderMatcher } from './matchers.js';
 /** Options of `CallHandler`. Without the first three it follows the rules of the codec before it. */
 export interface CallHandlerOptions<Reply = unknown, Request = unknown> {
   /** Whether an inbound message answers the oldest call. Plain writes are then not counted. */
-  isReply?(message: Reply): boolean;
+  isReply?: { method(message: Reply): boolean }['method'] | undefined;
   /** With `replyId`, matches replies by id, in any order. */
-  requestId?(request: Request): unknown;
+  requestId?: { method(request: Request): unknown }['method'] | undefined;
   /** A message whose id is no pending call's goes on. */
-  replyId?(reply: Reply): unknown;
+  replyId?: { method(reply: Reply): unknown }['method'] | undefined;
   /** A call is rejected at once when this many are unanswered. Default 2^20. */
-  maxPendingCalls?: number;
+  maxPendingCalls?: number | undefined;
 }
 
 const OPTIONS: Options<CallHandlerOptions, 'isReply' | 'requestId' | 'replyId'> = {
@@ -50,6 +50,7 @@ export class CallHandler<Request = unknown, Reply = unknown> extends Handler<
   Flow<Reply, Reply, never, Request>
 > {
   override readonly name: string = 'CallHandler';
+  override readonly sharable: boolean = false;
   readonly #options: CallHandlerOptions & { maxPendingCalls: number };
   readonly #calls: CallList = {
     newest: undefined,
@@ -82,7 +83,7 @@ export class CallHandler<Request = unknown, Reply = unknown> extends Handler<
    * Writes a request and resolves with its reply, or with undefined if the protocol gives it none. Rejects if an
    * encoder refuses it, or the channel fails or closes.
    */
-  call(request: Request, options?: CallOptions<Reply>): Promise<Reply> {
+  call(request: Writable<Request>, options?: CallOptions<Reply>): Promise<Reply> {
     return new Promise((resolve, reject) => {
       const ctx = this.#ctx;
       if (!ctx) throw new Error('This CallHandler is on no channel yet: connect first');

@@ -3,9 +3,9 @@ import type { PendingCall } from '../../pipeline/protocol-rules.js';
 /** Options of one call. */
 export interface CallOptions<Reply = unknown> {
   /** Rejects the call when it aborts. The reply is dropped when it comes, and the connection stays usable. */
-  signal?: AbortSignal;
+  signal?: AbortSignal | undefined;
   /** Gets what comes before the reply and is otherwise dropped: a 1xx, or Redis's earlier confirmations. */
-  onInterim?(response: Reply): void;
+  onInterim?: { method(response: Reply): void }['method'] | undefined;
 }
 
 export interface CallList {

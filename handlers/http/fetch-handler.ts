@@ -27,11 +27,11 @@ export type FetchApplication = (
 /** Options of `FetchHandler`. */
 export interface FetchHandlerOptions {
   /** The most bytes of a request's body, read or not. Default 8 MiB. */
-  maxContentLength?: number;
+  maxContentLength?: number | undefined;
   /** The scheme of `request.url`. Default: `'https'` on a TLS connection, and otherwise `'http'`. */
-  scheme?: 'http' | 'https';
+  scheme?: 'http' | 'https' | undefined;
   /** Whether `request.signal` aborts when the client stops sending, as for `DispatchHandler`. Default true. */
-  abortOnHalfClose?: boolean;
+  abortOnHalfClose?: boolean | undefined;
 }
 
 const OPTIONS: Options<FetchHandlerOptions, 'scheme'> = {

@@ -40,6 +40,7 @@ type StreamFlow =
  */
 export class HttpStreamHandler extends Handler<StreamFlow> {
   override readonly name: string = 'HttpStreamHandler';
+  override readonly sharable: boolean = false;
   #inbound:
     | { body: InboundBody; method: string | undefined; setTrailers(trailers: HttpHeaders): void }
     | undefined;

@@ -31,7 +31,7 @@ export interface HttpResponseStream<Body = ReadableStream<Uint8Array>>
 
 interface StreamInit {
   body: BodySource;
-  trailers?: HeadersInput | Promise<HeadersInput>;
+  trailers?: HeadersInput | Promise<HeadersInput> | undefined;
 }
 
 function streamFields({ body, trailers }: StreamInit): StreamFields<BodySource> {

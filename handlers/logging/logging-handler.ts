@@ -16,16 +16,16 @@ export type Logger = { readonly [Name in Level]?: (...parameters: never[]) => un
 /** Options of `LoggingHandler`. */
 export interface LoggingHandlerOptions {
   /** Default `console`. */
-  logger?: Logger;
+  logger?: Logger | undefined;
   /** Default `'debug'`. */
-  level?: Level;
+  level?: Level | undefined;
   /** How much of each read, body or string is shown. Default 256. */
-  maxBytes?: number;
+  maxBytes?: number | undefined;
   /**
    * Whether to hide what the codec's rules call secret, such as passwords and cookies, in decoded
    * messages. Raw bytes are shown as they are. Default true.
    */
-  hideSecrets?: boolean;
+  hideSecrets?: boolean | undefined;
 }
 
 const OPTIONS: Options<LoggingHandlerOptions, 'logger'> = {

@@ -42,6 +42,21 @@ export const redisServer = () =>
     ]).printed(/Ready to accept/),
   );
 
+export const memcached = () =>
+  during(({ port }, spawn) =>
+    // It refuses to run as root without a user to change to.
+    spawn('memcached', [
+      '-l',
+      '127.0.0.1',
+      '-p',
+      port,
+      '-U',
+      '0',
+      '-vv',
+      ...(process.getuid?.() === 0 ? ['-u', 'nobody'] : []),
+    ]).printed(/server listening/),
+  );
+
 export const nginx = () =>
   during(({ port, folder }, spawn, write) => {
     const temporary = ['client_body', 'proxy', 'fastcgi', 'uwsgi', 'scgi'].map(

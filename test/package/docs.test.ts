@@ -80,7 +80,7 @@ test('the page of errors has every code, and no other', () => {
     .map((name) => readFileSync(`dist/${name}`, 'utf8'))
     .join();
   const KINDS =
-    /\.(request|response|content|end|switch|secure|head|frame|heart-beat|simple|error|integer|bignum|double|boolean|null|bulk|verbatim|array|set|push|map)(-(head|end|stream|value|error))?$|aggregate-(head|end)/;
+    /\.(request|response|content|end|switch|secure|head|frame|heart-beat|hidden|simple|error|integer|bignum|double|boolean|null|bulk|verbatim|array|set|push|map)(-(head|end|stream|value|error))?$|aggregate-(head|end)/;
   const codesIn = (text, pattern) =>
     [...new Set([...text.matchAll(pattern)].map(([, found]) => found))]
       .filter((found) => !KINDS.test(found))

@@ -119,6 +119,19 @@ test('the error names the mistake', () => {
   expectTypeOf<Fit<fw.RedisPart, Uint8Array, fw.RedisArrayAggregator>>().toExtend<NeedsAggregator<unknown>>();
 });
 
+test('a missing aggregator is named as that, on a client too', () => {
+  type Calls = fw.CallHandler<fw.HttpRequest, fw.HttpResponse>;
+  expectTypeOf<Fit<fw.HttpResponsePart, fw.HttpRequest, Calls>>().toExtend<NeedsAggregator<unknown>>();
+});
+
+test('decodeAll and encodeAll are typed by what they are given', () => {
+  expectTypeOf(fw.decodeAll(server(), '')).toEqualTypeOf<fw.HttpRequest[]>();
+  expectTypeOf(fw.decodeAll(new fw.RedisValueDecoder())).toEqualTypeOf<fw.RedisValue[]>();
+  fw.encodeAll(new fw.RedisEncoder(), fw.redisCommand('PING'));
+  // @ts-expect-error no STOMP encoder
+  fw.encodeAll(server(), fw.stompFrame({ command: 'SEND' }));
+});
+
 test('what a handler does not read passes it by', () => {
   class Lengths extends Handler<Flow<string, number>> {
     override onRead(text: string, ctx: Context<number>) {

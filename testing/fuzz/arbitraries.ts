@@ -9,7 +9,8 @@ import { fromByteString } from '../byte-string.js';
 import type { Fixture } from '../fixture-format.js';
 import { isProtocolName, type ProtocolName } from '../protocols.js';
 import { fromRecord } from '../records.js';
-import { BUILT_IN } from './built-in.js';
+import { allSamples, BUILT_IN } from './built-in.js';
+import { COVERAGE, type Coverage } from './framing.js';
 import { requestRecords, responseRecords } from './http.js';
 import { commandRecords, replyRecords, replySamples } from './redis.js';
 import { frameRecords } from './stomp.js';
@@ -27,7 +28,7 @@ export function httpResponses(): fc.Arbitrary<HttpResponse> {
 }
 
 /** Valid RESP values, nested up to three deep: of every RESP3 type, or with `version: 2` of RESP2's. */
-export function redisMessages(options?: { version?: 2 | 3 }): fc.Arbitrary<RedisMessage> {
+export function redisMessages(options?: { version?: 2 | 3 | undefined }): fc.Arbitrary<RedisMessage> {
   return replyRecords(readOptions('redisMessages', RESP_VERSION, options).version).map(
     fromRecord<RedisMessage>,
   );
@@ -39,7 +40,7 @@ export function redisCommands(): fc.Arbitrary<RedisCommand> {
 }
 
 /** Valid frames of one version of STOMP, by default 1.2. */
-export function stompFrames(options?: { version?: StompVersion }): fc.Arbitrary<StompFrame> {
+export function stompFrames(options?: { version?: StompVersion | undefined }): fc.Arbitrary<StompFrame> {
   return frameRecords(readOptions('stompFrames', { version: VERSION }, options).version).map(
     fromRecord<StompFrame>,
   );
@@ -48,10 +49,13 @@ export function stompFrames(options?: { version?: StompVersion }): fc.Arbitrary<
 /** Valid streams in awkward but legal spellings, written without the encoders, as fixtures. `'resp2'` keeps to RESP2. */
 export function wireFixtures(
   protocol: ProtocolName | 'resp2',
+  options?: Coverage,
 ): fc.Arbitrary<Required<Pick<Fixture, 'options' | 'expect'>> & Fixture> {
   if (protocol !== 'resp2' && !isProtocolName(protocol))
     throw new TypeError(`${show(protocol)} is not a built-in protocol`);
-  const samples = protocol === 'resp2' ? replySamples(2) : BUILT_IN[protocol].samples;
+  const { everyOption } = readOptions('wireFixtures', COVERAGE, options);
+  const samples =
+    protocol === 'resp2' ? replySamples(2) : everyOption ? allSamples(protocol) : BUILT_IN[protocol].samples;
   return samples.map((sample) => ({
     name: 'generated',
     protocol: protocol === 'resp2' ? 'resp' : protocol,

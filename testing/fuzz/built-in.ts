@@ -15,6 +15,7 @@ import {
   fixedLengthSamples,
   lengthFieldSamples,
   lineSamples,
+  markedSamples,
   varintSamples,
 } from './framing.js';
 import { requestSamples, responseRecords, responseSamples } from './http.js';
@@ -26,6 +27,8 @@ type Conversation = { readonly options: CodecOptions; readonly expect: MessageRe
 
 interface BuiltIn {
   readonly samples: fc.Arbitrary<Sample>;
+  /** Streams that use the options which `samples` leave alone. */
+  readonly moreSamples?: fc.Arbitrary<Sample>;
   /** What can be written and read back unchanged, where that is not the samples. */
   readonly writable?: fc.Arbitrary<Conversation>;
   /** Limits so tight that samples are often just under or over them. Their sum bounds the bytes held. */
@@ -55,14 +58,20 @@ const respLimits = limits({
 const frameLimits = limits({ maxFrameLength: [0, 30] });
 
 // A prepender is given what a decoder leaves when it strips the field alone.
-const writableFrames = lengthFieldSamples.map(({ options, expect }) => {
+const writableFrames = lengthFieldSamples({ everyOption: true }).map(({ options, expect }) => {
   const least = options.lengthAdjustment as number;
   const frames = expect.map((record) => ({
     ...record,
     data: (record as { data: string }).data.slice(0, 240).padEnd(least, '.'),
   }));
   return {
-    options: { ...options, lengthFieldOffset: 0, initialBytesToStrip: options.lengthFieldLength },
+    options: {
+      ...options,
+      lengthFieldOffset: 0,
+      magic: undefined,
+      initialBytesToStrip: 0,
+      stripHeader: true,
+    },
     expect: frames,
   };
 });
@@ -83,7 +92,8 @@ export const BUILT_IN: Readonly<Record<ProtocolName, BuiltIn>> = {
     encoder: ({ version }) => new StompSubframeEncoder({ version } as never),
   },
   'length-field': {
-    samples: lengthFieldSamples,
+    samples: lengthFieldSamples(),
+    moreSamples: lengthFieldSamples({ everyOption: true }),
     writable: writableFrames,
     limits: limits({ maxFrameLength: [12, 40] }),
     encoder: (options) => new LengthFieldPrepender(pickOptions(LENGTH_FIELD_OPTIONS, options)),
@@ -92,6 +102,11 @@ export const BUILT_IN: Readonly<Record<ProtocolName, BuiltIn>> = {
   line: { samples: lineSamples, limits: frameLimits, encoder: () => new LineEncoder() },
   delimiter: {
     samples: delimiterSamples,
+    moreSamples: markedSamples,
+    writable: fc.oneof(
+      delimiterSamples,
+      markedSamples.filter(({ options }) => !options.keepDelimiter),
+    ),
     limits: frameLimits,
     encoder: (options) => new DelimiterFrameEncoder(pickOptions(DELIMITER_OPTIONS, options) as never),
   },
@@ -101,3 +116,8 @@ export const BUILT_IN: Readonly<Record<ProtocolName, BuiltIn>> = {
     encoder: (options) => new FixedLengthFrameEncoder(options as never),
   },
 };
+
+export function allSamples(protocol: ProtocolName): fc.Arbitrary<Sample> {
+  const { samples, moreSamples } = BUILT_IN[protocol];
+  return moreSamples ? fc.oneof(samples, moreSamples) : samples;
+}

@@ -2,6 +2,7 @@ import fc from 'fast-check';
 import { concat } from '../../buffer/bytes.js';
 import { readLatin1, toBytes } from '../../buffer/text.js';
 import { EmbeddedChannel } from '../../channel/embedded-channel.js';
+import type { Context } from '../../pipeline/handler.js';
 import { type PipelineOf, pipelineOf } from '../../pipeline/pipeline.js';
 import {
   callback,
@@ -25,20 +26,22 @@ import {
 } from '../protocols.js';
 import { fromRecord, toRecord } from '../records.js';
 import { cuts, withDamage } from './arbitraries.js';
-import { BUILT_IN } from './built-in.js';
+import { allSamples, BUILT_IN } from './built-in.js';
 
-/** A codec of your own, for `codecProperties`. It needs `messages` or `inputs`, or both. */
+/** A codec of your own, for `codecProperties`. It needs at least one of `messages`, `sequences` and `inputs`. */
 export interface CodecUnderTest {
   /** The `protocol` of the fixture lines that counterexamples print. Default `'custom'`. */
-  protocol?: string;
+  protocol?: string | undefined;
   /** Makes a new pipeline: decoders and aggregators, and encoders if `messages` is given. */
   pipeline: PipelineFactory;
   /** Valid messages. They are encoded to make valid input, and add the `roundTrip` property. */
-  messages?: fc.Arbitrary<unknown>;
+  messages?: fc.Arbitrary<unknown> | undefined;
+  /** Like `messages`, for a protocol in which order matters: each is a whole list that is valid as it stands. */
+  sequences?: fc.Arbitrary<readonly unknown[]> | undefined;
   /** Valid streams of bytes. */
-  inputs?: fc.Arbitrary<Uint8Array>;
+  inputs?: fc.Arbitrary<Uint8Array> | undefined;
   /** The most that the pipeline may hold between reads. It adds the `heldBytesWithinLimit` property. */
-  maxHeldBytes?: number;
+  maxHeldBytes?: number | undefined;
 }
 
 /** Properties by name, each for `fc.assert`. */
@@ -51,6 +54,7 @@ const OPTIONS: Options<CodecUnderTest, keyof CodecUnderTest> = {
   protocol: optional('a name', (value) => typeof value === 'string'),
   pipeline: callback() as never,
   messages: optional('a fast-check arbitrary', isArbitrary),
+  sequences: optional('a fast-check arbitrary', isArbitrary),
   inputs: optional('a fast-check arbitrary', isArbitrary),
   maxHeldBytes: withoutDefault(integer(0)),
 };
@@ -76,7 +80,8 @@ function encode(source: PipelineOf, messages: unknown[]): string {
 }
 
 function builtInSubject(protocol: ProtocolName): Subject {
-  const { samples, writable = samples, limits, encoder } = BUILT_IN[protocol];
+  const samples = allSamples(protocol);
+  const { writable = samples, limits, encoder } = BUILT_IN[protocol];
   const encoded = writable.map(({ options, expect }) => ({
     options,
     input: encode(pipelineOf([encoder(options)]), expect.map(fromRecord)),
@@ -95,16 +100,19 @@ function customSubject(given: CodecUnderTest): Subject {
     protocol = 'custom',
     pipeline,
     messages,
+    sequences,
     inputs,
     maxHeldBytes,
   } = readOptions('codecProperties', OPTIONS, given);
-  if (!pipeline || !(messages || inputs))
-    throw new TypeError('codecProperties needs a pipeline, and messages or inputs');
+  if (!pipeline || !(messages || sequences || inputs))
+    throw new TypeError('codecProperties needs a pipeline, and messages or inputs, or sequences');
+  const lists = [messages ? fc.array(messages, { minLength: 1, maxLength: 3 }) : [], sequences ?? []].flat();
   const encoded =
-    messages &&
-    fc
-      .array(messages, { minLength: 1, maxLength: 3 })
-      .map((list) => ({ expect: list.map(toRecord), input: encode(makePipeline(pipeline), list) }));
+    lists.length === 0
+      ? undefined
+      : fc
+          .oneof(...lists)
+          .map((list) => ({ expect: list.map(toRecord), input: encode(makePipeline(pipeline), [...list]) }));
   const sources: fc.Arbitrary<Trial>[] = [
     encoded ?? [],
     inputs?.map((bytes) => ({ input: readLatin1(toBytes(bytes, 'An input')) })) ?? [],
@@ -128,6 +136,43 @@ function flooded(trials: fc.Arbitrary<Trial>): fc.Arbitrary<Trial> {
     ...trial,
     input: trial.input + filler.repeat(2 * (trial.maxHeldBytes as number) + 16),
   }));
+}
+
+/** The offsets at which the first decoder emits. Between two of them lie whole items of the stream. */
+function boundariesOf(codec: Subject['codec'], { input, options }: Trial): number[] {
+  const { channel } = new Recorder(makePipeline(codec, options));
+  const { pipeline } = channel;
+  const decoder = pipeline.names.find((name) => pipeline.get(name)?.streamOffset !== undefined);
+  const offsets = new Set([0]);
+  const probe = (message: unknown, ctx: Context): void => {
+    offsets.add(ctx.streamOffset);
+    ctx.emit(message);
+  };
+  if (decoder) pipeline.addAfter(decoder, probe);
+  try {
+    channel.writeInbound(fromByteString(input));
+  } catch {
+    // Another property is there to say so.
+  }
+  return [...offsets.add(input.length)];
+}
+
+/** Repeats a valid piece of each trial, which an aggregator that counts nothing will keep. */
+function repeating(trials: fc.Arbitrary<Trial>, codec: Subject['codec']): fc.Arbitrary<Trial> {
+  return fc.tuple(trials, fc.nat(999), fc.nat(3)).map(([trial, place, span]) => {
+    const offsets = boundariesOf(codec, trial);
+    const first = place % offsets.length;
+    const end = offsets[Math.min(first + 1 + span, offsets.length - 1)];
+    const piece = trial.input.slice(offsets[first], end);
+    // What is held of a piece can be a small part of it.
+    const length = (limit: number): number => Math.max(2 * limit, Math.min(32 * limit, 2 ** 16)) + 64;
+    return {
+      ...trial,
+      input:
+        trial.input.slice(0, end) +
+        piece.repeat(Math.ceil(length(trial.maxHeldBytes as number) / (piece.length || 1))),
+    };
+  });
 }
 
 function assertNo(problem: string | undefined, what: string): void {
@@ -255,7 +300,11 @@ export function codecProperties(codec: ProtocolName | CodecUnderTest): CodecProp
   add('onlyCodecErrors', anything, 'decode');
   add('bytesNeverChange', anything, 'bytesNeverChange');
   add('roundTrip', encoded, 'decodesAsExpected');
-  add('heldBytesWithinLimit', limited && flooded(orDamaged(limited)), 'heldBytesWithinLimit');
+  add(
+    'heldBytesWithinLimit',
+    limited && fc.oneof(flooded(orDamaged(limited)), repeating(limited, subject.codec)),
+    'heldBytesWithinLimit',
+  );
   add('everySpelling', typeof codec === 'string' ? valid : undefined, 'decodesAsExpected');
   return properties;
 }
