@@ -22,6 +22,7 @@ export { decodeAll, encodeAll } from './channel/one-shot.js';
 export type { TransformOptions } from './channel/pipe.js';
 export type { ChannelOptions } from './channel/stream-transport.js';
 export { toTransformStream } from './channel/transform-stream.js';
+export { type AttachWebSocketOptions, attachWebSocket } from './channel/web-socket.js';
 export { attachStreams } from './channel/web-streams.js';
 export { ByteToMessageDecoder } from './codecs/byte-to-message-decoder.js';
 export {
@@ -138,6 +139,26 @@ export {
   type StompPart,
   stompFrame,
 } from './codecs/stomp/messages.js';
+export { WebSocketFrameAggregator } from './codecs/websocket/aggregator.js';
+export { WebSocketCodec, type WebSocketCodecOptions } from './codecs/websocket/codec.js';
+export type { WebSocketDeflate } from './codecs/websocket/deflate.js';
+export {
+  type WebSocketClose,
+  type WebSocketContent,
+  type WebSocketControl,
+  type WebSocketData,
+  type WebSocketEnd,
+  type WebSocketHead,
+  type WebSocketMessage,
+  type WebSocketPart,
+  webSocketBinary,
+  webSocketClose,
+  webSocketPing,
+  webSocketPong,
+  webSocketText,
+} from './codecs/websocket/messages.js';
+export type { WebSocketPayloadOptions } from './codecs/websocket/packing.js';
+export { WebSocketPayloadCodec } from './codecs/websocket/payload-codec.js';
 export type { CallOptions } from './handlers/calls/call.js';
 export { CallHandler, type CallHandlerOptions } from './handlers/calls/call-handler.js';
 export {
@@ -169,6 +190,14 @@ export {
   StompHeartBeatHandler,
   type StompHeartBeatHandlerOptions,
 } from './handlers/stomp-heart-beat-handler.js';
+export {
+  WebSocketClientHandshake,
+  type WebSocketClientOptions,
+} from './handlers/websocket/client-handshake.js';
+export {
+  WebSocketServerHandshake,
+  type WebSocketServerOptions,
+} from './handlers/websocket/server-handshake.js';
 export type { Channel, LivePipeline } from './pipeline/channel.js';
 export { CodecError, type CodecErrorKind, isCodecError } from './pipeline/codec-error.js';
 export type { Flow } from './pipeline/flow.js';

@@ -81,6 +81,11 @@ export abstract class MessageAggregator<
     return undefined;
   }
 
+  /** The length that a message is known to reach, from a content part, where its pieces announce theirs. */
+  protected declaredSoFar(_part: Content): number | undefined {
+    return undefined;
+  }
+
   /** What to answer to a head whose length fits or is unknown. Input is paused while a promise is pending. */
   protected continueResponse(
     _head: Head,
@@ -164,8 +169,11 @@ export abstract class MessageAggregator<
     if (this.#joining.state === 'between') this.#joining.reportDisorder('a head', 'content', ctx);
     if (this.#joining.state !== 'joining') return;
     const bytes = this.contentOf(part);
-    const excess = this.#joining.length + bytes.length - this.maxContentLength;
-    if (excess > 0) {
+    const isDeclaredOver = (this.declaredSoFar(part) ?? 0) > this.maxContentLength;
+    const excess = isDeclaredOver
+      ? bytes.length
+      : this.#joining.length + bytes.length - this.maxContentLength;
+    if (excess > 0 || isDeclaredOver) {
       this.#refuse(this.#head as Head, 'the message is', excess, ctx);
       return;
     }

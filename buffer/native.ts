@@ -9,11 +9,13 @@ export interface NativeBytes {
   writeLatin1(bytes: Uint8Array, text: string, at: number): number;
   writeUtf8(bytes: Uint8Array, text: string, at: number): number;
   utf8Length(text: string): number;
+  readonly isUtf8: ByteTest | undefined;
   indexOf(bytes: Uint8Array, byte: number, from: number): number;
   /** Memory that is not zeroed: the caller fills all of it. */
   allocate(length: number): Uint8Array;
 }
 
+type ByteTest = (bytes: Uint8Array) => boolean;
 type Read = (this: Uint8Array, start: number, end: number) => string;
 type Write = (this: Uint8Array, text: string, at: number, maxLength: number) => number;
 
@@ -32,7 +34,7 @@ interface BufferClass {
 
 interface NodeGlobals {
   Buffer: BufferClass;
-  process?: { version?: string; getBuiltinModule?(name: string): { isAscii?(bytes: Uint8Array): boolean } };
+  process?: { version?: string; getBuiltinModule?(name: string): { isAscii?: ByteTest; isUtf8?: ByteTest } };
 }
 
 /** From this size on, Node makes a Latin-1 string outside the JavaScript heap, which is faster to fill. */
@@ -40,10 +42,12 @@ const EXTERNAL_STRING_SIZE = 0xfbee9;
 
 function bind({ Buffer: NodeBuffer, process }: NodeGlobals): NativeBytes {
   const isFastAtUtf8 = Number(/\d+/.exec(process?.version ?? '')) >= 24;
-  const isAscii = isFastAtUtf8 ? undefined : process?.getBuiltinModule?.('buffer').isAscii;
+  const tests = process?.getBuiltinModule?.('buffer');
+  const isAscii = isFastAtUtf8 ? undefined : tests?.isAscii;
   const { latin1Slice, utf8Slice, ucs2Slice, latin1Write, utf8Write, indexOf } = NodeBuffer.prototype;
   return {
     isFastAtUtf8,
+    isUtf8: tests?.isUtf8,
     readLatin1: (bytes, start, end) => latin1Slice.call(bytes, start, end),
     readUtf8(bytes, start, end) {
       const isLongAscii = end - start >= EXTERNAL_STRING_SIZE && isAscii?.(bytes.subarray(start, end));

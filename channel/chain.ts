@@ -1,7 +1,7 @@
 import type { AnyHandler, HandlerDescription, LivePipeline } from '../pipeline/channel.js';
 import type { AnyFlow } from '../pipeline/flow.js';
 import type { Handler } from '../pipeline/handler.js';
-import { type Stage, toStage } from '../pipeline/pipeline.js';
+import { type PipelineOf, type Stage, stagesOf, toStage, uniqueName } from '../pipeline/pipeline.js';
 import { quote } from '../support/escape.js';
 import { Link } from './link.js';
 import type { LinkHost } from './link-host.js';
@@ -100,14 +100,26 @@ export class Chain implements LivePipeline {
     return this.#insert(stage, old);
   }
 
+  replaceFrom(target: string | AnyHandler, pipeline: PipelineOf): this {
+    const first = this.#find(target);
+    const stages = stagesOf(pipeline);
+    if (!this.#host.phase.delivers) return this;
+    for (let link = first; link !== this.tail; link = link.next) link.membership = 'leaving';
+    const links = stages.map((stage) =>
+      this.#link({ ...stage, name: uniqueName(stage.name, this.names) }, this.tail.previous),
+    );
+    this.#route();
+    this.wakeSoon();
+    this.#start(links);
+    return this;
+  }
+
   describe(): HandlerDescription[] {
     return this.#members().map(({ name, heldBytes }) => ({ name, heldBytes }));
   }
 
   start(): void {
-    const links = this.#links();
-    for (const link of links) link.notify('onAdded');
-    for (const link of links) link.notify('onActive');
+    this.#start(this.#links());
   }
 
   readComplete(): void {
@@ -199,9 +211,13 @@ export class Chain implements LivePipeline {
     const link = this.#link(stage, previous);
     this.#route();
     this.updateFlow();
-    link.notify('onAdded');
-    link.notify('onActive');
+    this.#start([link]);
     return this;
+  }
+
+  #start(links: readonly Link[]): void {
+    for (const link of links) link.notify('onAdded');
+    for (const link of links) link.notify('onActive');
   }
 
   #link(stage: Stage, previous: Link): Link {

@@ -95,6 +95,10 @@ export class Connection implements LinkHost, LifeHost, OutputHost, OutletHost, T
     return this.output.bytesWritten;
   }
 
+  get failure(): Error | undefined {
+    return this.life.failure;
+  }
+
   get closed(): Promise<Error | undefined> {
     this.#closed ??= new Promise((resolve) => this.whenFinished(() => resolve(this.life.failure)));
     return this.#closed;

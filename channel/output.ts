@@ -41,6 +41,7 @@ export class Output implements Handler {
   #sharedEnd = 0;
   /** For copies of shared bytes, until the next flush. */
   #arena: Arena | undefined;
+  /** While `refusing`, a handler drops what is written, and what it still writes itself is sent. */
   #state: 'open' | 'refusing' | 'ended' = 'open';
   #isYielding = false;
   #waiting: { promise: Promise<void>; settle(error?: Error): void } | undefined;
@@ -57,9 +58,13 @@ export class Output implements Handler {
     return this.#state === 'open' && this.#host.phase.isOpen;
   }
 
+  takes(message: unknown): boolean {
+    return this.#host.transport.keepsBoundaries === true && isBytes(message);
+  }
+
   onWrite(message: unknown): void {
     const host = this.#host;
-    if (!this.acceptsWrites) {
+    if (this.#state === 'ended' || !host.phase.isOpen) {
       host.discard(message);
       return;
     }
@@ -70,8 +75,10 @@ export class Output implements Handler {
       );
       return;
     }
-    if (isBytes(message)) this.#batchBytes += message.length;
-    else if (host.transport.role !== 'test') {
+    if (isBytes(message)) {
+      host.transport.checkWrite?.(message);
+      this.#batchBytes += message.length;
+    } else if (host.transport.role !== 'test') {
       host.discard(message);
       const names = host.pipeline.names.join(', ');
       throw new TypeError(

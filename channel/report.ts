@@ -29,7 +29,7 @@ function reportToConsole(error: Error, channel: Channel | undefined): void {
   // A stack helps with a bug in the program, not with what a peer sent.
   const isPeersFault = isCodecError(error)
     ? error.offset !== undefined
-    : /^(channel\.|tls\.|ERR_SSL)/.test(String(code));
+    : /^(?:[a-z]+\.[a-z-]+$|ERR_SSL)/.test(String(code));
   const frames = isPeersFault ? [] : (error.stack?.replace(error.message, '').match(/^ +at .*/gm) ?? []);
   const lines = [`framewright: unhandled${place}: ${error.name}: ${error.message}`, ...frames];
   console.error('%s', lines.map(escapeText).join('\n'));

@@ -58,6 +58,7 @@ export abstract class StreamTransport implements Transport, InflowSource {
   abstract readonly readOnBytes: number;
   readonly clock: AlarmClock = systemClock;
   readonly inflow: Inflow = new Inflow(this);
+  readonly keepsBoundaries: boolean = false;
   pendingBytes = 0;
   listener!: TransportListener;
   protected readonly settings: ConnectionSettings;
@@ -99,7 +100,7 @@ export abstract class StreamTransport implements Transport, InflowSource {
     const pieces = messages as Uint8Array[];
     const length = totalLength(pieces);
     this.pendingBytes += length;
-    if (!this.#isSending && length <= LARGEST_WRITE) {
+    if (this.keepsBoundaries || (!this.#isSending && length <= LARGEST_WRITE)) {
       this.#send(pieces, length);
       return;
     }
@@ -129,7 +130,7 @@ export abstract class StreamTransport implements Transport, InflowSource {
     }
     this.#state = 'closing';
     this.inflow.discard(this.settings.maxLingerBytes);
-    this.#expectProgress();
+    this.noteProgress();
     this.endOutput();
     this.#finishIfDone();
   }
@@ -205,17 +206,19 @@ export abstract class StreamTransport implements Transport, InflowSource {
 
   #send(pieces: Uint8Array[], length: number): void {
     this.#isSending = true;
-    this.send(pieces.length === 1 ? pieces : joinSmall(pieces), () => {
+    this.send(pieces.length === 1 || this.keepsBoundaries ? pieces : joinSmall(pieces), () => {
       if (this.#state === 'gone' || this.#outputFailure) return;
       this.#isSending = false;
       this.pendingBytes -= length;
-      if (this.#state === 'closing') this.#expectProgress();
+      this.noteProgress();
       this.#pump();
       this.listener.wrote();
     });
   }
 
-  #expectProgress(): void {
+  /** The peer has taken some output, so a close gives it time again. */
+  protected noteProgress(): void {
+    if (this.#state !== 'closing') return;
     const { closeTimeout } = this.settings;
     const message = `The peer took no output for ${closeTimeout} ms while closing; raise closeTimeout to wait longer`;
     this.#startTimer(() => this.onFailure(channelError('channel.close-timeout', message)), closeTimeout);

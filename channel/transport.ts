@@ -72,6 +72,8 @@ export interface Transport {
   readonly copiedBytes?: number;
   /** True if no user's code can see what it is given to write. */
   readonly isPrivate?: boolean;
+  /** True if each write leaves as a message of its own. */
+  readonly keepsBoundaries?: boolean;
   /** Input that it has read while the channel was paused, if it reads on. */
   readonly inflow?: {
     readonly heldMemory: number;
@@ -84,6 +86,8 @@ export interface Transport {
     /** With true, it hands over nothing that it reads from now on. */
     seal(isSealed: boolean): void;
   };
+  /** Throws if these bytes cannot leave as one message. */
+  checkWrite?(bytes: Uint8Array): void;
   /** Takes over the array. Calls `wrote` whenever `pendingBytes` has fallen since. */
   write(messages: unknown[]): void;
   setReading(isReading: boolean): void;

@@ -1,6 +1,7 @@
+import type { Rules, Side } from '../codecs/protocol.js';
 import { quote } from '../support/escape.js';
-import { isRequired, type Option } from '../support/options.js';
-import type { Rules } from '../testing/protocols.js';
+import { isRequired, type Option, pickOptions } from '../support/options.js';
+import { makePipeline, PROTOCOLS, type ProtocolName } from '../testing/protocols.js';
 
 /** The command was called wrongly. */
 export class UsageError extends Error {}
@@ -82,6 +83,22 @@ export function checkProtocolFlags(protocol: string, values: Record<string, unkn
   for (const [name, rule] of Object.entries(rules)) {
     if (isRequired(rule) && !(name in values)) throw new UsageError(`${protocol} needs ${flagOf(name)}`);
   }
+}
+
+/** The same for both directions of a connection, which find some options out for themselves. */
+export function checkPairFlags(
+  name: string,
+  values: Record<string, unknown>,
+  sides: Record<Side, ProtocolName>,
+): void {
+  const both = Object.values(sides);
+  const {
+    methods: _,
+    role: __,
+    ...rules
+  }: Rules = Object.assign({}, ...both.map((each) => PROTOCOLS[each].options));
+  checkProtocolFlags(name, values, rules);
+  for (const each of both) asUsage(() => makePipeline(each, pickOptions(PROTOCOLS[each].options, values)));
 }
 
 /** Runs something that checks options as a whole, and reports its refusal as a wrong call. */

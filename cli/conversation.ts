@@ -1,133 +1,193 @@
-import { CompositeBuffer } from '../buffer/composite-buffer.js';
+import { isBytes } from '../buffer/bytes.js';
 import { readLatin1 } from '../buffer/text.js';
-import { EmbeddedChannel } from '../channel/embedded-channel.js';
-import type { HttpRequestHead } from '../codecs/http/messages.js';
-import { DECODER_OPTIONS, StompSubframeDecoder } from '../codecs/stomp/decoder.js';
+import type {
+  HttpRequest,
+  HttpRequestHead,
+  HttpResponse,
+  HttpResponseHead,
+} from '../codecs/http/messages.js';
+import { isInterim, switchesProtocol } from '../codecs/http/status.js';
+import type { CodecOptions, Side } from '../codecs/protocol.js';
 import { connectedVersion } from '../codecs/stomp/fields.js';
 import type { StompFrame } from '../codecs/stomp/messages.js';
-import { type Context, kindOf } from '../pipeline/handler.js';
-import { pickOptions } from '../support/options.js';
-import { recordFixture } from '../testing/check-fixture.js';
+import { kindOf } from '../pipeline/handler.js';
 import type { Fixture } from '../testing/fixture-format.js';
-import { type CodecOptions, makePipeline, PROTOCOLS, type ProtocolName } from '../testing/protocols.js';
-
-export type Side = 'client' | 'server';
+import { isProtocolName, PROTOCOLS, type ProtocolName } from '../testing/protocols.js';
+import { Direction, type DirectionListener } from './direction.js';
 
 export interface Observer {
   onMessage(side: Side, message: unknown): void;
   onError(side: Side, error: Error): void;
 }
 
+export type Sides = Readonly<Record<Side, ProtocolName>>;
+
+const NAMES = Object.keys(PROTOCOLS) as ProtocolName[];
+const SIGN_LENGTH = 256;
+
 /** The protocols of the two directions, by any name for the pair. */
-export function sidesOf(name: string): Record<Side, ProtocolName> | undefined {
-  if (/^http(?:-request|-response)?$/.test(name)) return { client: 'http-request', server: 'http-response' };
-  if (/^(?:redis|resp|resp-command)$/.test(name)) return { client: 'resp-command', server: 'resp' };
-  return Object.hasOwn(PROTOCOLS, name)
-    ? { client: name as ProtocolName, server: name as ProtocolName }
-    : undefined;
+export function sidesOf(name: string): Sides | undefined {
+  const wanted = (isProtocolName(name) && PROTOCOLS[name].pair?.name) || name;
+  const [client, server] = (['client', 'server'] as const).map((side) =>
+    NAMES.find((each) => PROTOCOLS[each].pair?.name === wanted && PROTOCOLS[each].pair.side === side),
+  );
+  if (client && server) return { client, server };
+  return isProtocolName(name) ? { client: name, server: name } : undefined;
 }
 
-class Direction {
-  readonly protocol: ProtocolName;
-  readonly options: Record<string, unknown>;
-  readonly channel: EmbeddedChannel;
-  readonly recorded = new CompositeBuffer();
-  isCut = false;
-  isTunnel = false;
-
-  constructor(protocol: ProtocolName, options: CodecOptions) {
-    this.protocol = protocol;
-    this.options = pickOptions(PROTOCOLS[protocol].options, options) as Record<string, unknown>;
-    this.channel = new EmbeddedChannel(makePipeline(protocol, this.options));
-  }
+export function pairNames(): string[] {
+  return [...new Set(NAMES.map((name) => PROTOCOLS[name].pair?.name ?? name))];
 }
 
-/** Decodes both directions of one connection, each learning from the other what it needs to. */
-export class Conversation {
-  readonly #directions: Record<Side, Direction>;
-  readonly #observer: Observer;
-  readonly #maxRecorded: number;
+/** What conversations are given. */
+export interface Listening {
+  readonly options: CodecOptions;
+  readonly maxRecorded: number;
+  readonly observer: Observer;
+}
 
-  constructor(
-    sides: Record<Side, ProtocolName>,
-    options: CodecOptions,
-    maxRecorded: number,
-    observer: Observer,
-  ) {
-    // The response decoder reads this list as it grows.
-    const methods: string[] = [];
-    this.#directions = {
-      client: new Direction(sides.client, options),
-      server: new Direction(sides.server, { ...options, methods }),
+/**
+ * Decodes both directions of one connection, each learning from the other what it needs to. A protocol that this
+ * one switches to or carries is a conversation inside it.
+ */
+export class Conversation implements DirectionListener {
+  readonly client: Direction;
+  readonly server: Direction;
+  readonly #listening: Listening;
+  readonly #upgrade: HttpResponse | undefined;
+  /** Those of the requests so far. A response decoder reads this list as it grows. */
+  #methods: string[] = [];
+  /** How many of them have been answered. */
+  #answered = 0;
+  /** Those that an earlier decoder has used. */
+  #earlierMethods: string[] | undefined;
+  /** Null once it is known that nothing is carried. */
+  #inner: Conversation | null | undefined;
+
+  constructor(sides: Sides, listening: Listening, upgrade?: HttpResponse) {
+    this.#listening = listening;
+    this.#upgrade = upgrade;
+    const open = (side: Side, more?: CodecOptions): Direction => {
+      const own = PROTOCOLS[sides[side]].optionsFor?.(side, upgrade?.headers);
+      return new Direction(
+        side,
+        sides[side],
+        { ...listening.options, ...own, ...more },
+        listening.maxRecorded,
+        this,
+      );
     };
-    this.#observer = observer;
-    this.#maxRecorded = maxRecorded;
-    const { client } = this.#directions;
-    if (sides.client === 'http-request') {
-      client.channel.pipeline.addAfter('HttpRequestDecoder', {
-        onRead(message: unknown, ctx: Context) {
-          if (kindOf(message) === 'http.request-head') methods.push((message as HttpRequestHead).method);
-          ctx.emit(message);
-        },
-      });
-    }
-    for (const side of ['client', 'server'] as const) {
-      this.#directions[side].channel.pipeline.addLast({
-        onRead: (message) => this.#onMessage(side, message),
-        onError: (error) => observer.onError(side, error),
-        onEvent(event) {
-          if (event.kind === 'http.switch') client.isTunnel = true;
-        },
-      });
-    }
+    this.client = open('client');
+    this.server = open('server', { methods: this.#methods });
+  }
+
+  get heldBytes(): number {
+    return this.client.heldBytes + this.server.heldBytes + (this.#inner?.heldBytes ?? 0);
   }
 
   feed(side: Side, bytes: Uint8Array): void {
-    const direction = this.#directions[side];
-    if (direction.isTunnel) {
-      this.#observer.onMessage(side, bytes);
-      return;
-    }
-    const room = this.#maxRecorded - direction.recorded.writerIndex;
-    direction.recorded.gather(bytes.subarray(0, room));
-    direction.isCut ||= bytes.length > room;
-    direction.channel.writeInbound(bytes);
+    if (side === 'server' && this.#answered > 0 && !this.server.isAwake) this.#dropAnswered();
+    this[side].feed(bytes);
   }
 
   end(side: Side): void {
-    this.#directions[side].channel.finish();
+    this[side].end();
+    if (side === 'server') this.client.release();
+    this.#inner?.end(side);
   }
 
-  /** A fixture for each side that sent anything. */
-  toFixtures(name: string): Fixture[] {
-    return Object.entries(this.#directions)
-      .filter(([, { recorded }]) => recorded.writerIndex > 0)
-      .map(([side, { protocol, options, recorded, isCut }]) => {
-        const why = `What a ${side} sent through framewright tap${isCut ? `, cut after ${this.#maxRecorded} bytes` : ''}.`;
-        const input = readLatin1(recorded.getBytes(0, recorded.writerIndex));
-        return recordFixture({
-          name: `${name}-${side}`,
-          protocol,
-          options: Object.keys(options).length > 0 ? options : undefined,
-          input,
-          why,
-        });
-      });
+  /** Bytes are missing, so nothing after them can be trusted. */
+  abandon(side: Side): void {
+    this[side].abandon();
+    if (side === 'server') this.client.release();
+    this.#inner?.abandon(side);
   }
 
-  #onMessage(side: Side, message: unknown): void {
-    const { client } = this.#directions;
-    const frame = message as StompFrame;
-    if (side === 'server' && kindOf(message) === 'stomp.frame' && frame.command === 'CONNECTED') {
-      client.options.version = connectedVersion(frame.headers);
-      const decoder = client.channel.pipeline.get('StompSubframeDecoder') as StompSubframeDecoder;
-      if (decoder.version !== client.options.version && !decoder.holdsInput) {
-        client.channel.pipeline.replace(
-          decoder,
-          new StompSubframeDecoder(pickOptions(DECODER_OPTIONS, client.options)),
-        );
-      }
+  /** Lets go of what it does not need between messages, and returns how many pipelines it keeps. */
+  sleep(): number {
+    return Number(!this.client.sleep()) + Number(!this.server.sleep()) + (this.#inner?.sleep() ?? 0);
+  }
+
+  /** A fixture for each side that sent anything, in each protocol. */
+  toFixtures(name: string, source: string): Fixture[] {
+    const { client, server } = this;
+    const methods = 'methods' in server.options && {
+      methods: [...(this.#earlierMethods ?? []), ...this.#methods],
+    };
+    return [
+      client.toFixture(name, source, client.options) ?? [],
+      server.toFixture(name, source, { ...server.options, ...methods }) ?? [],
+      this.#inner?.toFixtures(`${name}-${this.#inner.client.protocol}`, source) ?? [],
+    ].flat();
+  }
+
+  onPart(_direction: Direction, part: unknown): void {
+    const kind = kindOf(part);
+    if (kind === 'http.request-head')
+      this.#methods[Math.max(this.#methods.length, this.#answered)] = (part as HttpRequestHead).method;
+    if (kind === 'http.response-head' && !isInterim((part as HttpResponseHead).status))
+      this.#methods[this.#answered++] ??= 'GET';
+  }
+
+  onMessage({ side, protocol }: Direction, message: unknown): void {
+    const { payloadOf } = PROTOCOLS[protocol];
+    const payload = payloadOf ? payloadOf(message) : isBytes(message) ? message : undefined;
+    if (payloadOf && payload && this.#inner === undefined) this.#inner = this.#carried(payload);
+    if (payload && this.#inner) this.#inner.feed(side, payload);
+    else this.#listening.observer.onMessage(side, message);
+    const kind = kindOf(message);
+    if (kind === 'http.request') this.#onRequest(message as HttpRequest);
+    else if (kind === 'http.response') this.#onResponse(message as HttpResponse);
+    else if (kind === 'stomp.frame' && side === 'server') this.#onFrame(message as StompFrame);
+  }
+
+  onError({ side }: Direction, error: Error): void {
+    this.#listening.observer.onError(side, error);
+    if (side === 'server') this.client.release();
+  }
+
+  /** A new decoder counts its responses from 0. */
+  #dropAnswered(): void {
+    const answered = this.#methods.splice(0, this.#answered);
+    this.#answered = 0;
+    if (this.#listening.maxRecorded === 0) return;
+    this.#earlierMethods ??= [];
+    for (const method of answered) this.#earlierMethods.push(method);
+  }
+
+  // Only the response can say whether what follows such a request is HTTP.
+  #onRequest({ method, headers }: HttpRequest): void {
+    const isAnswered = this.#answered >= this.#methods.length || this.server.state !== 'decoding';
+    if (!isAnswered && (method === 'CONNECT' || headers.has('upgrade'))) this.client.hold();
+  }
+
+  #onResponse(response: HttpResponse): void {
+    if (isInterim(response.status)) return;
+    if (!switchesProtocol(this.#methods[this.#answered - 1], response.status)) {
+      if (this.#answered === this.#methods.length) this.client.release();
+      return;
     }
-    this.#observer.onMessage(side, message);
+    const name = response.headers.get('upgrade')?.toLowerCase();
+    if (response.status === 101 && isProtocolName(name) && PROTOCOLS[name].optionsFor)
+      this.#inner = new Conversation({ client: name, server: name }, this.#listening, response);
+    this.client.tunnel(false);
+    this.server.tunnel(!this.#inner);
+  }
+
+  #onFrame({ command, headers }: StompFrame): void {
+    if (command !== 'CONNECTED') return;
+    const version = connectedVersion(headers);
+    for (const direction of [this.client, this.server]) direction.options = { ...direction.options, version };
+    this.client.sleep();
+  }
+
+  #carried(first: Uint8Array): Conversation | null {
+    const agreed = this.#upgrade?.headers.get('sec-websocket-protocol') ?? '';
+    const start = readLatin1(first, 0, Math.min(first.length, SIGN_LENGTH));
+    const name = NAMES.find((each) => {
+      const { subprotocol, sign } = PROTOCOLS[each];
+      return subprotocol && (subprotocol.test(agreed) || sign?.pattern.test(start));
+    });
+    return name ? new Conversation({ client: name, server: name }, this.#listening) : null;
   }
 }

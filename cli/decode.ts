@@ -2,17 +2,12 @@ import { createReadStream } from 'node:fs';
 import { concat, isBytes } from '../buffer/bytes.js';
 import { readLatin1 } from '../buffer/text.js';
 import { EmbeddedChannel } from '../channel/embedded-channel.js';
+import type { Rules } from '../codecs/protocol.js';
 import { type CodecError, isCodecError } from '../pipeline/codec-error.js';
 import { escapeText, quote } from '../support/escape.js';
 import { flag, integer } from '../support/options.js';
 import { stringify, stringifyText } from '../testing/json.js';
-import {
-  isProtocolName,
-  makePipeline,
-  PROTOCOLS,
-  type ProtocolName,
-  type Rules,
-} from '../testing/protocols.js';
+import { isProtocolName, makePipeline, PROTOCOLS, type ProtocolName } from '../testing/protocols.js';
 import { toRecord } from '../testing/records.js';
 import { asUsage, checkProtocolFlags, parseArguments, UsageError } from './arguments.js';
 import { changedEncoding, otherProtocol } from './diagnosis.js';

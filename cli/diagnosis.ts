@@ -1,8 +1,7 @@
 import { startsTlsRecord } from '../buffer/sniff.js';
 import { readLatin1 } from '../buffer/text.js';
-import { COMMANDS } from '../codecs/stomp/grammar.js';
 import type { CodecError } from '../pipeline/codec-error.js';
-import type { ProtocolName } from '../testing/protocols.js';
+import { PROTOCOLS, type ProtocolName, recognise } from '../testing/protocols.js';
 
 const ORIGINAL = 'use the original capture, or save it again as it was';
 
@@ -24,20 +23,13 @@ export function changedEncoding(start: Uint8Array, isTextProtocol: boolean): str
   return undefined;
 }
 
-const SIGNS: readonly [RegExp, ProtocolName, string][] = [
-  [/^[\r\n]*HTTP\/\d\.\d \d{3}/, 'http-response', 'an HTTP response'],
-  [/^[\r\n]*[A-Z-]+ \S+ HTTP\/\d\.\d\r?\n/, 'http-request', 'an HTTP request'],
-  [new RegExp(`^[\\r\\n]*(?:${COMMANDS.join('|')})\\r?\\n(?:[^\\n:]+:|\\r?\\n\\0)`), 'stomp', 'STOMP'],
-  [/^\*\d+\r?\n\$\d+\r?\n[A-Za-z]+\r?\n/, 'resp-command', 'Redis commands (RESP)'],
-  [/^(?:[+-][A-Z]+[^\n]*|[:$*%~>|=!(,]-?\d+|_|#[tf])\r?\n/, 'resp', 'Redis replies (RESP)'],
-];
-
 /** What the input seems to be, if that is not what it was decoded as. */
 export function otherProtocol(start: Uint8Array, protocol: ProtocolName): string | undefined {
   const text = readLatin1(start);
-  const [, name, description] = SIGNS.find(([sign]) => sign.test(text)) ?? [];
+  const name = recognise(text);
   if (name === protocol || (name === 'resp-command' && protocol === 'resp')) return undefined;
-  if (name) return `The input looks like ${description}; try: framewright decode ${name}`;
+  if (name)
+    return `The input looks like ${PROTOCOLS[name].sign?.description}; try: framewright decode ${name}`;
   if (startsTlsRecord(start)) return 'The input looks like TLS; capture the traffic before it is encrypted.';
   if (text.startsWith('\x1f\x8b')) return 'The input looks like a gzip file; unpack it first.';
   if (/^(?:\xd4\xc3\xb2\xa1|\xa1\xb2\xc3\xd4|\n\r\r\n)/.test(text))

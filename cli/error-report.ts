@@ -53,6 +53,7 @@ function bytesRound(offset: number, input: InputWindow, style: Style): string[] 
 export function inFlagTerms({ message, option }: CodecError): string {
   if (!option) return message;
   const flag = flagOf(option);
+  if (message.includes(`set ${option} to `)) return message.replace(`set ${option} to`, `pass ${flag}`);
   const at = message.lastIndexOf(option);
   const advice = message
     .slice(at)

@@ -1,5 +1,6 @@
 import { appendFileSync, closeSync, fstatSync, openSync } from 'node:fs';
 import { setImmediate as nextTurn } from 'node:timers/promises';
+import type { Rules, Side } from '../codecs/protocol.js';
 import { Redactor } from '../handlers/logging/redactor.js';
 import { connect } from '../node/connect.js';
 import { listen } from '../node/listen.js';
@@ -9,9 +10,8 @@ import { pipeline } from '../pipeline/pipeline.js';
 import { escapeText, quote } from '../support/escape.js';
 import { flag, integer, optional } from '../support/options.js';
 import { formatFixture } from '../testing/fixture-format.js';
-import { PROTOCOLS, type Rules } from '../testing/protocols.js';
-import { asUsage, checkProtocolFlags, parseArguments, UsageError } from './arguments.js';
-import { Conversation, type Observer, type Side, sidesOf } from './conversation.js';
+import { checkPairFlags, parseArguments, UsageError } from './arguments.js';
+import { Conversation, type Observer, pairNames, sidesOf } from './conversation.js';
 import { DECODER_FLAGS, DEFAULT_MAX_SHOWN } from './decode.js';
 import { inFlagTerms } from './error-report.js';
 import { messageLines, reasonOf, styleFor } from './terminal.js';
@@ -148,15 +148,13 @@ export async function tap(words: readonly string[]): Promise<number> {
     ...options
   } = values;
   const sides = sidesOf(operands[0] ?? '');
-  if (!sides)
-    throw new UsageError(`tap needs a protocol: http, resp, ${Object.keys(PROTOCOLS).slice(4).join(', ')}`);
+  if (!sides) throw new UsageError(`tap needs a protocol: ${pairNames().join(', ')}`);
   if (operands.length > 1) throw new UsageError(`tap takes no file, but was given ${quote(operands[1])}`);
   if (own === undefined || to === undefined)
     throw new UsageError('tap needs --listen PORT and --to HOST:PORT');
-  checkProtocolFlags(operands[0], options, PROTOCOLS[sides.client].options);
+  checkPairFlags(operands[0], options, sides);
   const converse = (observer: Observer): Conversation =>
-    new Conversation(sides, options, record ? (maxRecorded as number) : 0, observer);
-  asUsage(() => converse(printer(0, 0, true)));
+    new Conversation(sides, { options, maxRecorded: record ? (maxRecorded as number) : 0, observer });
   const [source, target] = [parseAddress(own), parseAddress(to)];
   if (
     source.port === target.port &&
@@ -175,7 +173,7 @@ export async function tap(words: readonly string[]): Promise<number> {
     const conversation = converse(output);
     const save = (): void => {
       if (!unsaved.delete(save) || recording === undefined) return;
-      for (const fixture of conversation.toFixtures(`tap-${run}-${number}`))
+      for (const fixture of conversation.toFixtures(`tap-${run}-${number}`, 'through framewright tap'))
         appendFileSync(recording, `${formatFixture(fixture)}\n`);
     };
     unsaved.add(save);

@@ -106,7 +106,7 @@ export abstract class ByteToMessageDecoder<Emits = unknown, Outbound extends Any
     this.#state = 'ended';
   }
 
-  /** @internal Stops decoding for good, as if input had ended here. */
+  /** Stops decoding for good, as if input had ended here: for a protocol with a last message. */
   protected endInput(ctx: Context): void {
     this.#unread.takeAll();
     this.#end(ctx);

@@ -6,7 +6,7 @@ import type { Payload } from './deferred-text.js';
 import { type Encoded, MessageToByteEncoder } from './message-to-byte-encoder.js';
 
 /** Bodies of this size and over are written as they are; smaller ones are cheaper to copy. */
-const SMALLEST_UNCOPIED = 4096;
+export const SMALLEST_UNCOPIED = 4096;
 const SLAB_SIZE = 32 * 1024;
 const LONGEST_COPIED_BY_LOOP = 12;
 

@@ -7,3 +7,4 @@ export type { SocketOptions } from './limits.js';
 export { type ListenOptions, listen, type Server } from './listen.js';
 export { type StartTlsOptions, startTls } from './start-tls.js';
 export { toNodeTransform } from './transform.js';
+export { type PerMessageDeflateOptions, perMessageDeflate } from './websocket-deflate.js';

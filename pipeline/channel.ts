@@ -34,6 +34,8 @@ export interface Channel<Reads = unknown, Writes = unknown> extends AsyncIterabl
   readonly bytesRead: number;
   /** The bytes that have left it. */
   readonly bytesWritten: number;
+  /** The error that `closed` will resolve with, as soon as there is one. */
+  readonly failure: Error | undefined;
   /** Resolves once the channel has closed, with the error if it failed. It never rejects. */
   readonly closed: Promise<Error | undefined>;
 
@@ -60,6 +62,12 @@ export interface Channel<Reads = unknown, Writes = unknown> extends AsyncIterabl
 /** What can be added to a live pipeline, where types are not checked. */
 export type AnyHandler = Handler<AnyFlow> | HandlerFunction<never>;
 
+/** Any pipeline, with its types. */
+export interface PipelineOf<Reads = unknown, Writes = unknown> {
+  readonly types?: { readonly reads: Reads; readonly writes: Writes };
+  readonly add: (...parameters: never[]) => unknown;
+}
+
 /** One line of `pipeline.describe()`. */
 export type HandlerDescription = {
   readonly name: string;
@@ -80,5 +88,7 @@ export interface LivePipeline {
   remove(target: string | AnyHandler): this;
   /** The new handler gets what the old one had not read. */
   replace(target: string | AnyHandler, handler: AnyHandler, name?: string): this;
+  /** Puts a pipeline in place of the target and all that follows it, as when a protocol is switched. */
+  replaceFrom(target: string | AnyHandler, pipeline: PipelineOf): this;
   describe(): HandlerDescription[];
 }

@@ -51,7 +51,7 @@ export interface Context<Emits = unknown, Writes = unknown> {
   flush(): void;
   /** Ends output after what was written, and goes on reading. */
   end(): void;
-  /** Makes the channel take no more writes, as `end` does, but tells the peer nothing. */
+  /** States that this handler drops all further writes, so that `acceptsWrites` is false and `send` rejects. */
   refuseWrites(): void;
   /** Stops delivering input, and closes the connection after what was written. An error becomes the channel's. */
   close(error?: Error): void;

@@ -1,6 +1,6 @@
 import { quote } from '../support/escape.js';
 import { show } from '../support/options.js';
-import type { AnyHandler } from './channel.js';
+import type { AnyHandler, PipelineOf } from './channel.js';
 import type { AnyFlow, Fit, NextReads, NextWrites, Unless, Writable } from './flow.js';
 import type { Handler, HandlerFunction } from './handler.js';
 
@@ -25,6 +25,12 @@ function toHandler(given: AnyHandler): Handler<AnyFlow> {
   throw new TypeError(`A pipeline takes handlers and functions, not ${show(given)}`);
 }
 
+export function uniqueName(base: string, taken: readonly string[]): string {
+  let unique = base;
+  for (let copy = 2; taken.includes(unique); copy++) unique = `${base}#${copy}`;
+  return unique;
+}
+
 /** Checks a handler, and names it so that it differs from those `taken`. */
 export function toStage(given: AnyHandler, name: string | undefined, taken: readonly string[]): Stage {
   const handler = toHandler(given);
@@ -36,8 +42,6 @@ export function toStage(given: AnyHandler, name: string | undefined, taken: read
   }
   const className = handler.constructor === Object ? undefined : handler.constructor?.name;
   const base = name ?? handler.name ?? (className || 'handler');
-  let unique = base;
-  for (let copy = 2; taken.includes(unique); copy++) unique = `${base}#${copy}`;
   if (!handler.sharable) {
     if (used.has(handler)) {
       const advice = handler.sharable === false ? '' : ', or mark it sharable: true if it keeps no state';
@@ -45,7 +49,7 @@ export function toStage(given: AnyHandler, name: string | undefined, taken: read
     }
     used.add(handler);
   }
-  return { handler, name: unique, isFunction: typeof given === 'function' };
+  return { handler, name: uniqueName(base, taken), isFunction: typeof given === 'function' };
 }
 
 /**
@@ -85,11 +89,7 @@ export class Pipeline<Reads = Uint8Array, Writes = Uint8Array> {
   }
 }
 
-/** Any pipeline, with its types. */
-export interface PipelineOf<Reads = unknown, Writes = unknown> {
-  readonly types?: { readonly reads: Reads; readonly writes: Writes };
-  readonly add: (...parameters: never[]) => unknown;
-}
+export type { PipelineOf };
 
 export function isPipeline(value: unknown): value is Pipeline {
   return typeof (value as Pipeline | null | undefined)?.takeStages === 'function';

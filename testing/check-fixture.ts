@@ -1,7 +1,7 @@
+import { fromByteString } from '../buffer/byte-string.js';
 import { viewOf } from '../buffer/bytes.js';
 import { quote, quoteText } from '../support/escape.js';
 import { callback, type Options, readOptions } from '../support/options.js';
-import { fromByteString } from './byte-string.js';
 import { type Decoded, decodeRecords } from './decode-records.js';
 import { firstDifference } from './difference.js';
 import type { Fixture } from './fixture-format.js';

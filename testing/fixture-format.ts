@@ -1,9 +1,9 @@
+import { type ByteString, isByteString } from '../buffer/byte-string.js';
+import type { CodecOptions } from '../codecs/protocol.js';
 import type { CodecErrorKind } from '../pipeline/codec-error.js';
 import { escapeText, quote } from '../support/escape.js';
 import { type Option, oneOf, optional, readOptions, required } from '../support/options.js';
-import { type ByteString, isByteString } from './byte-string.js';
 import { stringify } from './json.js';
-import type { CodecOptions } from './protocols.js';
 import { isRecordType, type MessageRecord } from './records.js';
 
 /** One golden case: a line of a fixture file, in format version 1. */

@@ -1,7 +1,8 @@
+export type { RedisRecord } from '../codecs/redis/records.js';
 export { checkFixture, type FixtureOptions } from './check-fixture.js';
 export { decodeRecords } from './decode-records.js';
 export { loadFixtures, testFixtures, updateFixtures } from './fixture-files.js';
 export { type Fixture, formatFixture, parseFixtures } from './fixture-format.js';
 export type { Json } from './json.js';
 export type { PipelineFactory, ProtocolName } from './protocols.js';
-export { fromRecord, type MessageRecord, type RedisRecord, toRecord } from './records.js';
+export { fromRecord, type MessageRecord, toRecord } from './records.js';

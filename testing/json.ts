@@ -1,6 +1,6 @@
+import { fromByteString } from '../buffer/byte-string.js';
 import { isBytes } from '../buffer/bytes.js';
 import { readLatin1 } from '../buffer/text.js';
-import { fromByteString } from './byte-string.js';
 
 /** What the record of any other message holds. */
 export type Json = null | boolean | number | string | Json[] | { [name: string]: Json };

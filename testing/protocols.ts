@@ -1,35 +1,14 @@
-import { HttpObjectAggregator } from '../aggregators/http-object-aggregator.js';
-import { AGGREGATOR_OPTIONS } from '../aggregators/message-aggregator.js';
-import { RedisArrayAggregator } from '../aggregators/redis-array-aggregator.js';
-import { RedisBulkStringAggregator } from '../aggregators/redis-bulk-string-aggregator.js';
-import { StompSubframeAggregator } from '../aggregators/stomp-subframe-aggregator.js';
-import {
-  DELIMITER_DECODER_OPTIONS,
-  DelimiterBasedFrameDecoder,
-  LINE_DECODER_OPTIONS,
-  LineBasedFrameDecoder,
-} from '../codecs/framing/delimited.js';
-import { FIXED_LENGTH_OPTIONS, FixedLengthFrameDecoder } from '../codecs/framing/fixed-length.js';
-import { FRAME_LIMIT } from '../codecs/framing/frame.js';
-import {
-  LENGTH_FIELD_DECODER_OPTIONS,
-  LengthFieldBasedFrameDecoder,
-} from '../codecs/framing/length-field.js';
-import { VarintFrameDecoder } from '../codecs/framing/varint.js';
-import { REQUEST_DECODER_OPTIONS, RESPONSE_DECODER_OPTIONS } from '../codecs/http/options.js';
-import { HttpRequestDecoder } from '../codecs/http/request-decoder.js';
-import { HttpResponseDecoder } from '../codecs/http/response-decoder.js';
-import { HTTP_RULES } from '../codecs/http/rules.js';
-import { RedisDecoder } from '../codecs/redis/decoder.js';
-import { LIMITS } from '../codecs/redis/grammar.js';
-import { REDIS_RULES } from '../codecs/redis/rules.js';
-import { DECODER_OPTIONS, StompSubframeDecoder } from '../codecs/stomp/decoder.js';
-import { STOMP_RULES } from '../codecs/stomp/rules.js';
-import type { AnyHandler } from '../pipeline/channel.js';
+import { DELIMITER, FIXED_LENGTH, LENGTH_FIELD, LINE, VARINT } from '../codecs/framing/protocol.js';
+import { HTTP_REQUEST, HTTP_RESPONSE, type HttpRecord } from '../codecs/http/protocol.js';
+import type { CodecOptions, Protocol } from '../codecs/protocol.js';
+import { RESP, RESP_COMMAND } from '../codecs/redis/protocol.js';
+import type { RedisRecord } from '../codecs/redis/records.js';
+import { STOMP, type StompRecord } from '../codecs/stomp/protocol.js';
+import { WEBSOCKET, type WebSocketRecord } from '../codecs/websocket/protocol.js';
 import { kindOf } from '../pipeline/handler.js';
 import { type PipelineOf, pipelineOf } from '../pipeline/pipeline.js';
 import { ownsKind, type ProtocolRules } from '../pipeline/protocol-rules.js';
-import { type Option, pickOptions, readOptions, show } from '../support/options.js';
+import { readOptions, show } from '../support/options.js';
 
 /** The name of a built-in protocol, in fixtures and on the command line. */
 export type ProtocolName =
@@ -42,66 +21,42 @@ export type ProtocolName =
   | 'varint'
   | 'line'
   | 'delimiter'
-  | 'fixed-length';
+  | 'fixed-length'
+  | 'websocket';
 
-/** The options of a protocol's decoder and aggregators together. */
-export type CodecOptions = Readonly<Record<string, unknown>>;
+export type ProtocolRecord = HttpRecord | RedisRecord | StompRecord | WebSocketRecord;
 
 /** Makes a new pipeline of decoders and aggregators, from a fixture's options. */
 export type PipelineFactory = (options: never) => PipelineOf;
 
-export type Rules = Readonly<Record<string, Option<unknown>>>;
-
-interface Protocol {
-  readonly options: Rules;
-  handlers(options: CodecOptions): AnyHandler[];
-}
-
-type Stage = readonly [make: (options: never) => AnyHandler, rules: Rules];
-
-function protocol(...stages: Stage[]): Protocol {
-  return {
-    options: Object.assign({}, ...stages.map(([, rules]) => rules)),
-    handlers: (options) => stages.map(([make, rules]) => make(pickOptions(rules, options) as never)),
-  };
-}
-
-function stage(Class: new (options: never) => AnyHandler, rules: Rules): Stage {
-  return [(options) => new Class(options), rules];
-}
-
-function resp(mode: 'reply' | 'command'): Protocol {
-  return protocol(
-    [(limits: object) => new RedisDecoder({ ...limits, mode }), LIMITS],
-    stage(RedisBulkStringAggregator, { maxContentLength: LIMITS.maxContentLength }),
-    stage(RedisArrayAggregator, {}),
-  );
-}
-
+/** The one table of built-in protocols. Fixtures, captures and the command know them only from here. */
 export const PROTOCOLS: Readonly<Record<ProtocolName, Protocol>> = {
-  'http-request': protocol(
-    stage(HttpRequestDecoder, REQUEST_DECODER_OPTIONS),
-    stage(HttpObjectAggregator, AGGREGATOR_OPTIONS),
-  ),
-  'http-response': protocol(
-    stage(HttpResponseDecoder, RESPONSE_DECODER_OPTIONS),
-    stage(HttpObjectAggregator, AGGREGATOR_OPTIONS),
-  ),
-  resp: resp('reply'),
-  'resp-command': resp('command'),
-  stomp: protocol(
-    stage(StompSubframeDecoder, DECODER_OPTIONS),
-    stage(StompSubframeAggregator, AGGREGATOR_OPTIONS),
-  ),
-  'length-field': protocol(stage(LengthFieldBasedFrameDecoder, LENGTH_FIELD_DECODER_OPTIONS)),
-  varint: protocol(stage(VarintFrameDecoder, FRAME_LIMIT)),
-  line: protocol(stage(LineBasedFrameDecoder, LINE_DECODER_OPTIONS)),
-  delimiter: protocol(stage(DelimiterBasedFrameDecoder, DELIMITER_DECODER_OPTIONS)),
-  'fixed-length': protocol(stage(FixedLengthFrameDecoder, FIXED_LENGTH_OPTIONS)),
+  'http-request': HTTP_REQUEST,
+  'http-response': HTTP_RESPONSE,
+  resp: RESP,
+  'resp-command': RESP_COMMAND,
+  stomp: STOMP,
+  'length-field': LENGTH_FIELD,
+  varint: VARINT,
+  line: LINE,
+  delimiter: DELIMITER,
+  'fixed-length': FIXED_LENGTH,
+  websocket: WEBSOCKET,
 };
 
+const RULES = Object.values(PROTOCOLS).flatMap(({ rules }) => rules ?? []);
+
 export function rulesFor(message: unknown): ProtocolRules | undefined {
-  return [HTTP_RULES, REDIS_RULES, STOMP_RULES].find((rules) => ownsKind(rules, kindOf(message)));
+  const kind = kindOf(message);
+  return kind === undefined ? undefined : RULES.find((rules) => ownsKind(rules, kind));
+}
+
+/** The protocol whose streams start like this. Commands are tried before replies, which can look the same. */
+export function recognise(start: string): ProtocolName | undefined {
+  const names = (Object.keys(PROTOCOLS) as ProtocolName[]).filter((name) =>
+    PROTOCOLS[name].sign?.pattern.test(start),
+  );
+  return names.find((name) => PROTOCOLS[name].pair?.side === 'client') ?? names[0];
 }
 
 export function isProtocolName(name: unknown): name is ProtocolName {

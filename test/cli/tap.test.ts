@@ -1,7 +1,9 @@
+import http from 'node:http';
 import { join } from 'node:path';
 import { checkFixture, loadFixtures } from 'framewright/testing';
 import { expect, test } from 'vitest';
-import { dial, exchange, freePort, scratchFolder, serveRaw, until } from '../support/network.js';
+import { WebSocket, WebSocketServer } from 'ws';
+import { dial, exchange, freePort, scratchFolder, serveRaw, serveWith, until } from '../support/network.js';
 import { startTap } from '../support/programs.js';
 
 test('bytes are forwarded unchanged when decoding fails, through a half-close', async () => {
@@ -58,4 +60,29 @@ test('a reset is passed on as one', async () => {
   socket.write('a');
   await socket.gone;
   expect([socket.text, socket.failure?.code]).toEqual(['part', 'ECONNRESET']);
+});
+
+test('an upgrade is followed into WebSocket, compressed, and into STOMP inside it', async () => {
+  const file = join(scratchFolder(), 'traffic.jsonl');
+  const server = http.createServer();
+  new WebSocketServer({ server, perMessageDeflate: { threshold: 0 } }).on('connection', (socket) =>
+    socket.on('message', () => socket.send('CONNECTED\nversion:1.2\n\n\0', () => socket.close(1000))),
+  );
+  const tap = await startTap('http', await serveWith(server), '--record', file, '--lenient');
+  const socket = new WebSocket(`ws://127.0.0.1:${tap.port}/`, { perMessageDeflate: { threshold: 0 } });
+  socket.on('open', () => socket.send('CONNECT\npasscode:s3cret\n\n\0'));
+  await tap.printed(/1 - closed/);
+  expect(tap.output).toMatch(
+    /< HTTP\/1.1 101.*> CONNECT\n1 > passcode: \[hidden\].*< CONNECTED.*> websocket.close 1000/s,
+  );
+  const fixtures = loadFixtures(file);
+  for (const fixture of fixtures) checkFixture(fixture);
+  expect(fixtures.map(({ protocol, expect, error }) => `${protocol} ${error ?? expect.length}`)).toEqual([
+    'http-request 1',
+    'http-response 1',
+    'websocket 2',
+    'websocket 2',
+    'stomp 1',
+    'stomp 1',
+  ]);
 });

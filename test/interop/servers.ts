@@ -85,7 +85,9 @@ async function lowPort(from) {
 }
 
 export const rabbitMq = () =>
-  during(async ({ port, folder }, spawn, write) => {
+  during(async (server, spawn, write) => {
+    const { port, folder } = server;
+    server.webPort = await freePort();
     const epmdPort = await lowPort(24_369);
     const env = {
       HOME: folder,
@@ -95,10 +97,11 @@ export const rabbitMq = () =>
       RABBITMQ_NODENAME: 'fixture@localhost',
       RABBITMQ_CONFIG_FILE: write(
         'rabbitmq.conf',
-        `listeners.tcp = none\nstomp.listeners.tcp.1 = 127.0.0.1:${port}\ndistribution.listener.interface = 127.0.0.1\n`,
+        `listeners.tcp = none\nstomp.listeners.tcp.1 = 127.0.0.1:${port}\ndistribution.listener.interface = 127.0.0.1\n` +
+          `web_stomp.tcp.ip = 127.0.0.1\nweb_stomp.tcp.port = ${server.webPort}\nweb_stomp.ws_frame = binary\n`,
       ),
       RABBITMQ_CONF_ENV_FILE: write('env.conf', ''),
-      RABBITMQ_ENABLED_PLUGINS_FILE: write('plugins', '[rabbitmq_stomp].'),
+      RABBITMQ_ENABLED_PLUGINS_FILE: write('plugins', '[rabbitmq_stomp, rabbitmq_web_stomp].'),
       RABBITMQ_MNESIA_BASE: join(folder, 'data'),
       RABBITMQ_LOG_BASE: join(folder, 'log'),
       RABBITMQ_SERVER_ADDITIONAL_ERL_ARGS:

@@ -1,8 +1,9 @@
 import { join } from 'node:path';
 import * as fw from 'framewright';
-import { connect } from 'framewright/node';
+import { connect, perMessageDeflate } from 'framewright/node';
 import { checkFixture, loadFixtures } from 'framewright/testing';
 import { expect, onTestFinished, test } from 'vitest';
+import { WebSocket } from 'ws';
 import { publish, subscribe } from '../../examples/stomp.js';
 import { bytes, sleep } from '../support/helpers.js';
 import { scratchFolder } from '../support/network.js';
@@ -64,4 +65,40 @@ test('heart-beats keep a quiet connection alive on both sides', async () => {
   send('DISCONNECT', { receipt: 'bye' });
   expect(beats.length).toBeGreaterThan(2);
   expect((await next()).command).toBe('RECEIPT');
+});
+
+test.each([
+  [
+    'our client',
+    async (url, stomp) => {
+      const opening = fw
+        .pipeline()
+        .add(
+          new fw.WebSocketClientHandshake({ url, protocols: ['v12.stomp'], deflate: perMessageDeflate() }),
+        );
+      return connect(
+        { port: broker.webPort },
+        stomp(opening.add(new fw.WebSocketCodec({ role: 'client' })).add(new fw.WebSocketPayloadCodec())),
+      );
+    },
+  ],
+  [
+    'attachWebSocket',
+    (url, stomp) => fw.attachWebSocket(new WebSocket(url, 'v12.stomp'), stomp(fw.pipeline())),
+  ],
+])('%s talks to web-stomp', async (_, open) => {
+  const calls = new fw.CallHandler();
+  const stomp = (start) => start.add(new fw.StompCodec()).add(new fw.StompSubframeAggregator()).add(calls);
+  const channel = await open(`ws://127.0.0.1:${broker.webPort}/ws`, stomp);
+  const call = (command, headers, body) => calls.call(fw.stompFrame({ command, headers, body }));
+  await call('CONNECT', { 'accept-version': '1.2', host: '/', login: 'guest', passcode: 'guest' });
+  await call('SUBSCRIBE', { id: '1', destination: '/topic/web' });
+  const bodies = [bytes('text'), bytes('\0\xff'.repeat(2 ** 19))];
+  const frames = channel[Symbol.asyncIterator]();
+  for (const body of bodies) {
+    await call('SEND', { destination: '/topic/web' }, body);
+    expect(Buffer.compare((await frames.next()).value.body, body)).toBe(0);
+  }
+  channel.write(fw.stompFrame({ command: 'DISCONNECT' }));
+  expect([(await frames.next()).done, await channel.closed]).toEqual([true, undefined]);
 });

@@ -38,6 +38,15 @@ const PROTOCOLS = {
     alone: `SEND\n\n${long(9_000_000)}`,
     crowd: `SEND\n${headers(1000, '\n')}\n`,
   }),
+  websocket(isServer) {
+    const start = (first, length) =>
+      `${first}${isServer ? '\xff' : '\x7f'}\0\0\0\0${length}${isServer ? '\0\0\0\0' : ''}`;
+    return {
+      good: isServer ? '\x81\x80\0\0\0\0' : '\x81\0',
+      alone: start('\x82', '\x7f\0\0\0') + long(9_000_000),
+      crowd: start('\x82', '\0\x70\0\0') + long(100_000),
+    };
+  },
   frames: () => ({
     good: '\0\0\0\x01a',
     alone: `\x7f\0\0\0${long(9_000_000)}`,

@@ -168,3 +168,22 @@ test('channels take their types from the pipeline', async () => {
     server,
   );
 });
+
+test('the pipeline after a WebSocket handshake is checked like any other', () => {
+  const frames = () => fw.pipeline().add(new fw.WebSocketCodec({ role: 'server' }));
+  frames()
+    .add(new fw.WebSocketFrameAggregator())
+    .add((message) => expectTypeOf(message).toExtend<fw.WebSocketMessage>());
+  frames().add(new fw.WebSocketPayloadCodec()).add(new fw.StompCodec());
+  // @ts-expect-error STOMP needs the payloads as bytes
+  new fw.WebSocketServerHandshake(() => frames().add(new fw.StompCodec()));
+  // @ts-expect-error nothing here writes HTTP
+  frames().add((_, ctx) => ctx.write(fw.httpResponse()));
+  // @ts-expect-error a handshake needs HTTP before it
+  fw.pipeline().add(new fw.WebSocketServerHandshake(frames));
+  fw.pipeline()
+    .add(new fw.HttpServerCodec())
+    .add(new fw.WebSocketServerHandshake(frames))
+    .add(new fw.HttpObjectAggregator())
+    .add((request) => expectTypeOf(request).toEqualTypeOf<fw.HttpRequest>());
+});

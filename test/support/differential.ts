@@ -5,6 +5,7 @@ import { EmbeddedChannel, RedisValueDecoder } from 'framewright';
 import { cutInto, cuts, wireFixtures } from 'framewright/fuzz';
 import { decodeRecords, formatFixture } from 'framewright/testing';
 import RedisParser from 'redis-parser';
+import { Receiver } from 'ws';
 import { firstDifference } from '../../testing/difference.js';
 import { withDamage } from '../../testing/fuzz/arbitraries.js';
 import { BUILT_IN } from '../../testing/fuzz/built-in.js';
@@ -21,6 +22,23 @@ const orDamaged = (fixtures) => fc.oneof(fixtures, { weight: 3, arbitrary: withD
 function assertSame(expected, actual, fixture) {
   const difference = firstDifference(toJson(expected), toJson(actual));
   if (difference) throw new Error(`The two decoders differ ${difference}\n${formatFixture(fixture)}`);
+}
+
+function decodeWithWs({ input, options }) {
+  const receiver = new Receiver({
+    isServer: options.role === 'server',
+    allowSynchronousEvents: true,
+    maxPayload: 8 * 2 ** 20,
+  });
+  const records = [];
+  const record = (opcode, data, more) =>
+    records.push({ type: 'websocket', opcode, ...more, data: data.toString('latin1') });
+  receiver.on('message', (data, isBinary) => record(isBinary ? 'binary' : 'text', data));
+  receiver.on('ping', (data) => record('ping', data)).on('pong', (data) => record('pong', data));
+  receiver.on('conclude', (code, reason) => record('close', reason, { code })).on('error', () => {});
+  receiver.write(Buffer.from(input, 'latin1'));
+  const isBetweenMessages = receiver._state === 0 && receiver._bufferedBytes === 0 && !receiver._fragmented;
+  return { records, hasFailed: Boolean(receiver.errored), isBetweenMessages };
 }
 
 function decodeValues(reads, options) {
@@ -143,6 +161,34 @@ export const differentialProperties = {
         { values: actual.values, errors: causes(actual.errors) },
         fixture,
       );
+    },
+  ),
+
+  'WebSocket streams give the messages that ws gives, and fail where it does': fc.property(
+    orDamaged(wireFixtures('websocket')),
+    cuts(),
+    (fixture, sizes) => {
+      const { records, errors } = decodeRecords(
+        'websocket',
+        cutInto(toBytes(fixture.input), sizes),
+        fixture.options,
+      );
+      const theirs = decodeWithWs(fixture);
+      // ws takes a length that is longer than it need be.
+      if (errors[0]?.code === 'websocket.bad-length')
+        theirs.records.length = Math.min(theirs.records.length, records.length);
+      // It checks text at a message's end, and so still gives the control frames between its fragments.
+      const isEarly = errors[0]?.code === 'websocket.bad-utf8';
+      const isData = ({ opcode }) => opcode === 'text' || opcode === 'binary';
+      assertSame(
+        theirs.records.filter((record, at) => !isEarly || at < records.length || isData(record)),
+        records,
+        fixture,
+      );
+      // It finds some faults only at the end of a frame or message, and takes no note of the end of input.
+      if (theirs.hasFailed) assertSame(true, errors.length > 0, fixture);
+      else if (theirs.isBetweenMessages && errors[0]?.code !== 'websocket.bad-length')
+        assertSame([], errors, fixture);
     },
   ),
 

@@ -9,7 +9,7 @@ export const tick = () => new Promise((resolve) => setImmediate(resolve));
 export const sleep = (delay) => new Promise((resolve) => setTimeout(resolve, delay));
 
 export const SEED = { seed: 20_261_220 };
-export const FIXTURE_FILES = ['http', 'redis', 'stomp', 'framing', 'edges', 'read-only'].map(
+export const FIXTURE_FILES = ['http', 'redis', 'stomp', 'framing', 'edges', 'read-only', 'websocket'].map(
   (name) => `fixtures/${name}.jsonl`,
 );
 export const allFixtures = () => FIXTURE_FILES.flatMap((file) => loadFixtures(file));

@@ -22,6 +22,7 @@ const STACKS = {
   ],
   values: () => [new fw.RedisEncoder(), new fw.RedisValueDecoder()],
   stomp: () => [new fw.StompCodec(), new fw.StompSubframeAggregator()],
+  websocket: () => [new fw.WebSocketCodec({ role }), new fw.WebSocketFrameAggregator()],
   frames: () => [new fw.LengthFieldPrepender(), new fw.LengthFieldBasedFrameDecoder()],
 };
 const MESSAGES = {
@@ -29,6 +30,7 @@ const MESSAGES = {
   resp: () => fw.redisCommand('served'),
   values: () => fw.redisCommand('served'),
   stomp: () => fw.stompFrame({ command: 'SEND', body: 'served' }),
+  websocket: () => fw.webSocketText('served'),
   frames: () => 'served',
 };
 

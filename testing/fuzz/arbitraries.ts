@@ -1,11 +1,12 @@
 import fc from 'fast-check';
+import { fromByteString } from '../../buffer/byte-string.js';
 import { readLatin1 } from '../../buffer/text.js';
 import type { HttpRequest, HttpResponse } from '../../codecs/http/messages.js';
 import type { RedisCommand, RedisMessage } from '../../codecs/redis/messages.js';
 import { type StompVersion, VERSION } from '../../codecs/stomp/grammar.js';
 import type { StompFrame } from '../../codecs/stomp/messages.js';
+import type { WebSocketMessage } from '../../codecs/websocket/messages.js';
 import { type Options, oneOf, readOptions, show } from '../../support/options.js';
-import { fromByteString } from '../byte-string.js';
 import type { Fixture } from '../fixture-format.js';
 import { isProtocolName, type ProtocolName } from '../protocols.js';
 import { fromRecord } from '../records.js';
@@ -14,6 +15,7 @@ import { COVERAGE, type Coverage } from './framing.js';
 import { requestRecords, responseRecords } from './http.js';
 import { commandRecords, replyRecords, replySamples } from './redis.js';
 import { frameRecords } from './stomp.js';
+import { messageRecords } from './websocket.js';
 
 const RESP_VERSION: Options<{ version?: 2 | 3 }> = { version: oneOf(3, 2) };
 
@@ -44,6 +46,11 @@ export function stompFrames(options?: { version?: StompVersion | undefined }): f
   return frameRecords(readOptions('stompFrames', { version: VERSION }, options).version).map(
     fromRecord<StompFrame>,
   );
+}
+
+/** Valid text and binary messages, pings and pongs. */
+export function webSocketMessages(): fc.Arbitrary<WebSocketMessage> {
+  return messageRecords.map(fromRecord<WebSocketMessage>);
 }
 
 /** Valid streams in awkward but legal spellings, written without the encoders, as fixtures. `'resp2'` keeps to RESP2. */

@@ -4,11 +4,13 @@ import { FixedLengthFrameEncoder } from '../../codecs/framing/fixed-length.js';
 import { LENGTH_FIELD_OPTIONS, LengthFieldPrepender } from '../../codecs/framing/length-field.js';
 import { VarintLengthPrepender } from '../../codecs/framing/varint.js';
 import { HttpRequestEncoder, HttpResponseEncoder } from '../../codecs/http/encoders.js';
+import type { CodecOptions } from '../../codecs/protocol.js';
 import { RedisEncoder } from '../../codecs/redis/encoder.js';
 import { StompSubframeEncoder } from '../../codecs/stomp/encoder.js';
+import { WebSocketCodec } from '../../codecs/websocket/codec.js';
 import type { AnyHandler } from '../../pipeline/channel.js';
 import { pickOptions } from '../../support/options.js';
-import type { CodecOptions, ProtocolName } from '../protocols.js';
+import type { ProtocolName } from '../protocols.js';
 import type { MessageRecord } from '../records.js';
 import {
   delimiterSamples,
@@ -22,6 +24,7 @@ import { requestSamples, responseRecords, responseSamples } from './http.js';
 import { commandSamples, replySamples } from './redis.js';
 import type { Sample } from './spelling.js';
 import { frameSamples } from './stomp.js';
+import { webSocketSamples } from './websocket.js';
 
 type Conversation = { readonly options: CodecOptions; readonly expect: MessageRecord[] };
 
@@ -33,6 +36,8 @@ interface BuiltIn {
   readonly writable?: fc.Arbitrary<Conversation>;
   /** Limits so tight that samples are often just under or over them. Their sum bounds the bytes held. */
   readonly limits: fc.Arbitrary<Record<string, number>>;
+  /** What it may hold beyond them, where that is more than usual. */
+  readonly allowance?: number;
   encoder(options: CodecOptions): AnyHandler;
 }
 
@@ -114,6 +119,13 @@ export const BUILT_IN: Readonly<Record<ProtocolName, BuiltIn>> = {
     samples: fixedLengthSamples,
     limits: limits({}),
     encoder: (options) => new FixedLengthFrameEncoder(options as never),
+  },
+  websocket: {
+    samples: webSocketSamples,
+    limits: limits({ maxContentLength: [0, 40] }),
+    // A control frame is read whole.
+    allowance: 131,
+    encoder: ({ role }) => new WebSocketCodec({ role: role === 'client' ? 'server' : 'client' }),
   },
 };
 

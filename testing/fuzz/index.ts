@@ -7,6 +7,7 @@ export {
   redisCommands,
   redisMessages,
   stompFrames,
+  webSocketMessages,
   wireFixtures,
 } from './arbitraries.js';
 export { lengthFieldLayouts } from './framing.js';

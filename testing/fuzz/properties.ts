@@ -1,7 +1,9 @@
 import fc from 'fast-check';
+import { fromByteString } from '../../buffer/byte-string.js';
 import { concat } from '../../buffer/bytes.js';
 import { readLatin1, toBytes } from '../../buffer/text.js';
 import { EmbeddedChannel } from '../../channel/embedded-channel.js';
+import type { CodecOptions } from '../../codecs/protocol.js';
 import type { Context } from '../../pipeline/handler.js';
 import { type PipelineOf, pipelineOf } from '../../pipeline/pipeline.js';
 import {
@@ -12,18 +14,11 @@ import {
   readOptions,
   withoutDefault,
 } from '../../support/options.js';
-import { fromByteString } from '../byte-string.js';
 import { cutInto, expectationOf, mismatch, otherErrors } from '../check-fixture.js';
 import { type Decoded, decodeRecords, Recorder } from '../decode-records.js';
 import { firstDifference } from '../difference.js';
 import { type Fixture, formatFixture } from '../fixture-format.js';
-import {
-  type CodecOptions,
-  isProtocolName,
-  makePipeline,
-  type PipelineFactory,
-  type ProtocolName,
-} from '../protocols.js';
+import { isProtocolName, makePipeline, type PipelineFactory, type ProtocolName } from '../protocols.js';
 import { fromRecord, toRecord } from '../records.js';
 import { cuts, withDamage } from './arbitraries.js';
 import { allSamples, BUILT_IN } from './built-in.js';
@@ -81,7 +76,7 @@ function encode(source: PipelineOf, messages: unknown[]): string {
 
 function builtInSubject(protocol: ProtocolName): Subject {
   const samples = allSamples(protocol);
-  const { writable = samples, limits, encoder } = BUILT_IN[protocol];
+  const { writable = samples, limits, allowance = FRAMING_ALLOWANCE, encoder } = BUILT_IN[protocol];
   const encoded = writable.map(({ options, expect }) => ({
     options,
     input: encode(pipelineOf([encoder(options)]), expect.map(fromRecord)),
@@ -90,7 +85,7 @@ function builtInSubject(protocol: ProtocolName): Subject {
   const limited = fc.tuple(samples, limits).map(([{ options, input }, tight]) => ({
     options: { ...options, ...tight },
     input,
-    maxHeldBytes: Object.values(tight).reduce((sum, limit) => sum + limit, FRAMING_ALLOWANCE),
+    maxHeldBytes: Object.values(tight).reduce((sum, limit) => sum + limit, allowance),
   }));
   return { protocol, codec: protocol, valid: samples, encoded, limited };
 }

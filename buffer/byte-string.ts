@@ -1,5 +1,5 @@
-import { writeLatin1 } from '../buffer/text.js';
 import { show } from '../support/options.js';
+import { writeLatin1 } from './text.js';
 
 /** Bytes in JSON: a string with one character, U+0000 to U+00FF, for each byte. */
 export type ByteString = string;

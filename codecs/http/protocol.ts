@@ -1,0 +1,66 @@
+import { HttpObjectAggregator } from '../../aggregators/http-object-aggregator.js';
+import { AGGREGATOR_OPTIONS } from '../../aggregators/message-aggregator.js';
+import { type ByteString, fromByteString } from '../../buffer/byte-string.js';
+import { readLatin1 } from '../../buffer/text.js';
+import { type Protocol, type RecordFormat, stage, stages } from '../protocol.js';
+import { toHeaders } from './headers.js';
+import { type HttpRequest, type HttpResponse, httpResponse, WholeRequest } from './messages.js';
+import { REQUEST_DECODER_OPTIONS, RESPONSE_DECODER_OPTIONS } from './options.js';
+import { HttpRequestDecoder } from './request-decoder.js';
+import { HttpResponseDecoder } from './response-decoder.js';
+import { HTTP_RULES } from './rules.js';
+
+type Fields = {
+  headers: [name: string, value: string][];
+  body: ByteString;
+  trailers: [name: string, value: string][];
+};
+
+export type HttpRecord =
+  | ({ type: 'request'; method: string; target: string; version: string } & Fields)
+  | ({ type: 'response'; version: string; status: number; reason: string } & Fields);
+
+function fieldsOf({ headers, body, trailers }: HttpRequest | HttpResponse): Fields {
+  return { headers: headers.toJSON(), body: readLatin1(body), trailers: trailers.toJSON() };
+}
+
+const records: RecordFormat = {
+  types: ['request', 'response'],
+  toRecord(given): HttpRecord | undefined {
+    const message = given as HttpRequest | HttpResponse | undefined;
+    if (message?.kind === 'http.request') {
+      const { method, target, version } = message;
+      return { type: 'request', method, target, version, ...fieldsOf(message) };
+    }
+    if (message?.kind !== 'http.response') return undefined;
+    const { version, status, reason } = message;
+    return { type: 'response', version, status, reason, ...fieldsOf(message) };
+  },
+  fromRecord(record: HttpRecord) {
+    const { version, headers, trailers } = record;
+    const body = fromByteString(record.body);
+    return record.type === 'request'
+      ? new WholeRequest({ ...record, headers: toHeaders(headers) }, body, toHeaders(trailers))
+      : httpResponse({ version, status: record.status, reason: record.reason, headers, body, trailers });
+  },
+};
+
+export const HTTP_REQUEST: Protocol = {
+  ...stages(
+    stage(HttpRequestDecoder, REQUEST_DECODER_OPTIONS),
+    stage(HttpObjectAggregator, AGGREGATOR_OPTIONS),
+  ),
+  rules: HTTP_RULES,
+  records,
+  sign: { pattern: /^[\r\n]*[A-Z-]+ \S+ HTTP\/1\.\d\r?\n/, description: 'an HTTP request' },
+  pair: { name: 'http', side: 'client' },
+};
+
+export const HTTP_RESPONSE: Protocol = {
+  ...stages(
+    stage(HttpResponseDecoder, RESPONSE_DECODER_OPTIONS),
+    stage(HttpObjectAggregator, AGGREGATOR_OPTIONS),
+  ),
+  sign: { pattern: /^[\r\n]*HTTP\/\d\.\d \d{3}/, description: 'an HTTP response' },
+  pair: { name: 'http', side: 'server' },
+};

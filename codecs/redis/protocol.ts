@@ -1,0 +1,33 @@
+import { RedisArrayAggregator } from '../../aggregators/redis-array-aggregator.js';
+import { RedisBulkStringAggregator } from '../../aggregators/redis-bulk-string-aggregator.js';
+import { type Protocol, stage, stages } from '../protocol.js';
+import { RedisDecoder } from './decoder.js';
+import { LIMITS } from './grammar.js';
+import { REDIS_RECORDS } from './records.js';
+import { REDIS_RULES } from './rules.js';
+
+function resp(mode: 'reply' | 'command'): Protocol {
+  return {
+    ...stages(
+      [(limits: object) => new RedisDecoder({ ...limits, mode }), LIMITS],
+      stage(RedisBulkStringAggregator, { maxContentLength: LIMITS.maxContentLength }),
+      stage(RedisArrayAggregator, {}),
+    ),
+    rules: REDIS_RULES,
+    records: REDIS_RECORDS,
+    pair: { name: 'redis', side: mode === 'reply' ? 'server' : 'client' },
+  };
+}
+
+export const RESP: Protocol = {
+  ...resp('reply'),
+  sign: {
+    pattern: /^(?:[+-][A-Z]+[^\n]*|[:$*%~>|=!(,]-?\d+|_|#[tf])\r?\n/,
+    description: 'Redis replies (RESP)',
+  },
+};
+
+export const RESP_COMMAND: Protocol = {
+  ...resp('command'),
+  sign: { pattern: /^\*\d+\r?\n\$\d+\r?\n[A-Za-z]+\r?\n/, description: 'Redis commands (RESP)' },
+};

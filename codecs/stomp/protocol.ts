@@ -1,0 +1,42 @@
+import { AGGREGATOR_OPTIONS } from '../../aggregators/message-aggregator.js';
+import { StompSubframeAggregator } from '../../aggregators/stomp-subframe-aggregator.js';
+import { type ByteString, fromByteString } from '../../buffer/byte-string.js';
+import { readLatin1 } from '../../buffer/text.js';
+import { kindOf } from '../../pipeline/handler.js';
+import { type Protocol, stage, stages } from '../protocol.js';
+import { DECODER_OPTIONS, StompSubframeDecoder } from './decoder.js';
+import { COMMANDS, type StompCommand } from './grammar.js';
+import { type StompFrame, stompFrame } from './messages.js';
+import { STOMP_RULES } from './rules.js';
+
+export type StompRecord = {
+  type: 'frame';
+  command: string;
+  headers: [name: string, value: string][];
+  body: ByteString;
+};
+
+export const STOMP: Protocol = {
+  ...stages(stage(StompSubframeDecoder, DECODER_OPTIONS), stage(StompSubframeAggregator, AGGREGATOR_OPTIONS)),
+  rules: STOMP_RULES,
+  records: {
+    types: ['frame'],
+    toRecord(message): StompRecord | undefined {
+      if (kindOf(message) !== 'stomp.frame') return undefined;
+      const { command, headers, body } = message as StompFrame;
+      return { type: 'frame', command, headers: headers.toJSON(), body: readLatin1(body) };
+    },
+    fromRecord: ({ command, headers, body }: StompRecord) =>
+      stompFrame({
+        command: command as StompCommand,
+        headers,
+        body: fromByteString(body),
+        contentLength: headers.some(([name]) => name === 'content-length'),
+      }),
+  },
+  sign: {
+    pattern: new RegExp(`^[\\r\\n]*(?:${COMMANDS.join('|')})\\r?\\n(?:[^\\n:]+:|\\r?\\n\\0)`),
+    description: 'STOMP',
+  },
+  subprotocol: /^(?:v1\d\.)?stomp$/i,
+};

@@ -1,0 +1,254 @@
+import type { ByteBuffer } from '../../buffer/byte-buffer.js';
+import { isBytes } from '../../buffer/bytes.js';
+import { channelError, isCodecError, toError } from '../../pipeline/codec-error.js';
+import type { AnyFlow, Flow } from '../../pipeline/flow.js';
+import {
+  type ChannelEvent,
+  type Context,
+  type Handler,
+  type Kinded,
+  kindOf,
+} from '../../pipeline/handler.js';
+import type { Timer } from '../../pipeline/timer.js';
+import { milliseconds, type Options, oneOf, readOptions, required } from '../../support/options.js';
+import { writeBuilt } from '../wire.js';
+import { abnormalClose, closeCodeFor, GOING_AWAY, NO_CLOSE, NORMAL, type Violation } from './grammar.js';
+import {
+  type WebSocketControl,
+  type WebSocketMessage,
+  type WebSocketPart,
+  webSocketClose,
+  webSocketPing,
+  webSocketPong,
+} from './messages.js';
+import { WebSocketReader, type WebSocketRole } from './reader.js';
+import { FrameWriter, isWebSocketOutput } from './writer.js';
+
+/** Options of `WebSocketCodec`. */
+export interface WebSocketCodecOptions {
+  role: WebSocketRole;
+  /**
+   * When nothing has come for a whole interval of this many milliseconds a ping is sent, and after another the
+   * channel fails. Default 30 s; 0 turns it off.
+   */
+  pingInterval?: number | undefined;
+  /** How many milliseconds to wait for the peer's Close after sending one. Default 5 s. */
+  closeTimeout?: number | undefined;
+}
+
+/** What a handshake tells the handlers after it. */
+export type WebSocketOpenEvent = {
+  readonly kind: 'websocket.open';
+  readonly role: WebSocketRole;
+  /** The subprotocol, if one was agreed. */
+  readonly protocol: string | undefined;
+  /** The handler of permessage-deflate, if that was agreed. The codec puts it after itself. */
+  readonly compression: Handler<AnyFlow> | undefined;
+};
+
+const OPTIONS: Options<WebSocketCodecOptions> = {
+  role: required(oneOf('server', 'client')),
+  pingInterval: milliseconds(30_000),
+  closeTimeout: milliseconds(5000),
+};
+
+/** While the peer takes no output this many pings are answered, and then only the latest (RFC 6455, 5.5.3). */
+const MOST_PENDING_PONGS = 16;
+const KEEP_ALIVE = 'keep-alive';
+
+//   open --- a Close is written, or end() ---> half-closed --- the peer's Close, then close() ---+
+//     |                                            | close()                                    v
+//     +--- close() ---------------------------> closing --- the peer's Close, or the deadline ---> the channel closes
+type Output = 'open' | 'half-closed' | 'closing';
+
+/**
+ * Both directions of WebSocket, after its handshake. Messages stream as a head, content parts and an end. It
+ * answers pings, sends its own, and does the closing handshake.
+ *
+ * @example
+ * pipeline()
+ *   .add(new WebSocketCodec({ role: 'server' }))
+ *   .add(new WebSocketFrameAggregator())
+ *   .add((message, ctx) => message.kind === 'websocket.text' && ctx.write(message));
+ */
+export class WebSocketCodec extends WebSocketReader<
+  Flow<never, never, WebSocketMessage | WebSocketPart, Uint8Array>
+> {
+  override readonly name: string = 'WebSocketCodec';
+  readonly #settings: Required<WebSocketCodecOptions>;
+  readonly #writer: FrameWriter;
+  #output: Output = 'open';
+  /** Why nothing more will be read: the code of the peer's Close, its violation, or the end of its bytes. */
+  #lastInput: number | Error | 'end' | undefined;
+  /** After a handshake there is a peer that owes a Close. Without one, the input may be any piece of a stream. */
+  #hasOpened = false;
+  #isShuttingDown = false;
+  #timer: Timer | undefined;
+  // What the timer saw last.
+  #bytesReceived = 0;
+  #bytesSent = 0;
+  #awaitsPong = false;
+  #hasPinged = false;
+  #pendingPongs = 0;
+  #latestPong: WebSocketControl | undefined;
+
+  constructor(options: WebSocketCodecOptions) {
+    const settings = readOptions('WebSocketCodec', OPTIONS, options);
+    super(settings.role);
+    this.#settings = settings;
+    this.#writer = new FrameWriter(settings.role === 'client');
+  }
+
+  override onActive(ctx: Context): void {
+    if (this.#output === 'open' && this.#settings.pingInterval > 0)
+      this.#wait(this.#settings.pingInterval, ctx);
+  }
+
+  override takes(message: unknown): boolean {
+    return isWebSocketOutput(kindOf(message)) || kindOf(message) === 'websocket.violation';
+  }
+
+  override onWrite(message: unknown, ctx: Context): void {
+    const kind = (message as Kinded)?.kind;
+    if (isWebSocketOutput(kind)) this.#send(message as WebSocketMessage, ctx);
+    else if (kind === 'websocket.violation') this.#stopReading((message as Violation).error, ctx);
+    else if (!isBytes(message)) ctx.write(message);
+    else
+      throw new TypeError(
+        'Bytes would leave with no frame: write webSocketBinary(bytes), or add a WebSocketPayloadCodec',
+      );
+  }
+
+  override onEndOutput(ctx: Context): void {
+    this.#send(webSocketClose(NORMAL), ctx);
+  }
+
+  override onClose(ctx: Context): void {
+    const last = this.#lastInput;
+    const violation = typeof last === 'object' ? last : undefined;
+    const failure = violation ?? ctx.channel.failure;
+    const ownCode = failure ? closeCodeFor(failure) : this.#isShuttingDown ? GOING_AWAY : NORMAL;
+    if (last !== 'end') this.#send(webSocketClose(typeof last === 'number' ? last : ownCode), ctx);
+    if (failure || last !== undefined || !ctx.channel.isOpen) {
+      ctx.close(last === 'end' && this.#hasOpened ? abnormalClose(NO_CLOSE) : violation);
+      return;
+    }
+    this.#output = 'closing';
+    // A server that is closing still delivers what the peer sent before it heard.
+    this.dropsData ||= !this.#isShuttingDown;
+    ctx.readAhead(true);
+  }
+
+  override onError(error: Error, ctx: Context): void {
+    // Past one of the channel's own limits there is no time for the usual way.
+    if (isCodecError(error) && error.code.startsWith('channel.'))
+      this.#send(webSocketClose(closeCodeFor(error)), ctx);
+    ctx.emitError(error);
+  }
+
+  override onEvent(event: ChannelEvent, ctx: Context): void {
+    if (event.kind === 'shutdown') this.#isShuttingDown = true;
+    if (event.kind === 'websocket.open') this.#open(event as WebSocketOpenEvent, ctx);
+    ctx.emitEvent(event);
+  }
+
+  override onWritabilityChanged(ctx: Context): void {
+    const pong = this.#latestPong;
+    this.#pendingPongs = 0;
+    this.#latestPong = undefined;
+    if (pong) this.#send(pong, ctx);
+  }
+
+  protected override decode(input: ByteBuffer, ctx: Context): void {
+    try {
+      super.decode(input, ctx);
+    } catch (thrown) {
+      this.#violate(toError(thrown), ctx);
+    }
+  }
+
+  protected override decodeLast(input: ByteBuffer, ctx: Context): void {
+    this.#lastInput = 'end';
+    if (this.#output === 'closing') ctx.close();
+    if (!this.dropsData) super.decodeLast(input, ctx);
+    // Clients vanish all the time, so on a server only `closed` says it.
+    if (this.#hasOpened && this.#settings.role === 'client' && this.#output !== 'closing')
+      ctx.emitError(abnormalClose(NO_CLOSE));
+  }
+
+  /** @internal */
+  protected onControl(message: WebSocketControl, ctx: Context): void {
+    if (message.kind === 'websocket.ping') this.#answer(webSocketPong(message.data.slice()), ctx);
+    if (message.kind === 'websocket.close') this.#lastInput = message.code;
+    const isOwnPong = message.kind === 'websocket.pong' && this.#hasPinged && message.text() === KEEP_ALIVE;
+    if (this.#output !== 'closing' && !isOwnPong) ctx.emit(message);
+    if (message.kind === 'websocket.close') this.#stopReading(message.code, ctx);
+  }
+
+  #open({ role, compression }: WebSocketOpenEvent, ctx: Context): void {
+    if (role !== this.#settings.role)
+      throw new TypeError(`After a ${role}'s handshake, WebSocketCodec needs role: '${role}'`);
+    this.#hasOpened = true;
+    this.allowsCompression = compression !== undefined;
+    if (compression) ctx.pipeline.addAfter(ctx.name, compression);
+  }
+
+  #send(message: WebSocketMessage, ctx: Context): void {
+    if (this.#output !== 'open') return;
+    writeBuilt(this.#writer.encode(message), ctx);
+    if (message.kind !== 'websocket.close') return;
+    this.#output = 'half-closed';
+    ctx.refuseWrites();
+    this.#wait(this.#settings.closeTimeout, ctx);
+  }
+
+  #answer(pong: WebSocketControl, ctx: Context): void {
+    this.#latestPong = ctx.channel.isWritable || this.#pendingPongs++ < MOST_PENDING_PONGS ? undefined : pong;
+    if (!this.#latestPong) this.#send(pong, ctx);
+  }
+
+  #violate(error: Error, ctx: Context): void {
+    if (this.#lastInput !== undefined) return;
+    this.#lastInput = error;
+    if (!this.dropsData) ctx.emitError(error);
+    this.#stopReading(error, ctx);
+  }
+
+  /** The end of input passes every handler and comes back as a close, so replies to earlier messages leave first. */
+  #stopReading(reason: number | Error, ctx: Context): void {
+    this.#lastInput ??= reason;
+    if (this.#output === 'closing') ctx.close();
+    this.endInput(ctx);
+  }
+
+  #wait(delay: number, ctx: Context): void {
+    this.#timer ??= ctx.timer(() => this.#expire(ctx));
+    this.#timer.start(delay);
+  }
+
+  #expire(ctx: Context): void {
+    const { channel } = ctx;
+    const { pingInterval, closeTimeout } = this.#settings;
+    const received = this.streamOffset + this.heldBytes;
+    const sent = channel.bytesWritten - channel.pendingBytes;
+    const hasHeard = received > this.#bytesReceived;
+    // The peer is not to blame while it works through our output, or while the application has paused.
+    const isExcused = channel.pendingBytes > 0 ? sent > this.#bytesSent : !ctx.canEmit;
+    [this.#bytesReceived, this.#bytesSent] = [received, sent];
+    if (this.#output === 'closing') ctx.close();
+    else if (this.#lastInput !== undefined) return;
+    else if (this.#output === 'half-closed') {
+      if (isExcused) this.#wait(closeTimeout, ctx);
+      else ctx.close(abnormalClose(NO_CLOSE));
+    } else if (this.#awaitsPong && !hasHeard && !isExcused) {
+      channel.destroy(
+        channelError('channel.heart-beat-timeout', `The peer has not answered a ping for ${pingInterval} ms`),
+      );
+    } else {
+      this.#awaitsPong = !hasHeard;
+      this.#hasPinged ||= !hasHeard;
+      if (!hasHeard) this.#send(webSocketPing(KEEP_ALIVE), ctx);
+      this.#wait(pingInterval, ctx);
+    }
+  }
+}

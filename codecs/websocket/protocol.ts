@@ -1,0 +1,96 @@
+import { AGGREGATOR_OPTIONS } from '../../aggregators/message-aggregator.js';
+import { type ByteString, fromByteString } from '../../buffer/byte-string.js';
+import { readLatin1, readUtf8, utf8Bytes } from '../../buffer/text.js';
+import type { AnyHandler } from '../../pipeline/channel.js';
+import type { Context } from '../../pipeline/handler.js';
+import { flag, oneOf, readOptions, show } from '../../support/options.js';
+import type { Protocol } from '../protocol.js';
+import { WebSocketFrameAggregator } from './aggregator.js';
+import { parseDeflate } from './deflate.js';
+import { WebSocketInflater, type Zlib } from './inflater.js';
+import {
+  Data,
+  isOwnMessage,
+  type WebSocketControl,
+  type WebSocketMessage,
+  webSocketClose,
+} from './messages.js';
+import { WebSocketReader, type WebSocketRole } from './reader.js';
+import { WEBSOCKET_RULES } from './rules.js';
+
+/** The data of a close is its reason. */
+export type WebSocketRecord =
+  | { type: 'websocket'; opcode: 'text' | 'binary' | 'ping' | 'pong'; data: ByteString }
+  | { type: 'websocket'; opcode: 'close'; code: number; data: ByteString };
+
+const OPTIONS = { role: oneOf('server', 'client'), deflate: flag(false), ...AGGREGATOR_OPTIONS };
+
+/** Reads as `WebSocketCodec` does, and answers nothing. */
+class WebSocketFrameDecoder extends WebSocketReader<never> {
+  override readonly name: string = 'WebSocketFrameDecoder';
+
+  constructor(role: WebSocketRole, allowsCompression: boolean) {
+    super(role);
+    this.allowsCompression = allowsCompression;
+  }
+
+  protected onControl(message: WebSocketControl, ctx: Context): void {
+    ctx.emit(message);
+    if (message.kind === 'websocket.close') this.endInput(ctx);
+  }
+}
+
+// An import would tie framewright/fuzz to Node.
+function inflater(output: number): AnyHandler {
+  const zlib = globalThis.process?.getBuiltinModule?.('zlib') as Zlib | undefined;
+  if (!zlib) throw new Error('Reading compressed WebSocket messages needs Node 20.16 or later');
+  // Deflate adds a few bytes to what it cannot compress.
+  return new WebSocketInflater(zlib, { input: 2 * output + 1024, streams: Infinity, output }, true);
+}
+
+export const WEBSOCKET: Protocol = {
+  options: OPTIONS,
+  handlers(options) {
+    const { role, deflate, maxContentLength } = readOptions('websocket', OPTIONS, options);
+    return [
+      new WebSocketFrameDecoder(role, deflate),
+      ...(deflate ? [inflater(maxContentLength)] : []),
+      new WebSocketFrameAggregator({ maxContentLength }),
+    ];
+  },
+  rules: WEBSOCKET_RULES,
+  records: {
+    types: ['websocket'],
+    toRecord(message): WebSocketRecord | undefined {
+      if (!isOwnMessage(message)) return undefined;
+      if (message.kind === 'websocket.close')
+        return {
+          type: 'websocket',
+          opcode: 'close',
+          code: message.code,
+          data: readLatin1(utf8Bytes(message.reason)),
+        };
+      const opcode = message.kind.slice('websocket.'.length) as 'text';
+      return { type: 'websocket', opcode, data: readLatin1(message.data) };
+    },
+    fromRecord(record: WebSocketRecord) {
+      const data = fromByteString(record.data);
+      if (record.opcode === 'close') return webSocketClose(record.code, readUtf8(data));
+      if (/^(?:text|binary|ping|pong)$/.test(record.opcode))
+        return new Data(`websocket.${record.opcode}`, data);
+      throw new TypeError(`${show(record.opcode)} is not an opcode of WebSocket`);
+    },
+  },
+  optionsFor(side, upgrade) {
+    const role = side === 'client' ? 'server' : 'client';
+    return upgrade?.getAll('sec-websocket-extensions').some(parseDeflate)
+      ? { role, deflate: true }
+      : { role };
+  },
+  payloadOf(given) {
+    const message = given as WebSocketMessage;
+    return message.kind === 'websocket.text' || message.kind === 'websocket.binary'
+      ? message.data
+      : undefined;
+  },
+};
