@@ -6,6 +6,11 @@ import { makePipeline, PROTOCOLS, type ProtocolName } from '../testing/protocols
 /** The command was called wrongly. */
 export class UsageError extends Error {}
 
+export const DECODER_FLAGS: Rules = Object.assign(
+  {},
+  ...Object.values(PROTOCOLS).map(({ options }) => options),
+);
+
 const UNITS: Readonly<Record<string, number>> = { '': 1, kib: 2 ** 10, mib: 2 ** 20, gib: 2 ** 30 };
 const ESCAPES: Readonly<Record<string, string>> = { n: '\n', r: '\r', t: '\t', 0: '\0', '\\': '\\' };
 
@@ -85,20 +90,32 @@ export function checkProtocolFlags(protocol: string, values: Record<string, unkn
   }
 }
 
-/** The same for both directions of a connection, which find some options out for themselves. */
+/** Where it sees both directions, a conversation finds these out for itself. */
+function forConversations(rules: Rules): Rules {
+  const { methods: _methods, role: _role, ...others } = rules;
+  return others;
+}
+
+function rulesOf(names: readonly ProtocolName[]): Rules {
+  return Object.assign({}, ...names.map((name) => PROTOCOLS[name].options));
+}
+
+/** The same for the two directions of a connection or, with `mayBeOne`, for either. */
 export function checkPairFlags(
   name: string,
   values: Record<string, unknown>,
   sides: Record<Side, ProtocolName>,
+  mayBeOne = false,
 ): void {
   const both = Object.values(sides);
-  const {
-    methods: _,
-    role: __,
-    ...rules
-  }: Rules = Object.assign({}, ...both.map((each) => PROTOCOLS[each].options));
-  checkProtocolFlags(name, values, rules);
+  checkProtocolFlags(name, values, mayBeOne ? rulesOf(both) : forConversations(rulesOf(both)));
   for (const each of both) asUsage(() => makePipeline(each, pickOptions(PROTOCOLS[each].options, values)));
+}
+
+/** With no protocol given, the flags are those of the protocols that can be told from their bytes. */
+export function checkCaptureFlags(values: Record<string, unknown>): void {
+  const known = (Object.keys(PROTOCOLS) as ProtocolName[]).filter((name) => PROTOCOLS[name].sign);
+  checkProtocolFlags('a capture with no protocol given', values, forConversations(rulesOf(known)));
 }
 
 /** Runs something that checks options as a whole, and reports its refusal as a wrong call. */

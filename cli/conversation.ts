@@ -108,6 +108,11 @@ export class Conversation implements DirectionListener {
     return Number(!this.client.sleep()) + Number(!this.server.sleep()) + (this.#inner?.sleep() ?? 0);
   }
 
+  /** Whether this side is inside a message, or needs its pipeline for another reason. */
+  isBusy(side: Side): boolean {
+    return !this[side].sleep() || this.#inner?.isBusy(side) === true;
+  }
+
   /** A fixture for each side that sent anything, in each protocol. */
   toFixtures(name: string, source: string): Fixture[] {
     const { client, server } = this;

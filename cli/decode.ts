@@ -1,30 +1,41 @@
-import { createReadStream } from 'node:fs';
-import { concat, isBytes } from '../buffer/bytes.js';
+import { existsSync } from 'node:fs';
+import { isBytes } from '../buffer/bytes.js';
 import { readLatin1 } from '../buffer/text.js';
+import { HexError } from '../capture/hex-digits.js';
+import { fromHex } from '../capture/hex-text.js';
 import { EmbeddedChannel } from '../channel/embedded-channel.js';
-import type { Rules } from '../codecs/protocol.js';
+import type { CodecOptions, Rules } from '../codecs/protocol.js';
 import { type CodecError, isCodecError } from '../pipeline/codec-error.js';
-import { escapeText, quote } from '../support/escape.js';
-import { flag, integer } from '../support/options.js';
+import { quote } from '../support/escape.js';
+import { flag } from '../support/options.js';
 import { stringify, stringifyText } from '../testing/json.js';
 import { isProtocolName, makePipeline, PROTOCOLS, type ProtocolName } from '../testing/protocols.js';
 import { toRecord } from '../testing/records.js';
-import { asUsage, checkProtocolFlags, parseArguments, UsageError } from './arguments.js';
+import {
+  asUsage,
+  checkCaptureFlags,
+  checkPairFlags,
+  checkProtocolFlags,
+  DECODER_FLAGS,
+  flagOf,
+  parseArguments,
+  UsageError,
+} from './arguments.js';
+import { sidesOf } from './conversation.js';
+import { CAPTURE_FLAGS, type CaptureFlags, decodeCapture } from './decode-capture.js';
 import { changedEncoding, otherProtocol } from './diagnosis.js';
 import { errorReport, InputWindow } from './error-report.js';
-import { fromHex, HexError } from './hex-input.js';
-import { messageLines, print, reasonOf, styleFor } from './terminal.js';
+import { Input, identify, peek, showsByteOrderMark } from './input.js';
+import { messageLines, print, styleFor } from './terminal.js';
+import { TRANSCRIPT_FLAGS } from './transcript.js';
 
-export const DECODER_FLAGS: Rules = Object.assign(
-  {},
-  ...Object.values(PROTOCOLS).map(({ options }) => options),
-);
-export const DEFAULT_MAX_SHOWN = 64 * 1024;
+const DEFAULT_MAX_SHOWN = 64 * 1024;
 const FLAGS: Rules = {
   ...DECODER_FLAGS,
+  ...TRANSCRIPT_FLAGS,
+  ...CAPTURE_FLAGS,
   json: flag(false),
   hex: flag(false),
-  maxShown: integer(DEFAULT_MAX_SHOWN),
 };
 
 interface Printer {
@@ -50,23 +61,6 @@ function jsonPrinter(protocol: ProtocolName): Printer {
 function textPrinter(maxShown: number): Printer {
   const style = styleFor(process.stdout, maxShown, false);
   return { format: (message) => `${messageLines(message, style).join('\n')}\n`, close: () => '' };
-}
-
-async function* readInput(file: string): AsyncGenerator<Uint8Array> {
-  // The first read is held until it is long enough to show a byte order mark, unless it is a line.
-  let start: Uint8Array | undefined = new Uint8Array(0);
-  try {
-    for await (const chunk of file === '-' ? process.stdin : createReadStream(file)) {
-      const bytes: Uint8Array = start ? concat([start, chunk]) : chunk;
-      start = start && bytes.length < 3 && !bytes.includes(0x0a) ? bytes : undefined;
-      if (!start) yield bytes;
-    }
-  } catch (error) {
-    throw new UsageError(
-      `Cannot read ${file === '-' ? 'standard input' : escapeText(file)}: ${reasonOf(error)}`,
-    );
-  }
-  if (start?.length) yield start;
 }
 
 async function decodeStream(
@@ -131,29 +125,60 @@ function warnOfMisreading(start: Uint8Array, protocol: ProtocolName): void {
   if (doubt) console.error('%s', `framewright: warning: ${doubt}`);
 }
 
+function noProtocol(name: string | undefined): UsageError {
+  const problem = name === undefined ? 'decode needs a protocol' : `There is no protocol ${quote(name)}`;
+  const scope = name === undefined || sidesOf(name) ? ' for input that is not a packet capture' : '';
+  return new UsageError(`${problem}${scope}; choose one of ${Object.keys(PROTOCOLS).join(', ')}`);
+}
+
+async function decodeBytes(
+  chunks: AsyncIterable<Uint8Array>,
+  name: string | undefined,
+  options: CodecOptions,
+  { json, maxShown, ...others }: CaptureFlags,
+): Promise<boolean> {
+  if (!isProtocolName(name)) throw noProtocol(name);
+  const [stray] = Object.entries(others).filter(([, value]) => value !== undefined);
+  if (stray) throw new UsageError(`${flagOf(stray[0])} is for packet captures, and the input is not one`);
+  checkProtocolFlags(name, options, PROTOCOLS[name].options);
+  const channel = new EmbeddedChannel(asUsage(() => makePipeline(name, options)));
+  const printer = json ? jsonPrinter(name) : textPrinter(maxShown ?? DEFAULT_MAX_SHOWN);
+  try {
+    return await decodeStream(chunks, channel, name, printer);
+  } finally {
+    await print(printer.close());
+  }
+}
+
 /** Runs `framewright decode`, and returns its exit code. */
 export async function decode(words: readonly string[]): Promise<number> {
   const { operands, values } = parseArguments(words, FLAGS);
-  const { json, hex, maxShown = DEFAULT_MAX_SHOWN, ...options } = values;
-  const [protocol, file = '-', extra] = operands;
-  if (!isProtocolName(protocol)) {
-    const problem =
-      protocol === undefined ? 'decode needs a protocol' : `There is no protocol ${quote(protocol)}`;
-    throw new UsageError(`${problem}; choose one of ${Object.keys(PROTOCOLS).join(', ')}`);
-  }
+  const { hex, json, port, connection, record, maxRecorded, maxShown, showSecrets, ...options } = values;
+  const flags = { json, port, connection, record, maxRecorded, maxShown, showSecrets } as CaptureFlags;
+  // A lone word is a protocol if there is one of that name, or if it can be no file.
+  const isFile =
+    operands.length === 1 &&
+    !sidesOf(operands[0]) &&
+    (operands[0] === '-' || /[./\\]/.test(operands[0]) || existsSync(operands[0]));
+  const [name, file = '-', extra] = isFile ? [undefined, operands[0]] : operands;
+  const sides = name === undefined ? undefined : sidesOf(name);
+  if ((name !== undefined && !sides) || (!isProtocolName(name) && file === '-' && process.stdin.isTTY))
+    throw noProtocol(name);
   if (extra !== undefined) throw new UsageError(`decode takes one file, but was also given ${quote(extra)}`);
-  checkProtocolFlags(protocol, options, PROTOCOLS[protocol].options);
-  const channel = new EmbeddedChannel(asUsage(() => makePipeline(protocol, options)));
-  const printer = json ? jsonPrinter(protocol) : textPrinter(maxShown as number);
+  // What is wrong for any input is said before the input is waited for.
+  if (sides) checkPairFlags(name as string, options, sides, true);
   try {
-    return (await decodeStream(hex ? fromHex(readInput(file)) : readInput(file), channel, protocol, printer))
-      ? 0
-      : 1;
+    const input = new Input(file);
+    const { isCapture, chunks } = await identify(
+      hex ? fromHex((await peek(input.chunks(), showsByteOrderMark)).chunks) : input.chunks(),
+    );
+    if (!isCapture) return (await decodeBytes(chunks, name, options, flags)) ? 0 : 1;
+    if (sides) checkPairFlags(name as string, options, sides);
+    else checkCaptureFlags(options);
+    return (await decodeCapture(input, chunks, sides, options, flags)) ? 0 : 1;
   } catch (error) {
     if (!(error instanceof HexError)) throw error;
     console.error('%s', `framewright: ${error.message}`);
     return 1;
-  } finally {
-    await print(printer.close());
   }
 }

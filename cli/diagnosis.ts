@@ -32,8 +32,6 @@ export function otherProtocol(start: Uint8Array, protocol: ProtocolName): string
     return `The input looks like ${PROTOCOLS[name].sign?.description}; try: framewright decode ${name}`;
   if (startsTlsRecord(start)) return 'The input looks like TLS; capture the traffic before it is encrypted.';
   if (text.startsWith('\x1f\x8b')) return 'The input looks like a gzip file; unpack it first.';
-  if (/^(?:\xd4\xc3\xb2\xa1|\xa1\xb2\xc3\xd4|\n\r\r\n)/.test(text))
-    return 'The input looks like a pcap file; export one direction of a TCP stream from it.';
   if (text.startsWith('PRI * HTTP/2'))
     return 'The input looks like HTTP/2, which framewright does not decode.';
   if (/^(?:(?:0x)?[0-9a-f]{2}[\s,:]*){4,}(?:0x)?[0-9a-f]?$/i.test(text))

@@ -92,7 +92,11 @@ export class Direction {
   tunnel(isRecorded: boolean): void {
     const ctx = this.#ctx;
     if (this.state === 'over' || this.state === 'tunnel') return;
-    if (!isRecorded) this.#recordedUntil = ctx ? this.#origin + ctx.streamOffset : this.#length;
+    if (!isRecorded)
+      this.#recordedUntil = Math.min(
+        this.#recordedUntil,
+        ctx ? this.#origin + ctx.streamOffset : this.#length,
+      );
     this.state = 'tunnel';
     ctx?.pipeline.remove(ctx.pipeline.names[0]);
     ctx?.resume();
@@ -123,16 +127,18 @@ export class Direction {
     this.#channel = this.#ctx = undefined;
   }
 
-  /** Undefined if this side sent nothing. */
+  /** Ends the recording. Undefined if this side sent nothing. */
   toFixture(name: string, source: string, options: CodecOptions): Fixture | undefined {
     const length = Math.min(this.#length, this.#recordedUntil);
-    if (!this.#recorded || length === 0) return undefined;
+    const recorded = this.#recorded;
+    [this.#recorded, this.#recordedUntil] = [undefined, 0];
+    if (!recorded || length === 0) return undefined;
     const cut = length > this.#maxRecorded ? `, cut after ${this.#maxRecorded} bytes` : '';
     return recordFixture({
       name: `${name}-${this.side}`,
       protocol: this.protocol,
       options: Object.keys(options).length > 0 ? options : undefined,
-      input: readLatin1(this.#recorded.getBytes(0, Math.min(length, this.#maxRecorded))),
+      input: readLatin1(recorded.getBytes(0, Math.min(length, this.#maxRecorded))),
       why: `What a ${this.side} sent ${source}${cut}.`,
     });
   }

@@ -1,22 +1,16 @@
-import { appendFileSync, closeSync, fstatSync, openSync } from 'node:fs';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { Rules, Side } from '../codecs/protocol.js';
-import { Redactor } from '../handlers/logging/redactor.js';
 import { connect } from '../node/connect.js';
 import { listen } from '../node/listen.js';
 import type { Channel } from '../pipeline/channel.js';
 import { isCodecError } from '../pipeline/codec-error.js';
 import { pipeline } from '../pipeline/pipeline.js';
 import { escapeText, quote } from '../support/escape.js';
-import { flag, integer, optional } from '../support/options.js';
-import { formatFixture } from '../testing/fixture-format.js';
-import { checkPairFlags, parseArguments, UsageError } from './arguments.js';
+import { optional } from '../support/options.js';
+import { checkPairFlags, DECODER_FLAGS, parseArguments, UsageError } from './arguments.js';
 import { Conversation, type Observer, pairNames, sidesOf } from './conversation.js';
-import { DECODER_FLAGS, DEFAULT_MAX_SHOWN } from './decode.js';
-import { inFlagTerms } from './error-report.js';
-import { messageLines, reasonOf, styleFor } from './terminal.js';
+import { TRANSCRIPT_FLAGS, Transcript, type TranscriptFlags } from './transcript.js';
 
-const DEFAULT_MAX_RECORDED = 4 * 2 ** 20;
 const ADDRESS = /^(?:(\[[^\]]+\]|[^:]+):)?(\d{1,5})$/;
 const OWN_HOST = /^(?:localhost|127\.0\.0\.1|0\.0\.0\.0|::1?)$/;
 const address = optional(
@@ -29,10 +23,7 @@ const FLAGS: Rules = {
   ...DECODER_FLAGS,
   listen: address,
   to: address,
-  record: optional('a file name', (value) => value !== '', 'text'),
-  maxRecorded: integer(DEFAULT_MAX_RECORDED, 1),
-  maxShown: integer(DEFAULT_MAX_SHOWN),
-  showSecrets: flag(false),
+  ...TRANSCRIPT_FLAGS,
 };
 
 function parseAddress(text: unknown): { host: string; port: number } {
@@ -40,50 +31,15 @@ function parseAddress(text: unknown): { host: string; port: number } {
   return { host: host.replace(/^\[|\]$/g, ''), port: Number(port) };
 }
 
-function openRecording(path: string): number {
-  try {
-    // Traffic holds passwords, so only its owner may read a new file.
-    const file = openSync(path, 'a', 0o600);
-    if (fstatSync(file).size > 0) appendFileSync(file, '\n');
-    return file;
-  } catch (error) {
-    throw new UsageError(`Cannot write ${escapeText(path)}: ${reasonOf(error)}`);
-  }
-}
-
-function printer(
-  connection: number,
-  maxShown: number,
-  hidesSecrets: boolean,
-): Observer & { note(text: string): void } {
-  const style = styleFor(process.stdout, maxShown, hidesSecrets);
-  const secrets = new Redactor();
-  const write = (mark: string, lines: string[]): void => {
-    const prefix = style.paint('name', `${connection} ${mark}`);
-    process.stdout.write(
-      lines
-        .map((line) => `${prefix} ${line}`.trimEnd())
-        .join('\n')
-        .concat('\n'),
-    );
-  };
-  const markOf = (side: Side): string => (side === 'client' ? '>' : '<');
+function observer(transcript: Transcript, connection: number): Observer {
   return {
-    note: (text) => write('-', [escapeText(text)]),
-    onMessage: (side, message) =>
-      write(
-        markOf(side),
-        messageLines(hidesSecrets ? secrets.hide(message, style.rulesFor(message)) : message, style),
-      ),
+    onMessage: (side, message) => process.stdout.write(transcript.message(connection, side, message)),
     onError(side, error) {
-      const text = isCodecError(error)
-        ? `${error.kind} input at offset ${error.offset}: ${inFlagTerms(error)}`
-        : escapeText(error.message);
       const outcome =
         isCodecError(error) && error.recoverable
           ? 'forwarded, but not shown'
           : 'this side is forwarded from here on, but not decoded';
-      write(markOf(side), [`${style.paint('error', text)} (${outcome})`]);
+      process.stdout.write(transcript.error(connection, side, error, outcome));
     },
   };
 }
@@ -138,23 +94,13 @@ async function relay(
 /** Runs `framewright tap` until it is interrupted, and returns its exit code. */
 export async function tap(words: readonly string[]): Promise<number> {
   const { operands, values } = parseArguments(words, FLAGS);
-  const {
-    listen: own,
-    to,
-    record,
-    maxRecorded = DEFAULT_MAX_RECORDED,
-    maxShown = DEFAULT_MAX_SHOWN,
-    showSecrets,
-    ...options
-  } = values;
+  const { listen: own, to, record, maxRecorded, maxShown, showSecrets, ...options } = values;
   const sides = sidesOf(operands[0] ?? '');
   if (!sides) throw new UsageError(`tap needs a protocol: ${pairNames().join(', ')}`);
   if (operands.length > 1) throw new UsageError(`tap takes no file, but was given ${quote(operands[1])}`);
   if (own === undefined || to === undefined)
     throw new UsageError('tap needs --listen PORT and --to HOST:PORT');
   checkPairFlags(operands[0], options, sides);
-  const converse = (observer: Observer): Conversation =>
-    new Conversation(sides, { options, maxRecorded: record ? (maxRecorded as number) : 0, observer });
   const [source, target] = [parseAddress(own), parseAddress(to)];
   if (
     source.port === target.port &&
@@ -162,34 +108,33 @@ export async function tap(words: readonly string[]): Promise<number> {
   ) {
     throw new UsageError('--listen and --to are the same address, so tap would connect to itself');
   }
-  const recording = record === undefined ? undefined : openRecording(record as string);
-
-  const run = new Date().toISOString().replace(/\D/g, '');
+  const transcript = new Transcript({ record, maxRecorded, maxShown, showSecrets } as TranscriptFlags);
   const unsaved = new Set<() => void>();
   let connections = 0;
   const onConnection = async (client: Channel<Uint8Array>): Promise<void> => {
     const number = ++connections;
-    const output = printer(number, maxShown as number, !showSecrets);
-    const conversation = converse(output);
+    const note = (text: string): unknown => process.stdout.write(transcript.note(number, text));
+    const conversation = new Conversation(sides, {
+      options,
+      maxRecorded: transcript.maxRecorded,
+      observer: observer(transcript, number),
+    });
     const save = (): void => {
-      if (!unsaved.delete(save) || recording === undefined) return;
-      for (const fixture of conversation.toFixtures(`tap-${run}-${number}`, 'through framewright tap'))
-        appendFileSync(recording, `${formatFixture(fixture)}\n`);
+      if (unsaved.delete(save)) transcript.save(conversation, 'tap', number, 'through framewright tap');
     };
     unsaved.add(save);
-    output.note(`connected from ${client.remoteAddress}`);
+    note(`connected from ${client.remoteAddress}`);
     const outcome = await relay(client, target, conversation).then(
       () => 'closed',
       (error: Error) => `closed: ${error.message}`,
     );
     void client.close();
     save();
-    output.note(outcome);
+    note(outcome);
   };
   // However the process ends, a closed pipe included, connections that are still open are recorded.
   process.on('exit', () => {
     for (const save of unsaved) save();
-    if (recording !== undefined) closeSync(recording);
   });
 
   const settings = { ...source, allowHalfOpen: true, pauseWhileUnwritable: false, onConnection };

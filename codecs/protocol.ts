@@ -30,6 +30,8 @@ export interface Protocol {
   readonly sign?: { readonly pattern: RegExp; readonly description: string };
   /** Where each side speaks a protocol of its own: the name of the pair, and which side this is. */
   readonly pair?: { readonly name: string; readonly side: Side };
+  /** Where both sides speak it: which one a stream that starts like this is from. */
+  sideOf?(start: string): Side;
   /** The options for reading one side; after an HTTP upgrade, given the headers of the 101. */
   optionsFor?(side: Side, upgrade?: { getAll(name: string): string[] }): CodecOptions;
   /** Where it can carry a byte protocol: the bytes of that in a message, if it has any. */

@@ -3,6 +3,7 @@ import fc from 'fast-check';
 import * as fw from 'framewright';
 import { codecProperties } from 'framewright/fuzz';
 import * as node from 'framewright/node';
+import { captureProperties } from '../test/support/capture-properties.js';
 import { channelModel } from '../test/support/channel-model.js';
 import { differentialProperties } from '../test/support/differential.js';
 import { serverCodecModel } from '../test/support/server-model.js';
@@ -15,12 +16,15 @@ if (!/^[1-9]\d*$/.test(inputs))
 const groups: [string, Record<string, fc.IRawProperty<unknown>>][] = [
   ...Object.keys(PROTOCOLS).map((name) => [name, codecProperties(name as ProtocolName)]),
   ['differential', { ...differentialProperties, 'the server codec follows its model': serverCodecModel }],
+  ['captures', captureProperties],
   ['channel', { 'nothing is lost silently': channelModel({ ...fw, ...node }) }],
 ];
 
 for (const [group, properties] of groups) {
-  // A run of the channel's model is a whole connection.
-  const numRuns = Math.ceil(Number(inputs) / (group === 'channel' ? 10 : Object.keys(properties).length));
+  // A run of these is a whole connection.
+  const numRuns = Math.ceil(
+    Number(inputs) / (group === 'channel' || group === 'captures' ? 10 : Object.keys(properties).length),
+  );
   for (const [name, property] of Object.entries(properties)) {
     if (!`${group}: ${name}`.includes(filter)) continue;
     const result = await fc.check(property, { numRuns });

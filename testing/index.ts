@@ -5,4 +5,5 @@ export { loadFixtures, testFixtures, updateFixtures } from './fixture-files.js';
 export { type Fixture, formatFixture, parseFixtures } from './fixture-format.js';
 export type { Json } from './json.js';
 export type { PipelineFactory, ProtocolName } from './protocols.js';
+export { type CapturedConnection, type CapturedStream, readCapture } from './read-capture.js';
 export { fromRecord, type MessageRecord, toRecord } from './records.js';

@@ -38,5 +38,6 @@ export const STOMP: Protocol = {
     pattern: new RegExp(`^[\\r\\n]*(?:${COMMANDS.join('|')})\\r?\\n(?:[^\\n:]+:|\\r?\\n\\0)`),
     description: 'STOMP',
   },
+  sideOf: (start) => (/^\s*(?:CONNECTED|MESSAGE|RECEIPT|ERROR)/.test(start) ? 'server' : 'client'),
   subprotocol: /^(?:v1\d\.)?stomp$/i,
 };

@@ -30,14 +30,14 @@ export function dumpLines(bytes: Uint8Array, style: Style): string[] {
 }
 
 /** Text line by line, or else a hex dump. It is indented, so that no body can pass for a message of its own. */
-export function bodyLines(bytes: Uint8Array, style: Style): string[] {
+export function bodyLines(bytes: Uint8Array, style: Style, maxDumped: number = style.maxBytes): string[] {
   const shown = bytes.length === 0 ? undefined : asText(bytes, style.maxBytes);
   const lines = shown
     ? shown.text
         .replace(/\r?\n$/, '')
         .split(/\r?\n/)
         .map(escapeText)
-    : dumpLines(bytes, style);
+    : dumpLines(bytes, { ...style, maxBytes: maxDumped });
   if (shown && shown.length < bytes.length) lines.push(omitted(bytes.length - shown.length));
   return lines.map((line) => `  ${line}`);
 }
@@ -53,7 +53,12 @@ export function inlineString(value: Uint8Array | string, style: Style): string {
 }
 
 /** The lines of a message that has a title, or undefined for anything else. */
-export function framedLines(message: unknown, style: Style): string[] | undefined {
+export function framedLines(
+  message: unknown,
+  style: Style,
+  showBody: (body: Uint8Array) => string[] = (body) => bodyLines(body, style),
+  shorten: (lines: string[]) => string[] = (lines) => lines,
+): string[] | undefined {
   const rules = style.rulesFor(message);
   const { title, headers = [], body, trailers = [] } = rules?.describe?.(message) ?? {};
   if (title === undefined) return undefined;
@@ -62,5 +67,5 @@ export function framedLines(message: unknown, style: Style): string[] | undefine
     return `${style.paint('name', `${escapeText(name)}:`)} ${shown}`;
   };
   const lines = [style.paint('title', escapeText(title)), ...Array.from(headers, line)];
-  return lines.concat(body ? bodyLines(body, style) : [], Array.from(trailers, line));
+  return shorten(lines).concat(body ? showBody(body) : [], shorten(Array.from(trailers, line)));
 }

@@ -209,12 +209,12 @@ test('a delimiter can be given with escapes', async () => {
 });
 
 test.each(['0000000 2b 4f', '000000 2b 4f', '0000   2b 4f   +O', '00000000  2b 4f  |+O|', '00000000: 2b4f'])(
-  '--hex takes nothing of the dump %j for data',
+  '--hex takes neither the offset nor the text of the dump %j for data',
   async (dump) => {
-    expect(await decode('length-field --hex', dump)).toMatchObject({
-      stdout: '',
-      stderr: expect.stringContaining('offset column'),
-      code: 1,
+    expect(await decode('fixed-length --frame-length 2 --json --hex', dump)).toEqual({
+      stdout: '{"type":"bytes","data":"+O"}\n',
+      stderr: '',
+      code: 0,
     });
   },
 );

@@ -11,6 +11,7 @@ const ROWS = [
   ['codecs', 'aggregators', 'handlers'],
   ['channel'],
   ['node'],
+  ['capture'],
   ['testing', 'cli'],
 ];
 const LAYERS = ROWS.flat();
@@ -74,7 +75,7 @@ describe('imports', () => {
   test('Node and fast-check are imported only where they belong, and nothing else is', () => {
     const isAllowed = ({ file, target }) =>
       target.startsWith('node:')
-        ? /^(node\/|cli\/|testing\/fixture-files)/.test(file)
+        ? /^(node\/|cli\/|testing\/(?:fixture-files|read-capture))/.test(file)
         : `${file} ${target}`.match(/^(testing\/fuzz\/\S+ fast-check|cli\/main.ts package.json)$/);
     expect(imports.filter((each) => layerOf(each.target) < 0 && !isAllowed(each))).toEqual([]);
   });

@@ -1,0 +1,125 @@
+import { createReadStream, fstatSync, statSync } from 'node:fs';
+import { createGunzip } from 'node:zlib';
+import { concat } from '../buffer/bytes.js';
+import { startsCapture } from '../capture/packet-decoder.js';
+import { Inflater } from '../node/inflater.js';
+import { escapeText } from '../support/escape.js';
+import { gunzipStart, gzipError, isGzip } from '../testing/read-capture.js';
+import { UsageError } from './arguments.js';
+import { reasonOf } from './terminal.js';
+
+type Chunks = AsyncGenerator<Uint8Array>;
+
+/** Enough of a gzip file for its header, its name and the first of its content. */
+const GZIP_START = 2048;
+/** zlib is given this much at a time, which bounds what it can give back. */
+const GZIP_STEP = 16 * 1024;
+
+/** A file, or standard input for `-`. */
+export class Input {
+  bytesRead = 0;
+  readonly #file: string;
+
+  constructor(file: string) {
+    this.#file = file;
+  }
+
+  /** Undefined for a pipe, which may be live. */
+  get size(): number | undefined {
+    const status = this.#file === '-' ? fstatSync(0) : statSync(this.#file);
+    return status.isFile() ? status.size : undefined;
+  }
+
+  isAt(path: string): boolean {
+    const [own, other] = [
+      this.#file === '-' ? fstatSync(0) : statSync(this.#file),
+      statSync(path, { throwIfNoEntry: false }),
+    ];
+    return own.isFile() && own.ino === other?.ino && own.dev === other.dev;
+  }
+
+  async *chunks(): Chunks {
+    const file = this.#file;
+    try {
+      for await (const chunk of file === '-' ? process.stdin : createReadStream(file)) {
+        this.bytesRead += chunk.length;
+        yield chunk;
+      }
+    } catch (error) {
+      throw new UsageError(
+        `Cannot read ${file === '-' ? 'standard input' : escapeText(file)}: ${reasonOf(error)}`,
+      );
+    }
+  }
+}
+
+/** The same bytes, with a first chunk that is long enough. A failure comes after the bytes before it. */
+export async function peek(
+  chunks: Chunks,
+  isEnough: (start: Uint8Array) => boolean,
+): Promise<{ start: Uint8Array; chunks: Chunks }> {
+  let start: Uint8Array = new Uint8Array(0);
+  let failure: unknown;
+  try {
+    while (start.length === 0 || !isEnough(start)) {
+      const next = await chunks.next();
+      if (next.done) break;
+      start = concat([start, next.value]);
+    }
+  } catch (error) {
+    if (start.length === 0) throw error;
+    failure = error;
+  }
+  async function* all(): Chunks {
+    try {
+      if (start.length > 0) yield start;
+      if (failure) throw failure;
+      yield* chunks;
+    } finally {
+      await chunks.return(undefined);
+    }
+  }
+  return { start, chunks: all() };
+}
+
+/** A line is enough by itself, so that typed input is decoded at once. */
+export function showsByteOrderMark(start: Uint8Array): boolean {
+  return start.length >= 3 || start.includes(0x0a);
+}
+
+function unpackedStart(start: Uint8Array): Uint8Array {
+  return isGzip(start) ? gunzipStart(start.subarray(0, GZIP_START)) : start;
+}
+
+/** Tells a capture by its content, and unpacks one that is gzipped. */
+export async function identify(given: Chunks): Promise<{ isCapture: boolean; chunks: Chunks }> {
+  const { start, chunks } = await peek(
+    given,
+    (bytes) =>
+      bytes.length >= GZIP_START ||
+      (showsByteOrderMark(bytes) && startsCapture(unpackedStart(bytes)) !== undefined),
+  );
+  const isCapture = startsCapture(unpackedStart(start)) === true;
+  return { isCapture, chunks: isCapture && isGzip(start) ? gunzip(chunks) : chunks };
+}
+
+async function* gunzip(chunks: Chunks): Chunks {
+  const output: Uint8Array[] = [];
+  const inflater = new Inflater(createGunzip(), (data) => output.push(data) > 0);
+  async function* after(work: Promise<unknown>): Chunks {
+    const failure = await work.then(
+      (rest) => rest && new Error('other data follows its end'),
+      (error: Error) => error,
+    );
+    yield* output.splice(0);
+    if (failure) throw gzipError(failure);
+  }
+  try {
+    for await (const chunk of chunks)
+      for (let at = 0; at < chunk.length; at += GZIP_STEP)
+        yield* after(inflater.push(chunk.subarray(at, at + GZIP_STEP)));
+    yield* after(inflater.finish());
+  } finally {
+    inflater.destroy();
+  }
+}

@@ -1,0 +1,39 @@
+import { startsTlsRecord } from '../buffer/sniff.js';
+import { readLatin1 } from '../buffer/text.js';
+import type { TcpConnection } from '../capture/connections.js';
+import type { End } from '../capture/flow.js';
+import { portOf } from '../capture/layers.js';
+import { PROTOCOLS, type ProtocolName, recognise } from './protocols.js';
+
+/** A protocol is known by this much of a stream, which has room for a long request line. */
+export const SIGN_LENGTH: number = 16 * 1024;
+
+export interface Sign {
+  readonly name: ProtocolName | 'tls';
+  /** The client's end, if the bytes tell it. */
+  readonly client: End | undefined;
+}
+
+export function signOf(start: Uint8Array, end: End): Sign | undefined {
+  if (startsTlsRecord(start)) return { name: 'tls', client: undefined };
+  const text = readLatin1(start, 0, Math.min(start.length, SIGN_LENGTH));
+  const name = recognise(text);
+  if (!name) return undefined;
+  const side = PROTOCOLS[name].pair?.side ?? PROTOCOLS[name].sideOf?.(text);
+  return { name, client: side && (side === 'client' ? end : otherEnd(end)) };
+}
+
+export function otherEnd(end: End): End {
+  return end === 0 ? 1 : 0;
+}
+
+/** By the handshake, or else by the bytes, or else by the ports: a server's is the one given, or the lower. */
+export function clientOf(
+  { opener, endpoints }: TcpConnection,
+  sign: Sign | undefined,
+  serverPort?: number,
+): End {
+  const [first, second] = endpoints.map(portOf);
+  const isServerFirst = serverPort === undefined ? first < second : first === serverPort;
+  return opener ?? sign?.client ?? (isServerFirst ? 1 : 0);
+}
