@@ -6,7 +6,7 @@ import { join } from 'node:path';
 
 const [megabytes = 1000, openAtOnce = 1000] = process.argv.slice(2).map(Number);
 const connections = 100 * megabytes;
-const body = '{"id":1,"name":"tea"}\n'.repeat(182);
+const body = '{"id":1,"name":"tea"}\n'.repeat(197);
 const request = 'GET /orders HTTP/1.1\r\nHost: shop.example\r\nAccept: */*\r\n\r\n';
 const response = `HTTP/1.1 200 OK\r\nContent-Type: text/plain\r\nContent-Length: ${body.length}\r\n\r\n${body}`;
 const [SYN, FIN, ACK] = [2, 1, 16];
@@ -92,14 +92,17 @@ try {
   console.log(
     `${Math.round(statSync(path).size / 1e6)} MB, ${packets} packets, ${connections} connections, ${openAtOnce} open at once`,
   );
-  const ours = [
-    measure('framewright', ' HTTP/1.1', process.execPath, 'dist/cli.js', 'decode', path),
-    measure('framewright --json', '^\\{', process.execPath, 'dist/cli.js', 'decode', path, '--json'),
-  ];
+  const ours = measure('framewright', ' HTTP/1.1', process.execPath, 'dist/cli.js', 'decode', path);
+  measure('framewright --json', '^\\{', process.execPath, 'dist/cli.js', 'decode', path, '--json');
   if (!process.env.WITHOUT_TSHARK) {
-    const theirs = measure('tshark', 'HTTP/1.1', 'tshark', '-n', '-r', path, '-Y', 'http');
+    // With -O it prints headers and bodies, as framewright does, and without it one line for each message.
+    const tshark = ['tshark', '-n', '-r', path, '-Y', 'http'];
+    const theirs = [
+      measure('tshark -O http', '^Hypertext', ...tshark, '-O', 'http'),
+      measure('tshark', 'HTTP/1.1', ...tshark),
+    ];
     console.log(
-      `Times tshark's speed: ${ours.map((seconds) => (theirs / seconds).toFixed(1)).join(', and with --json ')}`,
+      `Times as fast as those two: ${theirs.map((seconds) => (seconds / ours).toFixed(1)).join(' and ')}`,
     );
   }
 } finally {

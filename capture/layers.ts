@@ -164,10 +164,9 @@ export function portOf(endpoint: string): number {
 
 /** As `host:port`. */
 export function formatEndpoint(endpoint: string): string {
-  const words = Array.from({ length: endpoint.length - 1 }, (_, at) => endpoint.charCodeAt(at));
-  const host =
-    words.length === 2
-      ? words.flatMap((word) => [word >> 8, word & 0xff]).join('.')
-      : new URL(`http://[${words.map((word) => word.toString(16)).join(':')}]`).hostname;
-  return `${host}:${portOf(endpoint)}`;
+  const [high, low] = [endpoint.charCodeAt(0), endpoint.charCodeAt(1)];
+  if (endpoint.length === 3)
+    return `${high >> 8}.${high & 0xff}.${low >> 8}.${low & 0xff}:${portOf(endpoint)}`;
+  const words = Array.from({ length: 8 }, (_, at) => endpoint.charCodeAt(at).toString(16));
+  return `${new URL(`http://[${words.join(':')}]`).hostname}:${portOf(endpoint)}`;
 }

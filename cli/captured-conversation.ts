@@ -8,7 +8,8 @@ import { truncated } from '../pipeline/codec-error.js';
 import { count } from '../support/escape.js';
 import { clientOf, SIGN_LENGTH, type Sign, signOf } from '../testing/capture-sides.js';
 import { PROTOCOLS } from '../testing/protocols.js';
-import { Conversation, type Observer, type Sides, sidesOf } from './conversation.js';
+import { Conversation, type Listening, type Sides, sidesOf } from './conversation.js';
+import { formatTime } from './transcript.js';
 
 export type Outcome = 'decoded' | 'tls' | 'unknown' | 'empty';
 
@@ -46,7 +47,7 @@ const ENDINGS: Readonly<Record<Ending, string>> = {
 };
 
 /** One TCP connection of a capture: it finds the protocol and the client's end, and then decodes. */
-export class CapturedConversation implements ConnectionListener, Observer {
+export class CapturedConversation implements ConnectionListener, Listening {
   conversation: Conversation | undefined;
   /** What its audience has on its books for it. */
   chargedBytes = 0;
@@ -59,7 +60,8 @@ export class CapturedConversation implements ConnectionListener, Observer {
   /** For each end, a bit: it has a gap, and it has sent its FIN. */
   #broken = 0;
   #ended = 0;
-  #time = 0;
+  /** That of a read which had to wait, while it is decoded. */
+  #time: number | undefined;
   #messageCount = 0;
   /** Undefined until a tunnel has had its first bytes. */
   #carriesTls: boolean | undefined;
@@ -71,6 +73,14 @@ export class CapturedConversation implements ConnectionListener, Observer {
 
   get number(): number {
     return this.#connection.number;
+  }
+
+  get options(): CodecOptions {
+    return this.#audience.options;
+  }
+
+  get maxRecorded(): number {
+    return this.#audience.maxRecorded;
   }
 
   get heldBytes(): number {
@@ -106,14 +116,12 @@ export class CapturedConversation implements ConnectionListener, Observer {
 
   onEnd(end: End): void {
     this.#ended |= 1 << end;
-    this.#time = this.#audience.time;
     this.conversation?.end(this.#sideOf(end));
   }
 
   onClose(ending: Ending): void {
     this.#identify(true);
     const { conversation } = this;
-    this.#time = this.#audience.time;
     if (conversation) {
       conversation.client.release();
       for (const end of [0, 1] as const)
@@ -138,7 +146,7 @@ export class CapturedConversation implements ConnectionListener, Observer {
     if (isBytes(message) && this.conversation?.[side].state === 'tunnel' && this.#isTlsTunnel(message))
       return;
     this.#messageCount++;
-    this.#audience.message(this.number, side, message, this.#time);
+    this.#audience.message(this.number, side, message, this.#time ?? this.#audience.time);
   }
 
   onError(side: Side, error: Error): void {
@@ -161,6 +169,7 @@ export class CapturedConversation implements ConnectionListener, Observer {
   #feed({ end, data, time }: Read): void {
     this.#time = time;
     this.conversation?.feed(this.#sideOf(end), data);
+    this.#time = undefined;
   }
 
   #cutOff(side: Side, conversation: Conversation): void {
@@ -206,9 +215,8 @@ export class CapturedConversation implements ConnectionListener, Observer {
     const sides = chooseSides(given, found?.sign);
     this.#outcome = sides ? 'decoded' : found ? 'tls' : 'unknown';
     if (!sides) return;
-    const { options, maxRecorded, port } = this.#audience;
-    this.#client = clientOf(this.#connection, found?.sign, port);
-    this.conversation = new Conversation(sides, { options, maxRecorded, observer: this });
+    this.#client = clientOf(this.#connection, found?.sign, this.#audience.port);
+    this.conversation = new Conversation(sides, this);
     this.#begin(reads, found?.from ?? 0, sides);
   }
 
@@ -238,12 +246,4 @@ function chooseSides(given: Sides | undefined, sign: Sign | undefined): Sides | 
   const found = sign && sidesOf(sign.name);
   const { optionsFor, subprotocol } = given ? PROTOCOLS[given.client] : ({} as Record<string, undefined>);
   return given && !(found?.client === 'http-request' && (optionsFor || subprotocol)) ? given : found;
-}
-
-const LATEST_TIME = 253_402_300_799e6;
-
-/** ISO 8601, to the microsecond. */
-export function formatTime(microseconds: number): string {
-  const time = Math.min(Math.max(0, microseconds), LATEST_TIME);
-  return `${new Date(Math.floor(time / 1000)).toISOString().slice(0, -1)}${String(time % 1000).padStart(3, '0')}Z`;
 }

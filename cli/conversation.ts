@@ -11,26 +11,24 @@ import type { CodecOptions, Side } from '../codecs/protocol.js';
 import { connectedVersion } from '../codecs/stomp/fields.js';
 import type { StompFrame } from '../codecs/stomp/messages.js';
 import { kindOf } from '../pipeline/handler.js';
+import { Queue } from '../support/queue.js';
 import type { Fixture } from '../testing/fixture-format.js';
 import { isProtocolName, PROTOCOLS, type ProtocolName } from '../testing/protocols.js';
+import { DecoderPool } from './decoder-pool.js';
 import { Direction, type DirectionListener } from './direction.js';
-
-export interface Observer {
-  onMessage(side: Side, message: unknown): void;
-  onError(side: Side, error: Error): void;
-}
 
 export type Sides = Readonly<Record<Side, ProtocolName>>;
 
 const NAMES = Object.keys(PROTOCOLS) as ProtocolName[];
+const PAIRS = new Map(
+  NAMES.map((name) => [`${PROTOCOLS[name].pair?.name} ${PROTOCOLS[name].pair?.side}`, name]),
+);
 const SIGN_LENGTH = 256;
 
 /** The protocols of the two directions, by any name for the pair. */
 export function sidesOf(name: string): Sides | undefined {
   const wanted = (isProtocolName(name) && PROTOCOLS[name].pair?.name) || name;
-  const [client, server] = (['client', 'server'] as const).map((side) =>
-    NAMES.find((each) => PROTOCOLS[each].pair?.name === wanted && PROTOCOLS[each].pair.side === side),
-  );
+  const [client, server] = [PAIRS.get(`${wanted} client`), PAIRS.get(`${wanted} server`)];
   if (client && server) return { client, server };
   return isProtocolName(name) ? { client: name, server: name } : undefined;
 }
@@ -39,11 +37,12 @@ export function pairNames(): string[] {
   return [...new Set(NAMES.map((name) => PROTOCOLS[name].pair?.name ?? name))];
 }
 
-/** What conversations are given. */
+/** Who a conversation decodes for. */
 export interface Listening {
   readonly options: CodecOptions;
   readonly maxRecorded: number;
-  readonly observer: Observer;
+  onMessage(side: Side, message: unknown): void;
+  onError(side: Side, error: Error): void;
 }
 
 /**
@@ -54,31 +53,35 @@ export class Conversation implements DirectionListener {
   readonly client: Direction;
   readonly server: Direction;
   readonly #listening: Listening;
-  readonly #upgrade: HttpResponse | undefined;
-  /** Those of the requests so far. A response decoder reads this list as it grows. */
-  #methods: string[] = [];
-  /** How many of them have been answered. */
-  #answered = 0;
-  /** Those that an earlier decoder has used. */
-  #earlierMethods: string[] | undefined;
+  readonly #subprotocol: string | undefined;
+  /** The methods of the requests that have no response yet, of the latest that has, and of all for a recording. */
+  #unanswered: Queue<string> | undefined;
+  #answeredMethod = 'GET';
+  #answered: string[] | undefined;
   /** Null once it is known that nothing is carried. */
   #inner: Conversation | null | undefined;
 
   constructor(sides: Sides, listening: Listening, upgrade?: HttpResponse) {
     this.#listening = listening;
-    this.#upgrade = upgrade;
-    const open = (side: Side, more?: CodecOptions): Direction => {
+    this.#subprotocol = upgrade?.headers.get('sec-websocket-protocol');
+    const open = (side: Side): Direction => {
       const own = PROTOCOLS[sides[side]].optionsFor?.(side, upgrade?.headers);
       return new Direction(
         side,
-        sides[side],
-        { ...listening.options, ...own, ...more },
-        listening.maxRecorded,
+        DecoderPool.of(sides[side], own ? { ...listening.options, ...own } : listening.options),
         this,
       );
     };
     this.client = open('client');
-    this.server = open('server', { methods: this.#methods });
+    this.server = open('server');
+  }
+
+  get maxRecorded(): number {
+    return this.#listening.maxRecorded;
+  }
+
+  get nextMethod(): string {
+    return this.#unanswered?.peek() ?? 'GET';
   }
 
   get heldBytes(): number {
@@ -86,7 +89,6 @@ export class Conversation implements DirectionListener {
   }
 
   feed(side: Side, bytes: Uint8Array): void {
-    if (side === 'server' && this.#answered > 0 && !this.server.isAwake) this.#dropAnswered();
     this[side].feed(bytes);
   }
 
@@ -103,73 +105,63 @@ export class Conversation implements DirectionListener {
     this.#inner?.abandon(side);
   }
 
-  /** Lets go of what it does not need between messages, and returns how many pipelines it keeps. */
-  sleep(): number {
-    return Number(!this.client.sleep()) + Number(!this.server.sleep()) + (this.#inner?.sleep() ?? 0);
-  }
-
   /** Whether this side is inside a message, or needs its pipeline for another reason. */
   isBusy(side: Side): boolean {
-    return !this[side].sleep() || this.#inner?.isBusy(side) === true;
+    return this[side].isBusy || this.#inner?.isBusy(side) === true;
   }
 
   /** A fixture for each side that sent anything, in each protocol. */
   toFixtures(name: string, source: string): Fixture[] {
     const { client, server } = this;
-    const methods = 'methods' in server.options && {
-      methods: [...(this.#earlierMethods ?? []), ...this.#methods],
-    };
+    const methods = [...(this.#answered ?? []), ...(this.#unanswered?.toArray() ?? [])];
     return [
-      client.toFixture(name, source, client.options) ?? [],
-      server.toFixture(name, source, { ...server.options, ...methods }) ?? [],
-      this.#inner?.toFixtures(`${name}-${this.#inner.client.protocol}`, source) ?? [],
+      client.toFixture(name, source) ?? [],
+      server.toFixture(name, source, server.pool.protocol === 'http-response' ? { methods } : undefined) ??
+        [],
+      this.#inner?.toFixtures(`${name}-${this.#inner.client.pool.protocol}`, source) ?? [],
     ].flat();
   }
 
-  onPart(_direction: Direction, part: unknown): void {
+  onPart(part: unknown): void {
     const kind = kindOf(part);
-    if (kind === 'http.request-head')
-      this.#methods[Math.max(this.#methods.length, this.#answered)] = (part as HttpRequestHead).method;
-    if (kind === 'http.response-head' && !isInterim((part as HttpResponseHead).status))
-      this.#methods[this.#answered++] ??= 'GET';
+    if (kind === 'http.request-head' && this.server.state === 'decoding') {
+      this.#unanswered ??= new Queue();
+      this.#unanswered.push((part as HttpRequestHead).method);
+    } else if (kind === 'http.response-head' && !isInterim((part as HttpResponseHead).status)) {
+      this.#answeredMethod = this.#unanswered?.shift() ?? 'GET';
+      if (this.#unanswered?.length === 0) this.#unanswered = undefined;
+      if (this.maxRecorded > 0) this.#answered ??= [];
+      this.#answered?.push(this.#answeredMethod);
+    }
   }
 
-  onMessage({ side, protocol }: Direction, message: unknown): void {
-    const { payloadOf } = PROTOCOLS[protocol];
+  onMessage({ side, pool }: Direction, message: unknown): void {
+    const { payloadOf } = PROTOCOLS[pool.protocol];
     const payload = payloadOf ? payloadOf(message) : isBytes(message) ? message : undefined;
     if (payloadOf && payload && this.#inner === undefined) this.#inner = this.#carried(payload);
     if (payload && this.#inner) this.#inner.feed(side, payload);
-    else this.#listening.observer.onMessage(side, message);
+    else this.#listening.onMessage(side, message);
     const kind = kindOf(message);
     if (kind === 'http.request') this.#onRequest(message as HttpRequest);
     else if (kind === 'http.response') this.#onResponse(message as HttpResponse);
-    else if (kind === 'stomp.frame' && side === 'server') this.#onFrame(message as StompFrame);
+    else if (kind === 'stomp.frame') this.#onFrame(message as StompFrame);
   }
 
   onError({ side }: Direction, error: Error): void {
-    this.#listening.observer.onError(side, error);
+    this.#listening.onError(side, error);
     if (side === 'server') this.client.release();
-  }
-
-  /** A new decoder counts its responses from 0. */
-  #dropAnswered(): void {
-    const answered = this.#methods.splice(0, this.#answered);
-    this.#answered = 0;
-    if (this.#listening.maxRecorded === 0) return;
-    this.#earlierMethods ??= [];
-    for (const method of answered) this.#earlierMethods.push(method);
   }
 
   // Only the response can say whether what follows such a request is HTTP.
   #onRequest({ method, headers }: HttpRequest): void {
-    const isAnswered = this.#answered >= this.#methods.length || this.server.state !== 'decoding';
-    if (!isAnswered && (method === 'CONNECT' || headers.has('upgrade'))) this.client.hold();
+    const isWaiting = this.#unanswered !== undefined && this.server.state === 'decoding';
+    if (isWaiting && (method === 'CONNECT' || headers.has('upgrade'))) this.client.hold();
   }
 
   #onResponse(response: HttpResponse): void {
     if (isInterim(response.status)) return;
-    if (!switchesProtocol(this.#methods[this.#answered - 1], response.status)) {
-      if (this.#answered === this.#methods.length) this.client.release();
+    if (!switchesProtocol(this.#answeredMethod, response.status)) {
+      if (!this.#unanswered) this.client.release();
       return;
     }
     const name = response.headers.get('upgrade')?.toLowerCase();
@@ -182,16 +174,15 @@ export class Conversation implements DirectionListener {
   #onFrame({ command, headers }: StompFrame): void {
     if (command !== 'CONNECTED') return;
     const version = connectedVersion(headers);
-    for (const direction of [this.client, this.server]) direction.options = { ...direction.options, version };
-    this.client.sleep();
+    for (const direction of [this.client, this.server])
+      direction.pool = DecoderPool.of('stomp', { ...direction.pool.options, version });
   }
 
   #carried(first: Uint8Array): Conversation | null {
-    const agreed = this.#upgrade?.headers.get('sec-websocket-protocol') ?? '';
     const start = readLatin1(first, 0, Math.min(first.length, SIGN_LENGTH));
     const name = NAMES.find((each) => {
       const { subprotocol, sign } = PROTOCOLS[each];
-      return subprotocol && (subprotocol.test(agreed) || sign?.pattern.test(start));
+      return subprotocol && (subprotocol.test(this.#subprotocol ?? '') || sign?.pattern.test(start));
     });
     return name ? new Conversation({ client: name, server: name }, this.#listening) : null;
   }

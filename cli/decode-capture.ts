@@ -1,3 +1,4 @@
+import { setFlagsFromString } from 'node:v8';
 import { CaptureReader } from '../capture/capture-reader.js';
 import type { TcpConnection } from '../capture/connections.js';
 import { portOf } from '../capture/layers.js';
@@ -9,12 +10,12 @@ import { Recency } from '../support/recency.js';
 import { stringify } from '../testing/json.js';
 import { toRecord } from '../testing/records.js';
 import { UsageError } from './arguments.js';
-import { type Audience, CapturedConversation, formatTime, type Outcome } from './captured-conversation.js';
+import { type Audience, CapturedConversation, type Outcome } from './captured-conversation.js';
 import type { Sides } from './conversation.js';
 import type { Input } from './input.js';
 import { Progress } from './progress.js';
 import { print, styleFor } from './terminal.js';
-import { Transcript, type TranscriptFlags } from './transcript.js';
+import { formatTime, Transcript, type TranscriptFlags } from './transcript.js';
 
 export const CAPTURE_FLAGS: Rules = { port: integer(0, 0, 65_535), connection: integer(1, 1) };
 
@@ -24,11 +25,8 @@ export interface CaptureFlags extends TranscriptFlags {
   readonly json?: boolean;
 }
 
-/** Beyond this many, the idlest conversations let go of their pipelines until their next packet. */
-const MOST_AWAKE = 1024;
 /** For messages that have not ended, and recordings. The latest conversation may pass it alone. */
 const MOST_HELD = 128 * 2 ** 20;
-const PIPELINE_MEMORY = 4096;
 
 class Decoding implements Audience {
   readonly sides: Sides | undefined;
@@ -39,7 +37,6 @@ class Decoding implements Audience {
   readonly #transcript: Transcript;
   readonly #errorStyle = styleFor(process.stderr, 0, false);
   readonly #outcomes: Record<Outcome, number> = { decoded: 0, tls: 0, unknown: 0, empty: 0 };
-  readonly #awake = new Recency<CapturedConversation>();
   readonly #holding = new Recency<CapturedConversation>();
   #heldBytes = 0;
   #selected = 0;
@@ -97,9 +94,7 @@ class Decoding implements Audience {
   }
 
   touch(latest: CapturedConversation): void {
-    this.#awake.touch(latest);
     this.#charge(latest, latest.heldBytes);
-    if (this.#awake.size > MOST_AWAKE) this.#rest(this.#awake.oldest as CapturedConversation);
     while (this.#heldBytes > MOST_HELD && this.#holding.oldest !== latest)
       this.#drop(this.#holding.oldest as CapturedConversation);
   }
@@ -107,7 +102,6 @@ class Decoding implements Audience {
   close(closed: CapturedConversation, outcome: Outcome): void {
     this.#outcomes[outcome]++;
     this.#save(closed);
-    this.#awake.delete(closed);
     this.#charge(closed, 0);
   }
 
@@ -170,14 +164,6 @@ class Decoding implements Audience {
     holder.chargedBytes = bytes;
   }
 
-  #rest(idlest: CapturedConversation): void {
-    const pipelines = idlest.conversation?.sleep() ?? 0;
-    const bytes = idlest.heldBytes + pipelines * PIPELINE_MEMORY;
-    this.#awake.delete(idlest);
-    if (idlest.chargedBytes === 0 || bytes === 0) this.#charge(idlest, bytes);
-    else [this.#heldBytes, idlest.chargedBytes] = [this.#heldBytes + bytes - idlest.chargedBytes, bytes];
-  }
-
   #drop(idlest: CapturedConversation): void {
     const message = `Unfinished messages hold over ${MOST_HELD} bytes, and this one has waited longest; select with --port or --connection`;
     this.#save(idlest);
@@ -201,6 +187,8 @@ export async function decodeCapture(
 ): Promise<boolean> {
   if (flags.record !== undefined && input.isAt(flags.record))
     throw new UsageError('--record names the capture itself');
+  // V8 would let the heap grow to four times what is alive, which for a large capture is most of a gigabyte.
+  setFlagsFromString('--heap-growing-percent=25');
   const decoding = new Decoding(sides, options, flags);
   const { reader } = decoding;
   const { size } = input;

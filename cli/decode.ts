@@ -8,7 +8,7 @@ import type { CodecOptions, Rules } from '../codecs/protocol.js';
 import { type CodecError, isCodecError } from '../pipeline/codec-error.js';
 import { quote } from '../support/escape.js';
 import { flag } from '../support/options.js';
-import { stringify, stringifyText } from '../testing/json.js';
+import { stringify } from '../testing/json.js';
 import { isProtocolName, makePipeline, PROTOCOLS, type ProtocolName } from '../testing/protocols.js';
 import { toRecord } from '../testing/records.js';
 import {
@@ -52,7 +52,7 @@ function jsonPrinter(protocol: ProtocolName): Printer {
       if (protocol !== 'http-response' || !isBytes(message)) return `${stringify(toRecord(message))}\n`;
       const opening = isInTunnel ? '' : '{"type":"bytes","data":"';
       isInTunnel = true;
-      return opening + stringifyText(readLatin1(message)).slice(1, -1);
+      return opening + stringify(readLatin1(message)).slice(1, -1);
     },
     close: () => (isInTunnel ? '"}\n' : ''),
   };

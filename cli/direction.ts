@@ -1,168 +1,152 @@
 import { CompositeBuffer } from '../buffer/composite-buffer.js';
 import { readLatin1 } from '../buffer/text.js';
-import { EmbeddedChannel } from '../channel/embedded-channel.js';
 import type { CodecOptions, Side } from '../codecs/protocol.js';
-import type { LivePipeline } from '../pipeline/channel.js';
 import { amend, isCodecError } from '../pipeline/codec-error.js';
-import type { Context } from '../pipeline/handler.js';
-import { pickOptions } from '../support/options.js';
 import { recordFixture } from '../testing/check-fixture.js';
 import type { Fixture } from '../testing/fixture-format.js';
-import { makePipeline, PROTOCOLS, type ProtocolName } from '../testing/protocols.js';
+import type { Borrower, DecoderPool, Loan } from './decoder-pool.js';
 
 export interface DirectionListener {
-  /** Sees what the decoder emits, before any aggregator. */
-  onPart(direction: Direction, part: unknown): void;
+  readonly maxRecorded: number;
+  readonly nextMethod: string;
+  onPart(part: unknown): void;
   onMessage(direction: Direction, message: unknown): void;
   onError(direction: Direction, error: Error): void;
 }
 
 /** How much may wait to be decoded while the other side decides what it is. */
 const LARGEST_HELD = 2 ** 20;
+const PIPELINE_MEMORY = 4096;
 
-/** Decodes what one side of a connection sends, and records it. Between messages it can do without its pipeline. */
-export class Direction {
+/** Decodes what one side of a connection sends, and records it. */
+export class Direction implements Borrower {
   readonly side: Side;
-  readonly protocol: ProtocolName;
-  options: CodecOptions;
+  /** Its protocol and options. A change takes effect between messages. */
+  pool: DecoderPool;
   /** `held` does not decode for now, `tunnel` passes bytes on as they are, and `over` takes no more. */
   state: 'decoding' | 'held' | 'tunnel' | 'over' = 'decoding';
   readonly #listener: DirectionListener;
-  readonly #maxRecorded: number;
-  #recorded: CompositeBuffer | undefined;
+  #loan: Loan | undefined;
   #length = 0;
-  /** Where the stream of this protocol ends, if another has taken over. */
-  #recordedUntil = Infinity;
-  #channel: EmbeddedChannel | undefined;
-  #ctx: Context | undefined;
-  /** The bytes that earlier pipelines have decoded. */
-  #origin = 0;
+  #recorded: CompositeBuffer | undefined;
+  /** Where the recording ends, if another protocol has taken over or it has been saved. */
+  #recordedUntil: number | undefined;
 
-  constructor(
-    side: Side,
-    protocol: ProtocolName,
-    options: CodecOptions,
-    maxRecorded: number,
-    listener: DirectionListener,
-  ) {
+  constructor(side: Side, pool: DecoderPool, listener: DirectionListener) {
     this.side = side;
-    this.protocol = protocol;
-    this.options = pickOptions(PROTOCOLS[protocol].options, options) as CodecOptions;
-    this.#maxRecorded = maxRecorded;
+    this.pool = pool;
     this.#listener = listener;
   }
 
   /** The memory that its pipeline and its recording hold. */
   get heldBytes(): number {
-    return (this.#ctx?.channel.heldBytes ?? 0) + (this.#recorded?.writerIndex ?? 0);
+    return (
+      (this.#loan ? PIPELINE_MEMORY + this.#loan.ctx.channel.heldBytes : 0) +
+      (this.#recorded?.writerIndex ?? 0)
+    );
   }
 
-  get isAwake(): boolean {
-    return this.#channel !== undefined;
+  get isBusy(): boolean {
+    return this.#loan !== undefined;
+  }
+
+  get nextMethod(): string {
+    return this.#listener.nextMethod;
   }
 
   feed(bytes: Uint8Array): void {
-    const room = Math.min(this.#maxRecorded, this.#recordedUntil) - this.#length;
+    const room = Math.min(this.#listener.maxRecorded, this.#recordedUntil ?? Infinity) - this.#length;
     if (room > 0) {
       this.#recorded ??= new CompositeBuffer();
       this.#recorded.appendCopy(bytes.subarray(0, room));
     }
-    if (this.state === 'decoding' || this.state === 'held') this.#channel ??= this.#open();
+    if (this.state === 'decoding') this.#loan ??= this.pool.lend(this);
     this.#length += bytes.length;
-    if (this.#channel) this.#channel.writeInbound(bytes);
-    else if (this.state === 'tunnel') this.#listener.onMessage(this, bytes);
-    if (this.state === 'held' && this.heldBytes > LARGEST_HELD + this.#maxRecorded) this.release();
-    if (this.state === 'over') this.abandon();
+    if (this.#loan) this.#loan.feed(bytes);
+    else if (this.state === 'tunnel') this.onMessage(bytes);
+    if (this.state === 'held' && this.heldBytes > LARGEST_HELD + this.#listener.maxRecorded) this.release();
+    this.#returnLoan();
   }
 
   /** Stops after the message that is being delivered. */
   hold(): void {
     this.state = 'held';
-    this.#ctx?.pause();
+    this.#loan?.ctx.pause();
   }
 
   release(): void {
     if (this.state !== 'held') return;
     this.state = 'decoding';
-    this.#ctx?.resume();
-    this.#channel?.checkException();
+    this.#loan?.ctx.resume();
+    this.#loan?.channel.checkException();
+    this.#returnLoan();
   }
 
   /** What follows the last message is another protocol's. */
   tunnel(isRecorded: boolean): void {
-    const ctx = this.#ctx;
+    const loan = this.#loan;
     if (this.state === 'over' || this.state === 'tunnel') return;
-    if (!isRecorded)
-      this.#recordedUntil = Math.min(
-        this.#recordedUntil,
-        ctx ? this.#origin + ctx.streamOffset : this.#length,
-      );
+    if (!isRecorded) this.#recordedUntil ??= loan ? this.#offsetOf(loan.ctx.streamOffset) : this.#length;
     this.state = 'tunnel';
-    ctx?.pipeline.remove(ctx.pipeline.names[0]);
-    ctx?.resume();
-    this.#channel?.checkException();
-  }
-
-  /** Lets go of the pipeline, if a new one would go on as well. Returns whether it has none. */
-  sleep(): boolean {
-    const pipeline = this.#ctx?.pipeline as LivePipeline;
-    if (!this.#ctx) return true;
-    const isBusy = pipeline.names.some((name) => pipeline.get(name)?.holdsInput);
-    // A compressed message can refer to earlier ones.
-    if (isBusy || this.state === 'held' || this.options.deflate) return false;
-    if (!this.#channel?.isOpen) this.state = 'over';
-    this.#channel = this.#ctx = undefined;
-    return true;
+    loan?.ctx.pipeline.remove(loan.ctx.pipeline.names[0]);
+    loan?.ctx.resume();
+    loan?.channel.checkException();
   }
 
   end(): void {
     this.release();
-    this.#channel?.finish();
+    this.#loan?.channel.finish();
     this.abandon();
   }
 
   /** Nothing more is decoded, and a message that is cut is no error. */
   abandon(): void {
     this.state = 'over';
-    this.#channel = this.#ctx = undefined;
+    this.#loan = undefined;
   }
 
   /** Ends the recording. Undefined if this side sent nothing. */
-  toFixture(name: string, source: string, options: CodecOptions): Fixture | undefined {
-    const length = Math.min(this.#length, this.#recordedUntil);
+  toFixture(name: string, source: string, more?: CodecOptions): Fixture | undefined {
+    const { maxRecorded } = this.#listener;
+    const length = Math.min(this.#length, this.#recordedUntil ?? Infinity);
     const recorded = this.#recorded;
     [this.#recorded, this.#recordedUntil] = [undefined, 0];
     if (!recorded || length === 0) return undefined;
-    const cut = length > this.#maxRecorded ? `, cut after ${this.#maxRecorded} bytes` : '';
+    const options = { ...this.pool.options, ...more };
     return recordFixture({
       name: `${name}-${this.side}`,
-      protocol: this.protocol,
+      protocol: this.pool.protocol,
       options: Object.keys(options).length > 0 ? options : undefined,
-      input: readLatin1(recorded.getBytes(0, Math.min(length, this.#maxRecorded))),
-      why: `What a ${this.side} sent ${source}${cut}.`,
+      input: readLatin1(recorded.getBytes(0, Math.min(length, maxRecorded))),
+      why: `What a ${this.side} sent ${source}${length > maxRecorded ? `, cut after ${maxRecorded} bytes` : ''}.`,
     });
   }
 
-  #open(): EmbeddedChannel {
-    const channel = new EmbeddedChannel(makePipeline(this.protocol, this.options));
-    const { pipeline } = channel;
-    const listener = this.#listener;
-    this.#origin = this.#length;
-    pipeline.addAfter(pipeline.names[0], (part: unknown, ctx: Context) => {
-      listener.onPart(this, part);
-      ctx.emit(part);
-    });
-    pipeline.addLast({
-      onAdded: (ctx) => {
-        this.#ctx = ctx;
-      },
-      onRead: (message) => listener.onMessage(this, message),
-      onError: (error) => {
-        if (isCodecError(error)) amend(error, { offset: this.#origin + (error.offset ?? 0) });
-        if (!isCodecError(error) || !error.recoverable) this.state = 'over';
-        listener.onError(this, error);
-      },
-    });
-    return channel;
+  onPart(part: unknown): void {
+    this.#listener.onPart(part);
+  }
+
+  onMessage(message: unknown): void {
+    this.#listener.onMessage(this, message);
+  }
+
+  onError(error: Error): void {
+    if (isCodecError(error)) amend(error, { offset: this.#offsetOf(error.offset ?? 0) });
+    if (!isCodecError(error) || !error.recoverable) this.state = 'over';
+    this.#listener.onError(this, error);
+  }
+
+  /** From a place in all that its pipeline has read, for others too. */
+  #offsetOf(offset: number): number {
+    return offset + this.#length - (this.#loan?.length ?? 0);
+  }
+
+  #returnLoan(): void {
+    const loan = this.#loan;
+    if (!loan || this.state === 'held') return;
+    if (!loan.ctx.channel.isOpen) this.state = 'over';
+    if (this.state === 'decoding' && loan.isNeeded) return;
+    if (this.state === 'decoding') this.pool.takeBack(loan);
+    this.#loan = undefined;
   }
 }

@@ -10,6 +10,7 @@ import { reasonOf } from './terminal.js';
 
 type Chunks = AsyncGenerator<Uint8Array>;
 
+const READ_SIZE = 256 * 1024;
 /** Enough of a gzip file for its header, its name and the first of its content. */
 const GZIP_START = 2048;
 /** zlib is given this much at a time, which bounds what it can give back. */
@@ -41,7 +42,9 @@ export class Input {
   async *chunks(): Chunks {
     const file = this.#file;
     try {
-      for await (const chunk of file === '-' ? process.stdin : createReadStream(file)) {
+      for await (const chunk of file === '-'
+        ? process.stdin
+        : createReadStream(file, { highWaterMark: READ_SIZE })) {
         this.bytesRead += chunk.length;
         yield chunk;
       }

@@ -1,5 +1,5 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import type { Rules, Side } from '../codecs/protocol.js';
+import type { CodecOptions, Rules, Side } from '../codecs/protocol.js';
 import { connect } from '../node/connect.js';
 import { listen } from '../node/listen.js';
 import type { Channel } from '../pipeline/channel.js';
@@ -8,7 +8,7 @@ import { pipeline } from '../pipeline/pipeline.js';
 import { escapeText, quote } from '../support/escape.js';
 import { optional } from '../support/options.js';
 import { checkPairFlags, DECODER_FLAGS, parseArguments, UsageError } from './arguments.js';
-import { Conversation, type Observer, pairNames, sidesOf } from './conversation.js';
+import { Conversation, type Listening, pairNames, sidesOf } from './conversation.js';
 import { TRANSCRIPT_FLAGS, Transcript, type TranscriptFlags } from './transcript.js';
 
 const ADDRESS = /^(?:(\[[^\]]+\]|[^:]+):)?(\d{1,5})$/;
@@ -31,8 +31,10 @@ function parseAddress(text: unknown): { host: string; port: number } {
   return { host: host.replace(/^\[|\]$/g, ''), port: Number(port) };
 }
 
-function observer(transcript: Transcript, connection: number): Observer {
+function listening(transcript: Transcript, connection: number, options: CodecOptions): Listening {
   return {
+    options,
+    maxRecorded: transcript.maxRecorded,
     onMessage: (side, message) => process.stdout.write(transcript.message(connection, side, message)),
     onError(side, error) {
       const outcome =
@@ -114,11 +116,7 @@ export async function tap(words: readonly string[]): Promise<number> {
   const onConnection = async (client: Channel<Uint8Array>): Promise<void> => {
     const number = ++connections;
     const note = (text: string): unknown => process.stdout.write(transcript.note(number, text));
-    const conversation = new Conversation(sides, {
-      options,
-      maxRecorded: transcript.maxRecorded,
-      observer: observer(transcript, number),
-    });
+    const conversation = new Conversation(sides, listening(transcript, number, options));
     const save = (): void => {
       if (unsaved.delete(save)) transcript.save(conversation, 'tap', number, 'through framewright tap');
     };

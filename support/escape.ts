@@ -15,6 +15,7 @@ function escapeCharacter(character: string): string {
 
 /** Makes text safe for a terminal or a log: no controls, line breaks or changes of direction. */
 export function escapeText(text: string): string {
+  if (!/[^ -~]/.test(text)) return text;
   return text.replace(/[\p{Cc}\p{Cs}\p{Zl}\p{Zp}\p{Bidi_Control}\ufeff]/gu, escapeCharacter);
 }
 

@@ -59,8 +59,9 @@ export function fromJson(json: Json): unknown {
 /** JSON has no need to escape these, but a terminal would act on them and an editor might change them. */
 const INVISIBLE = /[\u007f-\u00a0\u00ad\u2028\u2029\ufeff\p{Bidi_Control}]/gu;
 
-export function stringifyText(text: string): string {
-  return JSON.stringify(text).replace(
+function escapeInvisible(json: string): string {
+  if (!/[^ -~]/.test(json)) return json;
+  return json.replace(
     INVISIBLE,
     (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`,
   );
@@ -68,13 +69,21 @@ export function stringifyText(text: string): string {
 
 /** One line of JSON that is safe to print. Unlike `JSON.stringify` it takes any depth. */
 export function stringify(root: unknown): string {
+  try {
+    return escapeInvisible(JSON.stringify(root ?? null));
+  } catch (error) {
+    if (!(error instanceof RangeError)) throw error;
+    return escapeInvisible(stringifyDeep(root));
+  }
+}
+
+function stringifyDeep(root: unknown): string {
   let text = '';
   // Strings on the stack are punctuation; values are wrapped.
   const stack: (string | [unknown])[] = [[root]];
   for (let next = stack.pop(); next !== undefined; next = stack.pop()) {
     const value = next[0];
     if (typeof next === 'string') text += next;
-    else if (typeof value === 'string') text += stringifyText(value);
     else if (typeof value !== 'object' || value === null) text += JSON.stringify(value ?? null);
     else {
       const isList = Array.isArray(value);
@@ -84,7 +93,7 @@ export function stringify(root: unknown): string {
       for (let index = members.length - 1; index >= 0; index--) {
         stack.push(
           [members[index][1]],
-          (index > 0 ? ',' : '') + (isList ? '' : `${stringifyText(members[index][0])}:`),
+          (index > 0 ? ',' : '') + (isList ? '' : `${JSON.stringify(members[index][0])}:`),
         );
       }
     }

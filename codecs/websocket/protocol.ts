@@ -3,7 +3,7 @@ import { type ByteString, fromByteString } from '../../buffer/byte-string.js';
 import { readLatin1, readUtf8, utf8Bytes } from '../../buffer/text.js';
 import type { AnyHandler } from '../../pipeline/channel.js';
 import type { Context } from '../../pipeline/handler.js';
-import { flag, oneOf, readOptions, show } from '../../support/options.js';
+import { flag, oneOf, pickOptions, readOptions, show } from '../../support/options.js';
 import type { Protocol } from '../protocol.js';
 import { WebSocketFrameAggregator } from './aggregator.js';
 import { parseDeflate } from './deflate.js';
@@ -51,7 +51,11 @@ function inflater(output: number): AnyHandler {
 export const WEBSOCKET: Protocol = {
   options: OPTIONS,
   handlers(options) {
-    const { role, deflate, maxContentLength } = readOptions('websocket', OPTIONS, options);
+    const { role, deflate, maxContentLength } = readOptions(
+      'websocket',
+      OPTIONS,
+      pickOptions(OPTIONS, options),
+    );
     return [
       new WebSocketFrameDecoder(role, deflate),
       ...(deflate ? [inflater(maxContentLength)] : []),

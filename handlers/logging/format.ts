@@ -62,10 +62,15 @@ export function framedLines(
   const rules = style.rulesFor(message);
   const { title, headers = [], body, trailers = [] } = rules?.describe?.(message) ?? {};
   if (title === undefined) return undefined;
-  const line = ([name, value]: readonly [string, string]): string => {
-    const shown = style.hidesSecrets && rules?.isSecret?.(name) ? HIDDEN : escapeText(String(value));
-    return `${style.paint('name', `${escapeText(name)}:`)} ${shown}`;
+  const linesOf = (fields: Iterable<readonly [string, string]>, lines: string[]): string[] => {
+    for (const [name, value] of fields) {
+      const shown = style.hidesSecrets && rules?.isSecret?.(name) ? HIDDEN : escapeText(String(value));
+      lines.push(`${style.paint('name', `${escapeText(name)}:`)} ${shown}`);
+    }
+    return shorten(lines);
   };
-  const lines = [style.paint('title', escapeText(title)), ...Array.from(headers, line)];
-  return shorten(lines).concat(body ? showBody(body) : [], shorten(Array.from(trailers, line)));
+  return linesOf(headers, [style.paint('title', escapeText(title))]).concat(
+    body ? showBody(body) : [],
+    linesOf(trailers, []),
+  );
 }

@@ -1,0 +1,103 @@
+import { EmbeddedChannel } from '../channel/embedded-channel.js';
+import type { HttpResponseHead } from '../codecs/http/messages.js';
+import { isInterim } from '../codecs/http/status.js';
+import type { CodecOptions } from '../codecs/protocol.js';
+import { type Context, type Handler, kindOf } from '../pipeline/handler.js';
+import { pickOptions } from '../support/options.js';
+import { PROTOCOLS, type ProtocolName } from '../testing/protocols.js';
+
+export interface Borrower {
+  /** That of the request which the next HTTP response answers. */
+  readonly nextMethod: string;
+  /** Sees what the decoder emits, before any aggregator. */
+  onPart(part: unknown): void;
+  onMessage(message: unknown): void;
+  onError(error: Error): void;
+}
+
+const MOST_SPARE = 1024;
+/** A response decoder's list of methods only grows, so it is not used for ever. */
+const MOST_RESPONSES = 1024;
+
+/** A pipeline that decodes for one direction at a time. */
+export class Loan {
+  readonly pool: DecoderPool;
+  readonly channel: EmbeddedChannel;
+  /** That of its last handler. */
+  ctx!: Context;
+  borrower!: Borrower;
+  /** All the bytes that it has been given. */
+  length = 0;
+  readonly #handlers: readonly Handler[];
+  readonly #methods: string[] = [];
+  #responses = 0;
+
+  constructor(pool: DecoderPool) {
+    const [decoder, ...others] = PROTOCOLS[pool.protocol].handlers({
+      ...pool.options,
+      methods: this.#methods,
+    });
+    this.pool = pool;
+    this.#handlers = [decoder, ...others] as Handler[];
+    const watch = (part: unknown, ctx: Context): void => {
+      this.borrower.onPart(part);
+      if (kindOf(part) === 'http.response-head' && !isInterim((part as HttpResponseHead).status))
+        this.#methods[++this.#responses] = this.borrower.nextMethod;
+      ctx.emit(part);
+    };
+    this.channel = new EmbeddedChannel(decoder, watch, ...others, {
+      onAdded: (ctx) => {
+        this.ctx = ctx;
+      },
+      onRead: (message) => this.borrower.onMessage(message),
+      onError: (error) => this.borrower.onError(error),
+    });
+  }
+
+  /** Whether a new pipeline could not go on in its place. A compressed message can refer to earlier ones. */
+  get isNeeded(): boolean {
+    return this.pool.options.deflate === true || this.#handlers.some((handler) => handler.holdsInput);
+  }
+
+  get isWorn(): boolean {
+    return this.#responses > MOST_RESPONSES;
+  }
+
+  feed(bytes: Uint8Array): void {
+    this.#methods[this.#responses] = this.borrower.nextMethod;
+    this.length += bytes.length;
+    this.channel.writeInbound(bytes);
+  }
+}
+
+/** Between messages a direction needs no pipeline, so a capture's many connections share a few. */
+export class DecoderPool {
+  static readonly #pools = new Map<string, DecoderPool>();
+  readonly protocol: ProtocolName;
+  readonly options: CodecOptions;
+  readonly #spare: Loan[] = [];
+
+  constructor(protocol: ProtocolName, options: CodecOptions) {
+    this.protocol = protocol;
+    this.options = options;
+  }
+
+  static of(protocol: ProtocolName, options: CodecOptions): DecoderPool {
+    const key = protocol + JSON.stringify(options);
+    const pool =
+      DecoderPool.#pools.get(key) ??
+      new DecoderPool(protocol, pickOptions(PROTOCOLS[protocol].options, options) as CodecOptions);
+    DecoderPool.#pools.set(key, pool);
+    return pool;
+  }
+
+  lend(borrower: Borrower): Loan {
+    const loan = this.#spare.pop() ?? new Loan(this);
+    loan.borrower = borrower;
+    return loan;
+  }
+
+  takeBack(loan: Loan): void {
+    if (loan.pool === this && !loan.isWorn && this.#spare.length < MOST_SPARE) this.#spare.push(loan);
+  }
+}
