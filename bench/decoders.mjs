@@ -37,6 +37,15 @@ function fail(error) {
   throw error;
 }
 
+function receive(reads, sum) {
+  const { Receiver } = require('ws');
+  const receiver = new Receiver({ isServer: true, allowSynchronousEvents: true });
+  receiver
+    .on('message', (data, isBinary) => (isBinary ? sum.bytes(data) : sum.text(data.toString())))
+    .on('error', fail);
+  for (const read of reads) receiver.write(read);
+}
+
 export const decoders = {
   'http-request': {
     framewright: (reads, sum) =>
@@ -135,6 +144,18 @@ export const decoders = {
         sum.bytes(join(chunks));
       }
     },
+  },
+  websocket: {
+    framewright: (reads, sum) =>
+      framewright(
+        reads,
+        new fw.WebSocketCodec({ role: 'server' }),
+        new fw.WebSocketFrameAggregator(),
+        (message) => (message.kind === 'websocket.text' ? sum.text(message.text()) : sum.bytes(message.data)),
+      ),
+    ws: receive,
+    // measure.mjs hides bufferutil and utf-8-validate from this one.
+    'ws, no add-ons': receive,
   },
   'length-field': {
     framewright: (reads, sum) =>

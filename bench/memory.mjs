@@ -4,7 +4,7 @@ import { once } from 'node:events';
 import http from 'node:http';
 import net from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { withServer } from './load.mjs';
+import { withServer } from './services.mjs';
 
 const MIB = 2 ** 20;
 // Otherwise the growth of V8's young generation, by tens of MiB, would be charged to the connections.

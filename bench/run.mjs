@@ -1,8 +1,9 @@
 // npm run bench -- [part of a workload's name] [--rounds 5] [--read-size 65536] [--mixed] [--node PATH] [--save COLUMN]
+// A read size of 0 is one message a read.
 import { execFileSync, spawnSync } from 'node:child_process';
 import { parseArgs } from 'node:util';
 import { compareCodecs } from './compare.mjs';
-import { compareServers, serverWorkloads } from './load.mjs';
+import { comparePrograms, programWorkloads } from './load.mjs';
 import { columnSaver } from './report.mjs';
 import { encoderWorkloads, workloads } from './workloads.mjs';
 
@@ -24,25 +25,27 @@ const settings = {
 };
 const save = values.save === undefined ? undefined : columnSaver(values.save);
 const isUsualRead = settings.readSize === '65536';
-const hasWrk = !spawnSync('wrk', ['--version']).error;
-if (!hasWrk) console.log('wrk is not installed, so the servers are left out.');
+const missing = ['wrk', 'redis-server', '/usr/sbin/nginx'].filter((tool) => spawnSync(tool, ['-v']).error);
+if (missing.length > 0) console.log(`Without ${missing.join(' and ')}, the whole programs are left out.`);
 
 const names = [
-  ...Object.keys(workloads),
+  ...(isUsualRead && missing.length === 0 && !settings.mixed ? Object.keys(programWorkloads) : []),
+  // A message that is larger than a read is no calmer alone.
+  ...Object.keys(workloads).filter((name) => settings.readSize !== '0' || !/-(?:\d\d+k|1m)$/.test(name)),
   ...(isUsualRead ? Object.keys(encoderWorkloads) : []),
-  ...(isUsualRead && hasWrk && !settings.mixed ? Object.keys(serverWorkloads) : []),
 ].filter((name) => positionals.length === 0 || positionals.some((part) => name.includes(part)));
 
 const version = execFileSync(settings.node, ['--version'], { encoding: 'utf8' }).trim();
+const reads = settings.readSize === '0' ? 'one message a read' : `reads of ${settings.readSize} bytes`;
 console.log(
-  `Node ${version}, reads of ${settings.readSize} bytes, median of ${settings.rounds} rounds${settings.mixed ? ', after all protocols' : ''}`,
+  `Node ${version}, ${reads}, median of ${settings.rounds} rounds${settings.mixed ? ', after all protocols' : ''}`,
 );
 const results = [];
 for (const name of names) {
-  for (const result of await (name in serverWorkloads ? compareServers : compareCodecs)(name, settings)) {
+  for (const result of await (name in programWorkloads ? comparePrograms : compareCodecs)(name, settings)) {
     const { row, ratio, least, most, peer, detail } = result;
     console.log(
-      `${row.padEnd(28)}${ratio.toFixed(2).padStart(6)} x ${peer.padEnd(20)} (${least.toFixed(2)} to ${most.toFixed(2)}; ${detail})`,
+      `${row.padEnd(34)}${ratio.toFixed(2).padStart(6)} x ${peer.padEnd(18)} (${least.toFixed(2)} to ${most.toFixed(2)}; ${detail})`,
     );
     results.push(result);
   }

@@ -1,9 +1,11 @@
 // Starts one server on loopback, and over IPC reports its port and, when asked, its memory.
 import { createServer } from 'node:http';
+import { createServer as createSocketServer } from 'node:net';
 import { serve } from '@hono/node-server';
 import * as fw from 'framewright';
 import { installLazyFetchGlobals, listen } from 'framewright/node';
 import { Hono } from 'hono';
+import { WebSocketServer } from 'ws';
 
 const BODY = 'Hello, World!';
 const headers = { 'Content-Type': 'text/plain' };
@@ -33,7 +35,74 @@ function bridge() {
 const hono = (overrideGlobalObjects) =>
   portOf(serve({ fetch: application().fetch, port: 0, hostname: '127.0.0.1', overrideGlobalObjects }));
 
+/** The ceiling: it counts requests by their length, and answers with bytes that it has ready. */
+function parseNothing(replyTo, greet) {
+  const server = createSocketServer({ noDelay: true }, (socket) => {
+    let greeting = greet;
+    socket
+      .on('error', () => {})
+      .on('data', (read) => {
+        socket.write((greeting ?? replyTo)(read));
+        greeting = undefined;
+      });
+  });
+  return portOf(server.listen(0, '127.0.0.1', 4096));
+}
+
+function repeating(reply, requestLength) {
+  const replies = Buffer.from(reply.repeat(64));
+  return (read) => replies.subarray(0, reply.length * Math.max(1, Math.floor(read.length / requestLength)));
+}
+
+const store = new Map([['key:__rand_int__', Buffer.from('xxx')]]);
+
+function respond({ items: [name, key] }) {
+  if (name.text().toUpperCase() !== 'GET') return fw.redisError('ERR unknown command');
+  const value = store.get(key.text());
+  return value ? fw.redisBulk(value) : fw.redisNull();
+}
+
+const echo = () =>
+  fw
+    .pipeline()
+    .add(new fw.WebSocketCodec({ role: 'server' }))
+    .add(new fw.WebSocketFrameAggregator())
+    .add((message, ctx) => {
+      if (message.kind === 'websocket.text' || message.kind === 'websocket.binary') ctx.write(message);
+    });
+
+const RESPONSE = `HTTP/1.1 200 OK\r\nContent-Type: text/plain\r\nContent-Length: 13\r\nDate: ${new Date().toUTCString()}\r\n\r\n${BODY}`;
+
 const servers = {
+  'HTTP that parses nothing': () => {
+    // The first request is fetch's, and the others are wrk's, which are of one length.
+    const replyTo = repeating(RESPONSE, 48);
+    return parseNothing((read) => (read.length % 48 === 0 ? replyTo(read) : RESPONSE));
+  },
+  'RESP that parses nothing': () => {
+    const replyTo = repeating('$3\r\nxxx\r\n', 36);
+    return parseNothing((read) => (read.length % 36 === 0 ? replyTo(read) : '-ERR\r\n-ERR\r\n'));
+  },
+  'WebSocket that parses nothing': () =>
+    parseNothing(repeating(`\x01\x40${'x'.repeat(64)}`, 70), () => 'HTTP/1.1 101 OK\r\n\r\n'),
+  'framewright, RESP': () =>
+    ours(() =>
+      fw
+        .pipeline()
+        .add(new fw.RedisEncoder())
+        .add(new fw.RedisDecoder({ mode: 'command' }))
+        .add(new fw.RedisBulkStringAggregator())
+        .add(new fw.RedisArrayAggregator())
+        .add(new fw.DispatchHandler(respond)),
+    ),
+  'framewright, WebSocket': () =>
+    ours(() => fw.pipeline().add(new fw.HttpServerCodec()).add(new fw.WebSocketServerHandshake(echo))),
+  ws: () =>
+    portOf(
+      new WebSocketServer({ port: 0, host: '127.0.0.1' }).on('connection', (socket) =>
+        socket.on('error', () => {}).on('message', (data, binary) => socket.send(data, { binary })),
+      ),
+    ),
   framewright: () => dispatch(() => fw.httpResponse({ headers, body: BODY })),
   'framewright, async': () => dispatch(async () => fw.httpResponse({ headers, body: BODY })),
   aggregator: () =>

@@ -1,6 +1,7 @@
 // The byte streams that every speed figure is measured on. Deterministic; about 4 MiB each,
 // cut into 64 KiB reads as a busy socket delivers them. Values vary from message to message.
 const READ_SIZE = 64 * 1024;
+const MOST_READS = 20_000;
 const STREAM_SIZE = 4 * 1024 * 1024;
 
 const text = (seed, length) => ((seed * 2654435761) >>> 0).toString(36).repeat(length).slice(0, length);
@@ -15,6 +16,17 @@ const prefixed = (body) => {
 const stomp = (i, body, sized) =>
   `MESSAGE\nsubscription:sub-${i % 4}\ndestination:/queue/orders\nmessage-id:T_sub@@session-${text(i, 22)}@@${i}\n` +
   `redelivered:false\ncontent-type:application/json\n${sized ? `content-length:${body.length}\n` : ''}\n${body}\0`;
+/** A whole message as a client sends it: masked. */
+export const websocket = (i, opcode, body) => {
+  const data = Buffer.from(body);
+  const key = Buffer.from(text(i + 1, 4));
+  const size = data.length < 126 ? [0x80 | data.length] : [0x80 | 126, data.length >> 8, data.length & 255];
+  return Buffer.concat([
+    Buffer.from([0x80 | opcode, ...size]),
+    key,
+    data.map((byte, at) => byte ^ key[at % 4]),
+  ]);
+};
 const page = text(1, 4096);
 const megabyte = text(2, 4096).repeat(256);
 
@@ -70,6 +82,9 @@ export const workloads = {
   'stomp-64k': ['stomp', (i) => stomp(i, page.repeat(16), i % 2 === 0)],
   'frame-64': ['length-field', (i) => prefixed(text(i, 64))],
   'frame-256k': ['length-field', () => prefixed(page.repeat(64))],
+  'websocket-text-64': ['websocket', (i) => websocket(i, 1, text(i, 64))],
+  'websocket-text-1k': ['websocket', (i) => websocket(i, 1, text(i, 1024))],
+  'websocket-binary-60k': ['websocket', (i) => websocket(i, 2, page.repeat(15))],
 };
 
 const MESSAGES_TO_ENCODE = 20_000;
@@ -97,18 +112,22 @@ export function buildMessages(name) {
   return { protocol, sources };
 }
 
-/** Builds one workload: its reads, and how many messages and bytes they hold. */
+/** Builds one workload: its reads, and how many messages and bytes they hold. A size of 0 is one message a read. */
 export function build(name, readSize = READ_SIZE) {
   const [protocol, message] = workloads[name];
   const parts = [];
   let bytes = 0;
-  while (bytes < STREAM_SIZE) {
+  while (bytes < STREAM_SIZE && (readSize > 0 || parts.length < MOST_READS)) {
     const part = Buffer.from(message(parts.length));
     parts.push(part);
     bytes += part.length;
   }
-  const stream = Buffer.concat(parts);
-  const reads = [];
-  for (let at = 0; at < bytes; at += readSize) reads.push(Buffer.from(stream.subarray(at, at + readSize)));
+  const size = readSize || READ_SIZE;
+  // As from a socket, each read has memory of its own.
+  const reads = (readSize > 0 ? [Buffer.concat(parts)] : parts).flatMap((run) =>
+    Array.from({ length: Math.ceil(run.length / size) }, (_, n) =>
+      Buffer.from(new Uint8Array(run.subarray(n * size, (n + 1) * size)).buffer),
+    ),
+  );
   return { protocol, reads, messages: parts.length, bytes };
 }
