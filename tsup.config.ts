@@ -1,16 +1,6 @@
-import { readFileSync, rmSync } from 'node:fs';
+import { readFileSync } from 'node:fs';
+import { resolve } from 'node:path';
 import { defineConfig, type Options } from 'tsup';
-
-const shared: Options = {
-  target: 'es2022',
-  // Without splitting, each CJS entry would get its own copy of every class.
-  splitting: true,
-  // Without this, the CJS build is compiled down and slow.
-  treeshake: true,
-  removeNodeProtocol: false,
-  // Bundling turns `const` into `var`, which V8 cannot fold. This puts the byte constants of hot loops in place.
-  minifySyntax: true,
-};
 
 const entry = {
   index: 'index.ts',
@@ -19,22 +9,37 @@ const entry = {
   fuzz: 'testing/fuzz/index.ts',
 };
 
-// An application's bundler drops whole files far more surely than parts of one. Naming each protocol's
-// modules as entries puts them in chunks of their own; the entries themselves are then deleted.
-const protocolModules = readFileSync('index.ts', 'utf8').matchAll(
-  /'\.\/((?:codecs\/\w+|aggregators|handlers)\/.+)\.js'/g,
-);
-const boundaries = Object.fromEntries(
-  [...protocolModules].map(([, path]) => [`boundaries/${path}`, `${path}.ts`]),
-);
+// Each set of entries that shares a module gets a chunk, and each chunk is a file to load. When every entry
+// imports the root one, all of that is one chunk.
+const oneCore: NonNullable<Options['esbuildPlugins']>[number] = {
+  name: 'one-core',
+  setup(build) {
+    build.initialOptions.ignoreAnnotations = true;
+    build.onLoad({ filter: /(?:(?:node|testing|fuzz).index|cli.main)\.ts$/ }, ({ path }) => ({
+      contents: `${readFileSync(path, 'utf8')}import ${JSON.stringify(resolve(entry.index))};`,
+      loader: 'ts',
+    }));
+  },
+};
+
+const shared: Options = {
+  target: 'es2022',
+  // Without splitting, each CJS entry would get its own copy of every class.
+  splitting: true,
+  // Without this, the CJS build is compiled down and slow.
+  treeshake: true,
+  removeNodeProtocol: false,
+  // This puts the byte constants of hot loops in place.
+  minifySyntax: true,
+  esbuildPlugins: [oneCore],
+};
 
 export default defineConfig([
   {
     ...shared,
     format: 'esm',
-    entry: { ...entry, ...boundaries, cli: 'cli/main.ts' },
+    entry: { ...entry, cli: 'cli/main.ts' },
     dts: { entry },
-    onSuccess: async () => rmSync('dist/boundaries', { recursive: true }),
   },
   { ...shared, format: 'cjs', entry },
 ]);

@@ -16,7 +16,8 @@ for (const names of [
     minify: true,
     format: 'esm',
     write: false,
-    tsconfigRaw: {}, logLevel: 'error',
+    tsconfigRaw: {},
+    logLevel: 'error',
   }).outputFiles;
   console.log(
     `${(gzipSync(contents, { level: 9 }).length / 1000).toFixed(1)} kB minified and gzipped: ${names}`,

@@ -23,7 +23,7 @@ export interface ByteBufferOptions {
 }
 
 const DEFAULT_MAX_CAPACITY = 2 ** 30;
-const NO_MEMORY: ArrayBufferLike = /* @__PURE__ */ new ArrayBuffer(0);
+const NO_MEMORY: ArrayBufferLike = new ArrayBuffer(0);
 const NOT_INPUT = -1;
 const OPTIONS: Options<ByteBufferOptions> = {
   initialCapacity: integer(0),

@@ -235,7 +235,7 @@ export abstract class ByteReader {
   }
 }
 
-const BAD_DATA = /* @__PURE__ */ Symbol.for('framewright.badData');
+const BAD_DATA = Symbol.for('framewright.badData');
 
 /** Marks an error that the bytes can cause, as opposed to the program. */
 function badData(error: RangeError): RangeError {

@@ -4,7 +4,7 @@ import { native } from './native.js';
 export type Bytes = ReturnType<Uint8Array['slice']>;
 
 /** Never hand this to a user, who could transfer its buffer. */
-export const NO_BYTES: Uint8Array = /* @__PURE__ */ new Uint8Array(0);
+export const NO_BYTES: Uint8Array = new Uint8Array(0);
 
 /** V8 keeps arrays up to this size on its heap, where they cost a twentieth of what larger ones do. */
 export const LARGEST_ON_HEAP = 64;

@@ -83,4 +83,4 @@ function probe(): NativeBytes | undefined {
   }
 }
 
-export const native: NativeBytes | undefined = /* @__PURE__ */ probe();
+export const native: NativeBytes | undefined = probe();

@@ -7,8 +7,8 @@ export type FloatWidth = 4 | 8;
 
 export const LONGEST_VARINT = 10;
 
-const scratch = /* @__PURE__ */ new Uint8Array(8);
-const scratchView = /* @__PURE__ */ (() => new DataView(scratch.buffer))();
+const scratch = new Uint8Array(8);
+const scratchView = new DataView(scratch.buffer);
 
 export function isLittle(order: ByteOrder): boolean {
   if (order === 'big') return false;

@@ -57,7 +57,7 @@ function isLast(end: number, bytes: Uint8Array): boolean {
   return end + 4 > bytes.length;
 }
 
-const multiByte = /* @__PURE__ */ new MultiByteWindow();
+const multiByte = new MultiByteWindow();
 
 /**
  * Makes many short strings from one array. A native bytes-to-string call costs as much as seven

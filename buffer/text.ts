@@ -1,8 +1,8 @@
 import { allocate, isBytes, LARGEST_ON_HEAP, viewOf } from './bytes.js';
 import { native } from './native.js';
 
-const decoder = /* @__PURE__ */ new TextDecoder('utf-8', { ignoreBOM: true });
-const encoder = /* @__PURE__ */ new TextEncoder();
+const decoder = new TextDecoder('utf-8', { ignoreBOM: true });
+const encoder = new TextEncoder();
 
 // Below this many characters a loop is cheaper than a call into native code.
 const NATIVE_WRITE_FROM = 40;

@@ -1,4 +1,5 @@
 import { CodecError } from '../pipeline/codec-error.js';
+import { Limits, type LimitsHost } from './limits.js';
 
 export interface Holder {
   /** What the budget has on its books for it. */
@@ -21,6 +22,10 @@ export class Budget {
   constructor(limit: number, countsAllOutput: boolean) {
     this.limit = limit;
     this.countsAllOutput = countsAllOutput;
+  }
+
+  enrol(channel: LimitsHost, messageTimeout: number): Limits {
+    return new Limits(channel, this, messageTimeout);
   }
 
   charge(holder: Holder, bytes: number): void {

@@ -4,7 +4,7 @@ import { type ChannelEvent, kindOf } from '../pipeline/handler.js';
 import type { Stage } from '../pipeline/pipeline.js';
 import { Chain } from './chain.js';
 import { LifeCycle, type LifeHost } from './life-cycle.js';
-import { Limits } from './limits.js';
+import type { Limits } from './limits.js';
 import type { LinkHost } from './link-host.js';
 import { Outlet, type OutletHost } from './outlet.js';
 import { Output, type OutputHost } from './output.js';
@@ -47,7 +47,7 @@ export class Connection implements LinkHost, LifeHost, OutputHost, OutletHost, T
     this.settings = settings;
     this.turns = new Turns(this, transport.role !== 'test');
     this.pipeline = new Chain(this, this.output, stages, this.outlet);
-    this.limits = settings.budget && new Limits(this, settings.budget, settings.messageTimeout ?? 0);
+    this.limits = settings.budget?.enrol(this, settings.messageTimeout ?? 0);
   }
 
   get clock(): AlarmClock {

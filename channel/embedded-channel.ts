@@ -9,7 +9,7 @@ import { ManualClock } from './manual-clock.js';
 import { CHANNEL_OPTIONS, type Transport } from './transport.js';
 
 // A microtask for each channel would keep every channel of a long synchronous test, such as a fuzz run, alive.
-const scheduled = /* @__PURE__ */ new Set<MemoryTransport>();
+const scheduled = new Set<MemoryTransport>();
 let isMicrotaskQueued = false;
 
 function runAllScheduled(): void {

@@ -2,8 +2,7 @@
 const SLICE = 5;
 
 // Taken now, since a test may replace the global with one that never calls back.
-const immediate = /* @__PURE__ */ (() =>
-  (globalThis as { setImmediate?(task: () => void): void }).setImmediate)();
+const immediate = (globalThis as { setImmediate?(task: () => void): void }).setImmediate;
 
 /** Runs the task once timers and other connections have had their turn. */
 export function afterEventLoop(task: () => void): void {

@@ -34,13 +34,13 @@ export interface ChannelOptions extends CommonChannelOptions {
 type Closing = Required<Omit<ChannelOptions, keyof CommonChannelOptions>>;
 export type ConnectionSettings = ChannelSettings & Closing;
 
-export const CONNECTION_OPTIONS: typeof CHANNEL_OPTIONS & Options<Closing> = /* @__PURE__ */ (() => ({
+export const CONNECTION_OPTIONS: typeof CHANNEL_OPTIONS & Options<Closing> = {
   ...CHANNEL_OPTIONS,
   closeTimeout: milliseconds(30_000),
   halfCloseTimeout: milliseconds(60_000),
   lingerTimeout: milliseconds(2000),
   maxLingerBytes: integer(64 * 2 ** 20),
-}))();
+};
 
 /** How much a paused channel reads on. */
 export const READ_ON_BYTES: number = 64 * 1024;

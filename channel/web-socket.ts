@@ -44,11 +44,11 @@ export interface AttachWebSocketOptions extends ChannelOptions, WebSocketPayload
   maxHeldBytes?: number | undefined;
 }
 
-const OPTIONS = /* @__PURE__ */ (() => ({
+const OPTIONS = {
   ...CONNECTION_OPTIONS,
   ...PAYLOAD_OPTIONS,
   maxHeldBytes: integer(256 * 2 ** 20, 1),
-}))();
+};
 
 const CONNECTING = 0;
 const OPEN = 1;

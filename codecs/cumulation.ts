@@ -3,7 +3,7 @@ import { ByteBuffer } from '../buffer/byte-buffer.js';
 import { concat, NO_BYTES, totalLength, viewOf } from '../buffer/bytes.js';
 import { CompositeBuffer } from '../buffer/composite-buffer.js';
 
-const NOTHING = /* @__PURE__ */ ByteBuffer.input(NO_BYTES, 0);
+const NOTHING = ByteBuffer.input(NO_BYTES, 0);
 /** How much of a read is copied to complete a message of unknown size, before more is tried. */
 const USUAL_REMAINDER = 2048;
 

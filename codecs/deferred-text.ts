@@ -6,7 +6,7 @@ import { toBytes, utf8Bytes } from '../buffer/text.js';
 // So text of middling length stays text for the encoder, behind an own accessor that converts it if anyone looks.
 
 const LONGEST_DEFERRED = 4095;
-const INSPECT = /* @__PURE__ */ Symbol.for('nodejs.util.inspect.custom');
+const INSPECT = Symbol.for('nodejs.util.inspect.custom');
 
 /** What a message holds, as its constructor and its encoder pass it round. */
 export type Payload = Uint8Array | string;

@@ -181,7 +181,7 @@ class Wire {
 
 export type { Wire };
 
-const shared = /* @__PURE__ */ new Wire();
+const shared = new Wire();
 
 /** Starts a message. It must be ended, or abandoned, before anything is written to a pipeline. */
 export function wire(): Wire {

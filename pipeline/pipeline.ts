@@ -11,7 +11,7 @@ export interface Stage {
   readonly isFunction?: boolean;
 }
 
-const used = /* @__PURE__ */ new WeakSet<object>();
+const used = new WeakSet<object>();
 
 function toHandler(given: AnyHandler): Handler<AnyFlow> {
   if (typeof given === 'function') {

@@ -20,7 +20,6 @@ export type Settings<Rules> = {
 const REQUIRED = Symbol('required');
 const LONGEST_DELAY = 2 ** 31 - 1;
 
-/* @__NO_SIDE_EFFECTS__ */
 export function integer(fallback: number, least = 0, most: number = Number.MAX_SAFE_INTEGER): Option<number> {
   const from = least === Number.MIN_SAFE_INTEGER ? '' : ` from ${least}`;
   return {
@@ -31,12 +30,10 @@ export function integer(fallback: number, least = 0, most: number = Number.MAX_S
   };
 }
 
-/* @__NO_SIDE_EFFECTS__ */
 export function milliseconds(fallback: number, least = 0): Option<number> {
   return integer(fallback, least, LONGEST_DELAY);
 }
 
-/* @__NO_SIDE_EFFECTS__ */
 export function flag(fallback: boolean): Option<boolean> {
   return {
     type: 'flag',
@@ -47,7 +44,6 @@ export function flag(fallback: boolean): Option<boolean> {
 }
 
 /** One of a few values, of which the first is the default. */
-/* @__NO_SIDE_EFFECTS__ */
 export function oneOf<const Value extends string | number>(...choices: Value[]): Option<Value> {
   return {
     type: typeof choices[0] === 'number' ? 'integer' : 'text',
@@ -57,7 +53,6 @@ export function oneOf<const Value extends string | number>(...choices: Value[]):
   };
 }
 
-/* @__NO_SIDE_EFFECTS__ */
 export function optional<Value>(
   expected: string,
   accepts: (value: unknown) => boolean,
@@ -66,22 +61,18 @@ export function optional<Value>(
   return { type, expected, fallback: undefined, accepts };
 }
 
-/* @__NO_SIDE_EFFECTS__ */
 export function callback<Value>(): Option<Value | undefined> {
   return optional('a function', (value) => typeof value === 'function');
 }
 
-/* @__NO_SIDE_EFFECTS__ */
 export function abortSignal(): Option<AbortSignal | undefined> {
   return optional('an AbortSignal', (value) => typeof (value as AbortSignal | null)?.aborted === 'boolean');
 }
 
-/* @__NO_SIDE_EFFECTS__ */
 export function required<Value>(option: Option<Value | undefined>): Option<Value> {
   return { ...option, fallback: REQUIRED as Value };
 }
 
-/* @__NO_SIDE_EFFECTS__ */
 export function withoutDefault<Value>(option: Option<Value>): Option<Value | undefined> {
   return { ...option, fallback: undefined };
 }
@@ -111,7 +102,7 @@ export function checkNames(owner: string, known: object, given: unknown): void {
 }
 
 // Most handlers are made with no options, once for each connection.
-const defaultsOf = /* @__PURE__ */ new WeakMap<object, object>();
+const defaultsOf = new WeakMap<object, object>();
 
 /** Checks the options given to `owner` and fills in the defaults. */
 export function readOptions<Rules extends { readonly [Name in keyof Rules]: Option<unknown> }>(

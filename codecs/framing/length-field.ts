@@ -65,13 +65,12 @@ export const LENGTH_FIELD_OPTIONS: Options<LengthFieldOptions, Unset> = {
   terminator: MARK,
 };
 
-export const LENGTH_FIELD_DECODER_OPTIONS: Options<LengthFieldDecoderOptions, Unset> =
-  /* @__PURE__ */ (() => ({
-    ...LENGTH_FIELD_OPTIONS,
-    initialBytesToStrip: integer(0),
-    stripHeader: flag(false),
-    maxFrameLength: MAX_FRAME_LENGTH,
-  }))();
+export const LENGTH_FIELD_DECODER_OPTIONS: Options<LengthFieldDecoderOptions, Unset> = {
+  ...LENGTH_FIELD_OPTIONS,
+  initialBytesToStrip: integer(0),
+  stripHeader: flag(false),
+  maxFrameLength: MAX_FRAME_LENGTH,
+};
 
 /** Checks that the options agree with one another. Also returns the fewest bytes that the field can take. */
 function fieldOf(

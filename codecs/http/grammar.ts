@@ -4,7 +4,7 @@ import { COLON, DELETE, firstMarked, isBlank, isDigit, SPACE } from '../../buffe
 export const TOKEN = /^[!#$%&'*+\-.^_`|~0-9A-Za-z]+$/;
 
 /** For each byte: its lower case if it may stand in a token, and otherwise 0. */
-export const LOWER_TOKEN: Uint8Array = /* @__PURE__ */ Uint8Array.from({ length: 256 }, (_, byte) => {
+export const LOWER_TOKEN: Uint8Array = Uint8Array.from({ length: 256 }, (_, byte) => {
   const character = String.fromCharCode(byte);
   return TOKEN.test(character) ? character.toLowerCase().charCodeAt(0) : 0;
 });
@@ -62,7 +62,7 @@ export function skipPrintable(
   return at;
 }
 
-const IN_HOST_NAME: Uint8Array = /* @__PURE__ */ Uint8Array.from({ length: 256 }, (_, byte) =>
+const IN_HOST_NAME: Uint8Array = Uint8Array.from({ length: 256 }, (_, byte) =>
   Number(/[\w.-]/.test(String.fromCharCode(byte))),
 );
 

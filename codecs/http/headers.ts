@@ -152,7 +152,7 @@ export function headersOf(pairs: readonly HeaderPair[]): HttpHeaders {
   return new HttpHeaders(pairs, '', 0, NO_LINES, 0, names, repeatedNames);
 }
 
-export const NO_HEADERS: HttpHeaders = /* @__PURE__ */ headersOf([]);
+export const NO_HEADERS: HttpHeaders = headersOf([]);
 
 export function toHeaders(input: HeadersInput | undefined): HttpHeaders {
   if (input === undefined) return NO_HEADERS;

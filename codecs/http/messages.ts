@@ -123,10 +123,10 @@ export class WholeResponse extends DeferredText implements HttpResponse {
   }
 }
 
-export const PLAIN_END: HttpEnd = /* @__PURE__ */ Object.freeze({ kind: 'http.end', trailers: NO_HEADERS });
+export const PLAIN_END: HttpEnd = Object.freeze({ kind: 'http.end', trailers: NO_HEADERS });
 
 /** The fields of decoded replies to HEAD and CONNECT, which can be written again with no body. */
-export const fieldsOfBodilessReplies: WeakSet<HttpHeaders> = /* @__PURE__ */ new WeakSet();
+export const fieldsOfBodilessReplies: WeakSet<HttpHeaders> = new WeakSet();
 
 interface RequestInit {
   /** Default `'GET'`. */

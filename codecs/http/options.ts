@@ -91,13 +91,13 @@ export const RESPONSE_DECODER_OPTIONS: Options<HttpResponseDecoderOptions> = {
   lenient,
 };
 
-export const SERVER_OPTIONS: Options<HttpServerCodecOptions> = /* @__PURE__ */ (() => ({
+export const SERVER_OPTIONS: Options<HttpServerCodecOptions> = {
   ...REQUEST_DECODER_OPTIONS,
   headTimeout: milliseconds(30_000),
   bodyTimeout: milliseconds(60_000),
   idleTimeout: milliseconds(75_000),
   addDate: flag(true),
-}))();
+};
 
 export const CLIENT_OPTIONS: Options<HttpClientCodecOptions> = {
   maxInitialLineLength,

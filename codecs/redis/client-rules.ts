@@ -3,7 +3,7 @@ import { RedisMatcher } from './matcher.js';
 import { REDIS_RULES } from './rules.js';
 
 /** The rules of a side that reads replies. */
-export const REDIS_CLIENT_RULES: ProtocolRules = /* @__PURE__ */ (() => ({
+export const REDIS_CLIENT_RULES: ProtocolRules = {
   ...REDIS_RULES,
   matchReplies: () => new RedisMatcher(),
-}))();
+};

@@ -9,8 +9,8 @@ const SPECIAL =
   /^(?:[ps]?(?:un)?subscribe|hello|reset|multi|exec|discard|monitor|echo|ping|client|replconf)$/;
 const LONGEST_WORD = 128;
 /** For each length, a bit for the first letter of each of them. Nearly every other command stops here. */
-const INITIALS = /* @__PURE__ */ ['', '', '', '', 'ep', 'hrm', 'c', 'dm', 'r', 's', 'ps', 'u', 'ps'].map(
-  (letters) => [...letters].reduce((bits, letter) => bits | (1 << letter.charCodeAt(0)), 0),
+const INITIALS = ['', '', '', '', 'ep', 'hrm', 'c', 'dm', 'r', 's', 'ps', 'u', 'ps'].map((letters) =>
+  [...letters].reduce((bits, letter) => bits | (1 << letter.charCodeAt(0)), 0),
 );
 
 /** A command that the count of replies depends on. */

@@ -26,10 +26,10 @@ export interface RedisDecoderOptions extends RedisLimits {
   mode?: 'reply' | 'command' | undefined;
 }
 
-const OPTIONS: Options<RedisDecoderOptions> = /* @__PURE__ */ (() => ({
+const OPTIONS: Options<RedisDecoderOptions> = {
   ...LIMITS,
   mode: oneOf('reply', 'command'),
-}))();
+};
 
 class PartSink implements RespSink {
   readonly #ctx: Context<RedisPart>;

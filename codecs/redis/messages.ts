@@ -105,8 +105,8 @@ export type RedisAggregatePart = RedisAggregateHead | RedisAggregateEnd;
 /** What `RedisDecoder` emits. */
 export type RedisPart = RedisScalar | RedisBulkPart | RedisAggregatePart;
 
-export const BULK_END: RedisBulkEnd = /* @__PURE__ */ Object.freeze({ kind: 'redis.bulk-end' });
-export const AGGREGATE_END: RedisAggregateEnd = /* @__PURE__ */ Object.freeze({
+export const BULK_END: RedisBulkEnd = Object.freeze({ kind: 'redis.bulk-end' });
+export const AGGREGATE_END: RedisAggregateEnd = Object.freeze({
   kind: 'redis.aggregate-end',
 });
 

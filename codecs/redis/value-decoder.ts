@@ -57,10 +57,10 @@ export interface RedisValueDecoderOptions<Strings extends 'text' | 'bytes' = 'te
   strings?: Strings | undefined;
 }
 
-const OPTIONS: Options<RedisValueDecoderOptions> = /* @__PURE__ */ (() => ({
+const OPTIONS: Options<RedisValueDecoderOptions> = {
   ...LIMITS,
   strings: oneOf('text', 'bytes'),
-}))();
+};
 
 /** V8 has no longer string. */
 const LONGEST_TEXT = 2 ** 29 - 24;

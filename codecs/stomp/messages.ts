@@ -44,8 +44,8 @@ export interface StompFrame {
   text(): string;
 }
 
-export const END: StompEnd = /* @__PURE__ */ Object.freeze({ kind: 'stomp.end' });
-export const HEART_BEAT = /* @__PURE__ */ Object.freeze({ kind: 'stomp.heart-beat' } as const);
+export const END: StompEnd = Object.freeze({ kind: 'stomp.end' });
+export const HEART_BEAT = Object.freeze({ kind: 'stomp.heart-beat' } as const);
 
 export class Frame extends DeferredText implements StompFrame {
   readonly kind = 'stomp.frame';

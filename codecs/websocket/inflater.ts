@@ -25,7 +25,7 @@ const WINDOW_SIZE = 32 * 1024;
  * The four bytes that a sender leaves out (RFC 7692, 7.2.1), and an empty last block. With that, zlib tells a
  * message that is cut short from one that is whole.
  */
-export const TAIL: Uint8Array = /* @__PURE__ */ Uint8Array.of(0, 0, 0xff, 0xff, 1, 0, 0, 0xff, 0xff);
+export const TAIL: Uint8Array = Uint8Array.of(0, 0, 0xff, 0xff, 1, 0, 0, 0xff, 0xff);
 
 /**
  * Inflates compressed messages, each at once when it has ended. Between messages it keeps only the window, which

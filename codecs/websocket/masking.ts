@@ -7,8 +7,8 @@ const LONGEST_MASKED_BY_LOOP = 128;
 const WORDS_A_STEP = 4;
 const KEYS_A_DRAW = 1024;
 
-const keyBytes = /* @__PURE__ */ new Uint8Array(8);
-const keyWord = /* @__PURE__ */ (() => new BigInt64Array(keyBytes.buffer))();
+const keyBytes = new Uint8Array(8);
+const keyWord = new BigInt64Array(keyBytes.buffer);
 
 /** The key for what follows `length` masked bytes. */
 export function keyAfter(key: number, length: number): number {

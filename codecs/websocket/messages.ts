@@ -52,7 +52,7 @@ export interface WebSocketEnd {
 /** A piece of a text or binary message. */
 export type WebSocketPart = WebSocketHead | WebSocketContent | WebSocketEnd;
 
-export const END: WebSocketEnd = /* @__PURE__ */ Object.freeze({ kind: 'websocket.end' });
+export const END: WebSocketEnd = Object.freeze({ kind: 'websocket.end' });
 
 export class Fragment extends Content<'websocket.content'> implements WebSocketContent {
   readonly announcedLength: number | undefined;
@@ -64,7 +64,7 @@ export class Fragment extends Content<'websocket.content'> implements WebSocketC
 }
 
 /** Tells these messages from a user's own that have the same kinds, across the ESM and CJS builds. */
-const OURS: unique symbol = /* @__PURE__ */ Symbol.for('framewright.websocket');
+const OURS: unique symbol = Symbol.for('framewright.websocket');
 
 export function isOwnMessage(message: unknown): message is WebSocketMessage {
   return OURS in Object(message);

@@ -58,7 +58,7 @@ export function unwrap<Value>(value: Value): Value {
   return (StandIn.deferredOf(value)?.real as Value | undefined) ?? value;
 }
 
-const prepared = /* @__PURE__ */ new WeakSet<object>();
+const prepared = new WeakSet<object>();
 
 /** Makes a prototype's members work on stand-ins. Those named in `known` need no real object. */
 export function prepare(prototype: object, known: readonly string[]): void {

@@ -21,13 +21,13 @@ export interface WebSocketClientOptions extends HandshakeOptions {
   timeout?: number | undefined;
 }
 
-const OPTIONS: Options<WebSocketClientOptions, keyof HandshakeOptions> = /* @__PURE__ */ (() => ({
+const OPTIONS: Options<WebSocketClientOptions, keyof HandshakeOptions> = {
   ...HANDSHAKE_OPTIONS,
   url: required(
     optional('a URL', (value) => typeof value === 'string' || typeof Object(value).href === 'string'),
   ),
   timeout: milliseconds(30_000),
-}))();
+};
 
 function parseUrl(given: WebSocketClientOptions['url']): URL {
   const text = typeof given === 'string' ? given : given.href;

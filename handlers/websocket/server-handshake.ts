@@ -37,10 +37,10 @@ export interface WebSocketServerOptions extends HandshakeOptions {
 
 type MakePipeline = (head: HttpRequestHead, protocol: string | undefined) => PipelineOf;
 
-const OPTIONS: Options<WebSocketServerOptions, keyof WebSocketServerOptions> = /* @__PURE__ */ (() => ({
+const OPTIONS: Options<WebSocketServerOptions, keyof WebSocketServerOptions> = {
   ...HANDSHAKE_OPTIONS,
   checkHead: callback(),
-}))();
+};
 
 /** Sixteen bytes in base64. */
 const KEY = /^[A-Za-z0-9+/]{22}==$/;
