@@ -139,26 +139,7 @@ export {
   type StompPart,
   stompFrame,
 } from './codecs/stomp/messages.js';
-export { WebSocketFrameAggregator } from './codecs/websocket/aggregator.js';
-export { WebSocketCodec, type WebSocketCodecOptions } from './codecs/websocket/codec.js';
-export type { WebSocketDeflate } from './codecs/websocket/deflate.js';
-export {
-  type WebSocketClose,
-  type WebSocketContent,
-  type WebSocketControl,
-  type WebSocketData,
-  type WebSocketEnd,
-  type WebSocketHead,
-  type WebSocketMessage,
-  type WebSocketPart,
-  webSocketBinary,
-  webSocketClose,
-  webSocketPing,
-  webSocketPong,
-  webSocketText,
-} from './codecs/websocket/messages.js';
-export type { WebSocketPayloadOptions } from './codecs/websocket/packing.js';
-export { WebSocketPayloadCodec } from './codecs/websocket/payload-codec.js';
+export * from './codecs/websocket/index.js';
 export type { CallOptions } from './handlers/calls/call.js';
 export { CallHandler, type CallHandlerOptions } from './handlers/calls/call-handler.js';
 export {

@@ -54,7 +54,7 @@ function repeating(reply, requestLength) {
   return (read) => replies.subarray(0, reply.length * Math.max(1, Math.floor(read.length / requestLength)));
 }
 
-const store = new Map([['key:__rand_int__', Buffer.from('xxx')]]);
+const store = new Map([['key:__rand_int__', new TextEncoder().encode('xxx')]]);
 
 function respond({ items: [name, key] }) {
   if (name.text().toUpperCase() !== 'GET') return fw.redisError('ERR unknown command');

@@ -23,13 +23,23 @@ export interface ByteBufferOptions {
 }
 
 const DEFAULT_MAX_CAPACITY = 2 ** 30;
-const NO_MEMORY: ArrayBufferLike = new ArrayBuffer(0);
 const NOT_INPUT = -1;
 const OPTIONS: Options<ByteBufferOptions> = {
   initialCapacity: integer(0),
   maxCapacity: integer(DEFAULT_MAX_CAPACITY),
 };
 const SMALLEST_GROWTH = 64;
+
+/** Copying a short read here costs a fifth of what a DataView of its own would. */
+const shortInput = {
+  bytes: new Uint8Array(256),
+  words: undefined as DataView | undefined,
+  of(bytes: Uint8Array): DataView {
+    this.bytes.set(bytes);
+    this.words ??= new DataView(this.bytes.buffer);
+    return this.words;
+  },
+};
 
 function textBytes(text: string, encoding: TextEncoding): Uint8Array {
   if (!isLatin1(encoding)) return transientUtf8(text);
@@ -47,8 +57,8 @@ function textBytes(text: string, encoding: TextEncoding): Uint8Array {
  */
 export class ByteBuffer extends ByteReader {
   #bytes = NO_BYTES;
-  // Reading `buffer` and `byteOffset` from an array costs more than making the view they are for.
-  #memory = NO_MEMORY;
+  // Reading `buffer` is slow, so it is done once, when the first view needs it.
+  #memory: ArrayBufferLike | undefined;
   #memoryOffset = 0;
   #writerIndex = 0;
   #maxCapacity = DEFAULT_MAX_CAPACITY;
@@ -91,9 +101,9 @@ export class ByteBuffer extends ByteReader {
 
   /** @internal A decoder's input: read-only, and with no spare capacity, so `bytes` ends at `writerIndex`. */
   static input(bytes: Uint8Array, origin: number): ByteBuffer {
-    const buffer = ByteBuffer.wrap(bytes);
+    const buffer = new ByteBuffer();
     buffer.#isReadOnly = true;
-    buffer.#origin = origin;
+    buffer.show(bytes, origin);
     return buffer;
   }
 
@@ -231,19 +241,31 @@ export class ByteBuffer extends ByteReader {
     return this.writeBytes(textBytes(text, encoding));
   }
 
+  /** @internal Puts a decoder's input on other bytes, so that a read allocates nothing. */
+  show(bytes: Uint8Array, origin: number): void {
+    this.rebase();
+    this.mark();
+    this.#use(bytes);
+    this.#writerIndex = bytes.length;
+    this.#origin = origin;
+  }
+
   /** @internal In a decoder's input, the offset of index 0 in the stream. */
   get origin(): number {
     return this.#origin;
   }
 
-  /** @internal The backing array, for hot loops. */
+  /** @internal The backing array, for hot loops. It may be a Node Buffer, so only `range` makes views for users. */
   get bytes(): Uint8Array {
     return this.#bytes;
   }
 
-  /** @internal The backing array, for loops that take four bytes a step. */
+  /** @internal A decoder's input, for loops that take four bytes a step. It holds only until something is emitted. */
   get words(): DataView {
-    this.#words ??= new DataView(this.#memory, this.#memoryOffset, this.#bytes.length);
+    if (this.#words !== undefined) return this.#words;
+    const bytes = this.#bytes;
+    if (bytes.length <= shortInput.bytes.length) return shortInput.of(bytes);
+    this.#words = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
     return this.#words;
   }
 
@@ -255,7 +277,11 @@ export class ByteBuffer extends ByteReader {
 
   /** @internal */
   range(start: number, end: number): Uint8Array {
-    if (this.#memory === NO_MEMORY) return new Uint8Array(0);
+    if (this.#memory === undefined) {
+      if (this.#bytes === NO_BYTES) return new Uint8Array(0);
+      this.#memory = this.#bytes.buffer;
+      this.#memoryOffset = this.#bytes.byteOffset;
+    }
     return new Uint8Array(this.#memory, this.#memoryOffset + start, end - start);
   }
 
@@ -270,10 +296,8 @@ export class ByteBuffer extends ByteReader {
   }
 
   #use(bytes: Uint8Array): void {
-    this.#memory = bytes === NO_BYTES ? NO_MEMORY : bytes.buffer;
-    this.#memoryOffset = bytes.byteOffset;
-    // Hot loops then see one kind of array, never a Node Buffer.
-    this.#bytes = bytes.constructor === Uint8Array ? bytes : this.range(0, bytes.length);
+    this.#bytes = bytes;
+    this.#memory = undefined;
     this.#words = undefined;
     this.#window = undefined;
   }

@@ -59,7 +59,9 @@ export class CompositeBuffer extends ByteReader {
   /** Like `append`, but small arrays are copied together, so that memory stays near the bytes held. */
   gather(bytes: Uint8Array): this {
     const { length } = bytes;
-    const isWorthKeeping = length >= SMALLEST_KEPT_PART && length * WORST_PINNING >= bytes.buffer.byteLength;
+    const isWorthKeeping =
+      length >= SMALLEST_KEPT_PART &&
+      (length * WORST_PINNING >= bytes.buffer.byteLength || bytes.buffer === this.#parts.at(-1)?.buffer);
     if (isWorthKeeping || this.#length === 0 || length === 0) return this.append(bytes);
     return this.appendCopy(bytes);
   }

@@ -1,4 +1,4 @@
-import { allocate, isBytes, LARGEST_ON_HEAP, viewOf } from './bytes.js';
+import { allocate, isBytes, LARGEST_ON_HEAP, totalLength, viewOf } from './bytes.js';
 import { native } from './native.js';
 
 const decoder = new TextDecoder('utf-8', { ignoreBOM: true });
@@ -19,9 +19,48 @@ export function readLatin1(bytes: Uint8Array, start = 0, end: number = bytes.len
   return text;
 }
 
+/** Undefined unless it is ASCII. For eight bytes or fewer, this takes a quarter of the time of a native call. */
+function readShortAscii(bytes: Uint8Array, start: number, end: number): string | undefined {
+  const last = end - 1;
+  const at = (index: number): number => bytes[Math.min(start + index, last)];
+  const a = at(0),
+    b = at(1),
+    c = at(2),
+    d = at(3),
+    e = at(4),
+    f = at(5),
+    g = at(6),
+    h = at(7);
+  if ((a | b | c | d | e | f | g | h) >= 0x80) return undefined;
+  return String.fromCharCode(a, b, c, d, e, f, g, h).substring(0, end - start);
+}
+
 /** Keeps a leading BOM, and replaces invalid sequences with U+FFFD. */
 export function readUtf8(bytes: Uint8Array, start = 0, end: number = bytes.length): string {
+  const short =
+    end > start && end - start <= 8 && end <= bytes.length ? readShortAscii(bytes, start, end) : undefined;
+  if (short !== undefined) return short;
   return native ? native.readUtf8(bytes, start, end) : decoder.decode(bytes.subarray(start, end));
+}
+
+/** Fresh memory of this size costs more than filling it, so it is used again until the collector wants it. */
+let joining: WeakRef<Uint8Array> | undefined;
+
+/** The text of UTF-8 that came in parts. */
+export function joinUtf8(parts: readonly Uint8Array[]): string {
+  if (parts.length === 1) return readUtf8(parts[0]);
+  const length = totalLength(parts);
+  let joined = joining?.deref();
+  if (!joined || joined.length < length) {
+    joined = allocate(Math.max(length, 2 * (joined?.length ?? 0)));
+    joining = new WeakRef(joined);
+  }
+  let at = 0;
+  for (const part of parts) {
+    joined.set(part, at);
+    at += part.length;
+  }
+  return readUtf8(joined, 0, length);
 }
 
 /** The text of `bytes`, or undefined if they are not valid UTF-8. */
@@ -86,8 +125,17 @@ export function utf8Bytes(text: string): Uint8Array {
   return bytes;
 }
 
+let offHeap: Uint8Array | undefined;
 let scratch: Uint8Array | undefined;
 const LONGEST_TRANSIENT = 1024;
+
+/** For an array that may lie on V8's heap, which native code would first move off it at great cost. */
+export function readSmallUtf8(bytes: Uint8Array): string {
+  if (bytes.length > LARGEST_ON_HEAP) return readUtf8(bytes);
+  offHeap ??= new Uint8Array(2 * LARGEST_ON_HEAP);
+  offHeap.set(bytes);
+  return readUtf8(offHeap, 0, bytes.length);
+}
 
 /** The bytes of text, for a caller that copies them before the next call here and shows them to nobody. */
 export function transientUtf8(text: string): Uint8Array {

@@ -62,6 +62,7 @@ export class Utf8Check {
 }
 
 export function isUtf8(bytes: Uint8Array): boolean {
+  if (bytes.length >= NATIVE_CHECK_FROM && native?.isUtf8) return native.isUtf8(bytes);
   const check = new Utf8Check();
   return check.findFault(bytes) < 0 && !check.isInsideCharacter;
 }

@@ -247,6 +247,7 @@ export class Chain implements LivePipeline {
       // A decoder that states no rules begins a protocol of its own.
       const { protocolRules, streamOffset } = link.handler;
       const isDecoder = streamOffset !== undefined;
+      link.next.ownKind = undefined;
       // A protocol's decoder knows which side it is on, and its encoder does not.
       link.next.rules =
         isDecoder || (protocolRules && protocolRules.name !== link.rules?.name) ? protocolRules : link.rules;

@@ -15,6 +15,8 @@ import type { AlarmClock } from './timers.js';
 import type { ChannelSettings, Transport, TransportListener } from './transport.js';
 import { type TurnHost, Turns } from './turns.js';
 
+const LARGEST_PUT_OFF = 16 * 1024;
+
 let lastId = 0;
 
 /** The one implementation of `Channel`. It joins the parts of the engine, which know it by narrow interfaces. */
@@ -36,6 +38,7 @@ export class Connection implements LinkHost, LifeHost, OutputHost, OutletHost, T
   isYielding = false;
   #isReading = true;
   #hasInputEnded = false;
+  #flush: 'now' | 'after-read' | 'put-off' = 'now';
   isDismantled = false;
   #pacer: Pacer | undefined;
   #reported: WeakSet<Error> | undefined;
@@ -146,6 +149,7 @@ export class Connection implements LinkHost, LifeHost, OutputHost, OutletHost, T
   }
 
   destroy(error?: Error): void {
+    if (this.#flush === 'put-off') this.output.flush();
     this.life.destroy(error === undefined ? undefined : toError(error));
   }
 
@@ -180,6 +184,7 @@ export class Connection implements LinkHost, LifeHost, OutputHost, OutletHost, T
     try {
       turns.begin();
       this.#read(message);
+      this.#flush = 'after-read';
     } finally {
       turns.end();
     }
@@ -272,7 +277,8 @@ export class Connection implements LinkHost, LifeHost, OutputHost, OutletHost, T
   }
 
   afterTurn(): void {
-    this.output.flush();
+    this.#flush = this.#flush === 'after-read' && this.#putsOffFlush() ? 'put-off' : 'now';
+    if (this.#flush === 'now') this.output.flush();
     const shouldRead = this.pipeline.head.canEmit;
     if (shouldRead !== this.#isReading && this.phase.delivers) {
       this.#isReading = shouldRead;
@@ -304,6 +310,13 @@ export class Connection implements LinkHost, LifeHost, OutputHost, OutletHost, T
     if (isBytes(message)) this.bytesRead += message.length;
     this.pipeline.head.emit(message);
     this.pipeline.readComplete();
+  }
+
+  #putsOffFlush(): boolean {
+    const { putOffFlush } = this.settings;
+    if (putOffFlush === undefined || this.life.isEnding || this.output.isCongested) return false;
+    const bytes = this.output.pendingBytes;
+    return bytes > 0 && bytes <= LARGEST_PUT_OFF && putOffFlush(this);
   }
 
   #yield(): void {

@@ -78,8 +78,8 @@ export abstract class StreamTransport implements Transport, InflowSource {
 
   abstract setFlowing(isFlowing: boolean): void;
   abstract schedule(task: () => void): void;
-  /** Writes the arrays, then calls `done` unless the stream fails. */
-  protected abstract send(pieces: Uint8Array[], done: () => void): void;
+  /** Writes the arrays. Unless it returns that they have left already, it then calls `sent`, or fails. */
+  protected abstract send(pieces: Uint8Array[], length: number): boolean;
   protected abstract sendEnd(done: () => void): void;
   /** Lets go of the stream. `isAbort` is whether the peer should see a failure. */
   protected abstract release(isAbort: boolean): void;
@@ -101,7 +101,7 @@ export abstract class StreamTransport implements Transport, InflowSource {
     const length = totalLength(pieces);
     this.pendingBytes += length;
     if (this.keepsBoundaries || (!this.#isSending && length <= LARGEST_WRITE)) {
-      this.#send(pieces, length);
+      this.#send(pieces, length, false);
       return;
     }
     this.#queue ??= new CompositeBuffer();
@@ -192,7 +192,7 @@ export abstract class StreamTransport implements Transport, InflowSource {
     if (queue && !this.#isSending) {
       const length = Math.min(queue.readableBytes, LARGEST_WRITE);
       if (length === queue.readableBytes) this.#queue = undefined;
-      if (length > 0) this.#send(queue.takeParts(length), length);
+      if (length > 0) this.#send(queue.takeParts(length), length, true);
     }
     if (this.#queue) return;
     this.#copiedBytes = 0;
@@ -204,16 +204,23 @@ export abstract class StreamTransport implements Transport, InflowSource {
     });
   }
 
-  #send(pieces: Uint8Array[], length: number): void {
+  #send(pieces: Uint8Array[], length: number, isQueued: boolean): void {
     this.#isSending = true;
-    this.send(pieces.length === 1 || this.keepsBoundaries ? pieces : joinSmall(pieces), () => {
-      if (this.#state === 'gone' || this.#outputFailure) return;
+    if (!this.send(pieces.length === 1 || this.keepsBoundaries ? pieces : joinSmall(pieces), length)) return;
+    if (isQueued) this.schedule(() => this.sent(length));
+    else if (!this.#outputFailure) {
       this.#isSending = false;
       this.pendingBytes -= length;
-      this.noteProgress();
-      this.#pump();
-      this.listener.wrote();
-    });
+    }
+  }
+
+  protected sent(length: number): void {
+    if (this.#state === 'gone' || this.#outputFailure) return;
+    this.#isSending = false;
+    this.pendingBytes -= length;
+    this.noteProgress();
+    this.#pump();
+    this.listener.wrote();
   }
 
   /** The peer has taken some output, so a close gives it time again. */

@@ -45,6 +45,8 @@ export type ChannelSettings = Required<Omit<CommonChannelOptions, Unset>> &
   Deadlines & {
     readonly budget?: Budget;
     readonly messageTimeout?: number;
+    /** Lets a busy server send the replies to a read a moment later, by ending a turn of the channel then. */
+    readonly putOffFlush?: (channel: { readonly turns: { settle(): void } }) => boolean;
     /** Lets a server report only some of a flood of errors. */
     readonly isWorthReporting?: (error: Error) => boolean;
   };

@@ -129,7 +129,12 @@ class SocketTransport extends StreamTransport {
     queueMicrotask(task);
   }
 
-  protected send(writes: Uint8Array[], done: () => void): void {
+  protected send(writes: Uint8Array[], length: number): boolean {
+    this.#sendAll(writes, () => this.sent(length));
+    return false;
+  }
+
+  #sendAll(writes: Uint8Array[], done: () => void): void {
     this.#whenOpen(() => {
       try {
         // A socket that is closing would drop them, and say nothing.
@@ -146,7 +151,7 @@ class SocketTransport extends StreamTransport {
 
   /** A `WebSocket` cannot end one direction. */
   protected sendEnd(done: () => void): void {
-    this.send([], done);
+    this.#sendAll([], done);
   }
 
   protected release(isAbort: boolean): void {

@@ -50,8 +50,12 @@ class WebTransport extends StreamTransport {
     queueMicrotask(task);
   }
 
-  protected send(pieces: Uint8Array[], done: () => void): void {
-    Promise.all(pieces.map((piece) => this.#writer.write(owned(piece)))).then(done, this.#failOutput);
+  protected send(pieces: Uint8Array[], length: number): boolean {
+    Promise.all(pieces.map((piece) => this.#writer.write(owned(piece)))).then(
+      () => this.sent(length),
+      this.#failOutput,
+    );
+    return false;
   }
 
   protected sendEnd(done: () => void): void {

@@ -141,8 +141,8 @@ export abstract class ByteToMessageDecoder<Emits = unknown, Outbound extends Any
 
   #decodeAll(ctx: Context): void {
     const unread = this.#unread;
+    const { input } = unread;
     while (ctx.canEmit) {
-      const { input } = unread;
       const { readerIndex, readableBytes } = input;
       if (readableBytes > 0 && input.bytes.length === 0) throw transferred(ctx);
       if (readableBytes === 0 || readableBytes < unread.wanted) {
@@ -153,7 +153,7 @@ export abstract class ByteToMessageDecoder<Emits = unknown, Outbound extends Any
       unread.wanted = 0;
       const result: unknown = this.decode(input, ctx);
       if (result !== undefined) refusePromise(result, 'decode()');
-      if (input.readerIndex > readerIndex) continue;
+      if (input.readerIndex > readerIndex || this.#state === 'ended') continue;
       if (ctx.emitted !== emitted) {
         throw new Error(`${ctx.name} has a bug: decode() emitted a message without consuming any input`);
       }

@@ -3,7 +3,6 @@ import { ByteBuffer } from '../buffer/byte-buffer.js';
 import { concat, NO_BYTES, totalLength, viewOf } from '../buffer/bytes.js';
 import { CompositeBuffer } from '../buffer/composite-buffer.js';
 
-const NOTHING = ByteBuffer.input(NO_BYTES, 0);
 /** How much of a read is copied to complete a message of unknown size, before more is tried. */
 const USUAL_REMAINDER = 2048;
 
@@ -13,7 +12,7 @@ const USUAL_REMAINDER = 2048;
  */
 export class Cumulation {
   /** What the decoder sees. */
-  input: ByteBuffer = NOTHING;
+  readonly input: ByteBuffer = ByteBuffer.input(NO_BYTES, 0);
   /** Refilling is useless until this many bytes are readable. */
   wanted = 0;
   #queued: CompositeBuffer | undefined;
@@ -32,7 +31,8 @@ export class Cumulation {
 
   /** What it keeps alive. A few unread bytes can hold on to a whole read. */
   get heldMemory(): number {
-    const shown = this.input === NOTHING ? 0 : this.input.bytes.buffer.byteLength + this.#copiedFrom.length;
+    const shown =
+      this.input.bytes === NO_BYTES ? 0 : this.input.bytes.buffer.byteLength + this.#copiedFrom.length;
     return shown + (this.#arena?.size ?? 0) + (this.#queued?.heldMemory ?? 0);
   }
 
@@ -112,7 +112,7 @@ export class Cumulation {
     this.#storage = this.#copiedFrom = NO_BYTES;
     this.#copiedLength = 0;
     if (bytes.length === 0) this.#arena = undefined;
-    this.input = bytes.length === 0 ? NOTHING : ByteBuffer.input(bytes, offset);
+    this.input.show(bytes.length === 0 ? NO_BYTES : bytes, offset);
   }
 
   #append(parts: Uint8Array[], offset: number): void {

@@ -22,38 +22,58 @@ export function lengthOf(payload: Payload): number {
   return typeof payload === 'string' ? (native?.utf8Length(payload) as number) : payload.length;
 }
 
-/** The base of messages whose one field of bytes may still be text. */
-export class DeferredText {
-  /** Text until the bytes are asked for. Undefined if the field is a plain one. */
-  #payload: Payload | undefined;
+/** `new` gives its result to a subclass as `this`, which so adds its private fields to any object. */
+class Existing {
+  constructor(target: object) {
+    // biome-ignore lint/correctness/noConstructorReturn: that is its purpose
+    return target;
+  }
+}
 
-  /** The field's value, without turning text into bytes. Any message may be given. */
-  static payloadOf<Field extends string>(
-    message: { readonly [Name in Field]: Uint8Array },
-    field: Field,
-  ): Payload {
-    return (#payload in message ? message.#payload : undefined) ?? message[field];
+/** The field that a message with deferred text gains. V8 makes objects slowly if their base class has fields. */
+class Deferral extends Existing {
+  /** Text until the bytes are asked for. */
+  #payload: Payload;
+
+  constructor(message: object, field: string, text: string) {
+    super(message);
+    this.#payload = text;
+    Object.defineProperty(this, field, Deferral.#accessor);
   }
 
-  protected defer(field: string, text: string): void {
-    this.#payload = text;
-    Object.defineProperty(this, field, DeferredText.#accessor);
+  static payloadOf(message: object): Payload | undefined {
+    return #payload in message ? message.#payload : undefined;
   }
 
   static readonly #accessor = {
     enumerable: true,
     configurable: true,
-    get(this: DeferredText): Payload | undefined {
+    get(this: Deferral): Payload {
       if (typeof this.#payload === 'string') this.#payload = utf8Bytes(this.#payload);
       return this.#payload;
     },
-    set(this: DeferredText, bytes: Uint8Array): void {
+    set(this: Deferral, bytes: Uint8Array): void {
       this.#payload = bytes;
     },
   };
+}
+
+/** The base of messages whose one field of bytes may still be text. */
+export class DeferredText {
+  /** The field's value, without turning text into bytes. Any message may be given. */
+  static payloadOf<Field extends string>(
+    message: { readonly [Name in Field]: Uint8Array },
+    field: Field,
+  ): Payload {
+    return Deferral.payloadOf(message) ?? message[field];
+  }
+
+  protected defer(field: string, text: string): void {
+    new Deferral(this, field, text);
+  }
 
   /** Node would print the accessor in place of the bytes. */
   [INSPECT](): unknown {
-    return this.#payload === undefined ? this : { ...this };
+    return Deferral.payloadOf(this) === undefined ? this : { ...this };
   }
 }

@@ -132,11 +132,14 @@ class Wire {
   }
 
   bytes(bytes: Uint8Array): this {
+    if (bytes.length < SMALLEST_UNCOPIED) return this.copy(bytes);
+    this.#cutPiece().push(bytes);
+    return this;
+  }
+
+  /** For bytes that no user may be given. */
+  copy(bytes: Uint8Array): this {
     const { length } = bytes;
-    if (length >= SMALLEST_UNCOPIED) {
-      this.#cutPiece().push(bytes);
-      return this;
-    }
     this.#reserve(length);
     const slab = this.#slab;
     const at = this.#at;

@@ -167,7 +167,8 @@ export class DispatchHandler<
 
   #reply(reply: unknown, request: unknown, call: Call, ctx: Context): void {
     try {
-      if (reply !== undefined) call.write(reply);
+      if (reply !== undefined) ctx.write(reply);
+      call.hasReplied ||= reply !== undefined;
       const isUnanswered = reply === undefined && !call.hasReplied && needsReplyNow(request, ctx);
       if (isUnanswered && !call.isAborted) {
         throw new Error('The function of a DispatchHandler returned no response to a request that needs one');

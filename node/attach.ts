@@ -1,9 +1,10 @@
 import type { Duplex, Readable, Writable } from 'node:stream';
-import { TLSSocket } from 'node:tls';
+import type { TLSSocket } from 'node:tls';
 import { Connection } from '../channel/connection.js';
 import type { Channel } from '../pipeline/channel.js';
 import { type PipelineOf, type Stage, stagesOf } from '../pipeline/pipeline.js';
 import { readOptions, show } from '../support/options.js';
+import { isTlsSocket } from './builtins.js';
 import { DuplexTransport } from './duplex-transport.js';
 import { SOCKET_OPTIONS, type SocketOptions, withBudget } from './limits.js';
 
@@ -56,7 +57,7 @@ export function openChannel(
   transport.listener = channel;
   transport.listen();
   channel.start();
-  if (stream instanceof TLSSocket) {
+  if (isTlsSocket(stream)) {
     if (stream.getPeerFinished()) channel.emitEvent(secureEvent(stream));
     else stream.once('secureConnect', () => channel.emitEvent(secureEvent(stream)));
   }

@@ -1,12 +1,12 @@
 import { Socket } from 'node:net';
 import type { Duplex, Readable, Writable } from 'node:stream';
-import { TLSSocket } from 'node:tls';
 import { asBytes, isBytes, NO_BYTES, owned, totalLength } from '../buffer/bytes.js';
 import { type ConnectionSettings, READ_ON_BYTES, StreamTransport } from '../channel/stream-transport.js';
 import type { Role } from '../channel/transport.js';
 import { channelError } from '../pipeline/codec-error.js';
 import { show } from '../support/options.js';
 import { type Addresses, formatAddress } from './address.js';
+import { isTlsSocket } from './builtins.js';
 
 /** A Duplex that is made of two pipes destroys both, with what they hold, when its process exits. */
 const PIPE_READ_ON_BYTES = 1024 * 1024;
@@ -33,6 +33,7 @@ export class DuplexTransport extends StreamTransport {
   #deferred: (() => void)[] | undefined;
   #onDrained: (() => void) | undefined;
   #sending = 0;
+  #isPlainSocket = false;
 
   constructor(stream: Readable, sink: Writable, settings: ConnectionSettings, role: Role, known?: Addresses) {
     super(settings);
@@ -77,6 +78,7 @@ export class DuplexTransport extends StreamTransport {
   listen(): void {
     const stream = Object.assign(this.stream as Duplex, { [OWNER]: this });
     const { data, end, error, close } = DuplexTransport.#listeners;
+    this.#isPlainSocket = this.#sink instanceof Socket && !isTlsSocket(this.#sink);
     if (this.#isPair) this.#watchSink(this.#sink);
     else {
       stream.allowHalfOpen = true;
@@ -157,8 +159,18 @@ export class DuplexTransport extends StreamTransport {
     process.nextTick(task);
   }
 
-  protected send(given: Uint8Array[], done: () => void): void {
-    const pieces = this.isPrivate ? given : given.map(owned);
+  protected send(given: Uint8Array[], length: number): boolean {
+    const sink = this.#sink;
+    if (this.#isPlainSocket && given.length === 1) {
+      // Such a write nearly always ends at once, and a callback would cost it a closure and a tick.
+      sink.write(given[0]);
+      if (sink.writableLength === 0 && sink.writable) return true;
+      this.#writeAll([NO_BYTES], length);
+    } else this.#writeAll(this.isPrivate ? given : given.map(owned), length);
+    return false;
+  }
+
+  #writeAll(pieces: Uint8Array[], length: number): void {
     const sink = this.#sink;
     const last = pieces.length - 1;
     this.#sending++;
@@ -166,7 +178,7 @@ export class DuplexTransport extends StreamTransport {
     for (let index = 0; index < last; index++) sink.write(pieces[index]);
     sink.write(pieces[last], (error) => {
       if (error) return;
-      done();
+      this.sent(length);
       if (--this.#sending === 0) this.#onDrained?.();
     });
     if (last > 0) sink.uncork();
@@ -179,13 +191,7 @@ export class DuplexTransport extends StreamTransport {
   protected release(isAbort: boolean): void {
     const { stream } = this;
     // libuv cannot reset a socket whose shutdown is under way.
-    if (
-      isAbort &&
-      this.#isTcp &&
-      !(stream instanceof TLSSocket) &&
-      !stream.destroyed &&
-      !this.#sink.writableEnded
-    ) {
+    if (isAbort && this.#isTcp && !isTlsSocket(stream) && !stream.destroyed && !this.#sink.writableEnded) {
       (stream as Socket).resetAndDestroy();
     } else stream.destroy();
     this.#sink.destroy();

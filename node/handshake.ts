@@ -1,16 +1,9 @@
 import { isIP } from 'node:net';
 import type { Duplex } from 'node:stream';
-import {
-  type ConnectionOptions,
-  connect,
-  createServer,
-  type SecureContextOptions,
-  type Server,
-  type TLSSocket,
-  type TlsOptions,
-} from 'node:tls';
+import type { ConnectionOptions, SecureContextOptions, Server, TLSSocket, TlsOptions } from 'node:tls';
 import { channelError } from '../pipeline/codec-error.js';
 import { milliseconds, type Option } from '../support/options.js';
+import { loadTls } from './builtins.js';
 
 export const HANDSHAKE_TIMEOUT: Option<number> = milliseconds(10_000, 1);
 
@@ -68,7 +61,7 @@ export async function clientHandshake(
   const name = options.host ?? host;
   // SNI carries names only (RFC 6066, 3).
   const servername = name !== undefined && !isIP(name) ? name : undefined;
-  const socket = connect({ host: name, servername, ...options, socket: stream });
+  const socket = loadTls().connect({ host: name, servername, ...options, socket: stream });
   await awaitEvent(socket, 'secureConnect', timeout, () => handshakeTimedOut(timeout), signal);
   return socket;
 }
@@ -82,7 +75,7 @@ export class TlsAcceptor {
 
   constructor(options: TlsOptions, timeout: number, onFailure: (error: Error) => void) {
     this.#options = options;
-    this.server = createServer({ handshakeTimeout: timeout, ...options });
+    this.server = loadTls().createServer({ handshakeTimeout: timeout, ...options });
     this.server.on('tlsClientError', (error: NodeJS.ErrnoException, socket) => {
       socket.destroy();
       onFailure(

@@ -1,4 +1,3 @@
-import { createRequire } from 'node:module';
 import { Budget } from '../channel/budget.js';
 import {
   type ChannelOptions,
@@ -7,6 +6,7 @@ import {
 } from '../channel/stream-transport.js';
 import { checkWaterMarks } from '../channel/transport.js';
 import { integer, milliseconds, withoutDefault } from '../support/options.js';
+import { loadV8 } from './builtins.js';
 
 /** Options of a channel on a socket or a Node stream. */
 export interface SocketOptions extends ChannelOptions {
@@ -39,9 +39,7 @@ let shared: Budget | undefined;
 /** There is one heap, so a bound for each server or client would not keep the process alive. */
 function sharedBudget(): Budget {
   if (shared) return shared;
-  // Importing node:v8 takes as long as the rest of this entry.
-  const v8: typeof import('node:v8') = createRequire(process.execPath)('node:v8');
-  const heap = v8.getHeapStatistics().heap_size_limit;
+  const heap = loadV8().getHeapStatistics().heap_size_limit;
   // The limit includes the young generation, which is much of a small heap and keeps nothing for long.
   shared = new Budget(Math.floor(heap / (heap < 2 ** 30 ? 3 : 2)), false);
   return shared;

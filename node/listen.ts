@@ -24,6 +24,7 @@ import { ADDRESS_OPTIONS, type Addresses, type AddressOptions, addressOf } from 
 import { openChannel, type SocketChannel } from './attach.js';
 import { DuplexTransport } from './duplex-transport.js';
 import { Flood } from './flood.js';
+import { putOffFlush } from './flush-group.js';
 import { HANDSHAKE_TIMEOUT, isObject } from './handshake.js';
 import { SOCKET_OPTIONS, type SocketOptions, withBudget } from './limits.js';
 
@@ -111,6 +112,7 @@ class Listener implements Server {
     this.#channelSettings = {
       ...settings,
       signal: undefined,
+      putOffFlush,
       isWorthReporting: (error) =>
         (error as CodecError).code !== 'channel.memory-limit' || this.#shed.admit(error),
     };

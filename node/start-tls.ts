@@ -1,10 +1,11 @@
 import type { Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
-import { type ConnectionOptions, TLSSocket, type TlsOptions } from 'node:tls';
+import type { ConnectionOptions, TLSSocket, TlsOptions } from 'node:tls';
 import type { Channel } from '../pipeline/channel.js';
 import { channelError, toError } from '../pipeline/codec-error.js';
 import { oneOf, optional, readOptions, required } from '../support/options.js';
 import { SocketConnection, secureEvent, type TlsSecureEvent } from './attach.js';
+import { isTlsSocket } from './builtins.js';
 import { clientHandshake, HANDSHAKE_TIMEOUT, handshakeTimedOut, isObject, TlsAcceptor } from './handshake.js';
 
 /** Options of `startTls`: which side this is, with the options of `tls.connect` or `tls.createServer`. */
@@ -43,8 +44,7 @@ export async function startTls(channel: Channel, options: StartTlsOptions): Prom
   const { role, tls = {}, handshakeTimeout } = readOptions('startTls', OPTIONS, options);
   if (!(channel instanceof SocketConnection))
     throw new TypeError('startTls takes a channel of listen, connect or attach');
-  if (channel.isSecuring || channel.socket instanceof TLSSocket)
-    throw new Error('The channel has TLS already');
+  if (channel.isSecuring || isTlsSocket(channel.socket)) throw new Error('The channel has TLS already');
   if (!channel.isOpen) throw channel.closedError();
 
   const secure = (stream: Duplex): Promise<TLSSocket> => {

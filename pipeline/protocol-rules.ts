@@ -79,7 +79,7 @@ const introduced: ProtocolRules[] = [];
 
 /** Tests feed messages to a handler with no codec before it, so a message's constructor makes its rules known. */
 export function introduce(rules: ProtocolRules): void {
-  if (!introduced.includes(rules)) introduced.push(rules);
+  if (rules !== introduced[0] && !introduced.includes(rules)) introduced.push(rules);
 }
 
 export function introducedFor(kind: unknown): ProtocolRules | undefined {

@@ -14,13 +14,17 @@ const text = readdirSync('fixtures')
   .filter((name) => name.endsWith('.jsonl'))
   .map((name) => readFileSync(`fixtures/${name}`, 'utf8'))
   .join('');
-const expected = `${text.trim().split('\n').length} fixtures passed`;
+const lines = text.trim().split('\n');
+// A browser has no zlib for the compressed ones.
+const compressed = lines.filter((line) => JSON.parse(line).options?.deflate).length;
+const expectedIn = (name) =>
+  `${lines.length - (name.startsWith('chromium') ? compressed : 0)} fixtures passed`;
 
 const program = join(scratch, 'fixtures.mjs');
 writeFileSync(
   program,
   `import { checkFixture, parseFixtures } from ${JSON.stringify(resolve('dist/testing.js'))};
-  const fixtures = parseFixtures(${JSON.stringify(text)});
+  const fixtures = parseFixtures(${JSON.stringify(text)}).filter(({ options }) => !(globalThis.document && options?.deflate));
   let result = fixtures.length + ' fixtures passed';
   try { for (const fixture of fixtures) checkFixture(fixture); } catch (error) { result = error.message; }
   if (globalThis.document) document.body.textContent = result; else console.log(result);`,
@@ -41,14 +45,14 @@ function fromNpm(name, version, ...words) {
 }
 
 function inChromium() {
-  // Only the reading of fixture files needs these two, and the page is given its fixtures as text.
+  // Only the reading of files needs these, and the page is given its fixtures as text.
   const stub = join(scratch, 'no-files.cjs');
   writeFileSync(stub, '');
   buildSync({
     entryPoints: [program],
     bundle: true,
     outfile: join(scratch, 'page.js'),
-    alias: { 'node:fs': stub, 'node:url': stub },
+    alias: { 'node:fs': stub, 'node:url': stub, 'node:zlib': stub },
     logLevel: 'error',
   });
   writeFileSync(join(scratch, 'page.html'), '<meta charset="utf-8"><body><script src="page.js"></script>');
@@ -84,7 +88,7 @@ try {
   for (const check of runtimes) {
     const [name, result] = check();
     console.log(`${name}: ${result.trim()}`);
-    if (result.trim() !== expected) process.exitCode = 1;
+    if (result.trim() !== expectedIn(name)) process.exitCode = 1;
   }
 } finally {
   rmSync(scratch, { recursive: true, force: true });

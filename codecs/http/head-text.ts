@@ -1,6 +1,9 @@
+import { latin1Bytes } from '../../buffer/text.js';
 import { malformed } from '../../pipeline/codec-error.js';
 import { quote } from '../../support/escape.js';
 import { show } from '../../support/options.js';
+import type { HeaderPair } from '../header-list.js';
+import type { Wire } from '../wire.js';
 import { checkHost } from './fields.js';
 import { TOKEN } from './grammar.js';
 import type { HttpHeaders } from './headers.js';
@@ -78,4 +81,26 @@ export function fieldLines(fields: HttpHeaders, isRequest: boolean): string {
     lines += `${name}: ${value}\r\n`;
   }
   return lines;
+}
+
+/** The last fields that were written, and their bytes once they have come twice. Programs repeat theirs. */
+let latest: { pairs: readonly HeaderPair[]; isRequest: boolean; bytes: Uint8Array | undefined } | undefined;
+
+function isLatest(pairs: readonly HeaderPair[], isRequest: boolean): boolean {
+  if (latest?.pairs.length !== pairs.length || latest.isRequest !== isRequest) return false;
+  for (let at = 0; at < pairs.length; at++) {
+    if (pairs[at][1] !== latest.pairs[at][1] || pairs[at][0] !== latest.pairs[at][0]) return false;
+  }
+  return true;
+}
+
+export function writeFields(out: Wire, fields: HttpHeaders, isRequest: boolean): void {
+  const pairs = fields.receivedLines === undefined ? fields.pairs : undefined;
+  if (pairs && latest && isLatest(pairs, isRequest)) {
+    latest.bytes ??= latin1Bytes(fieldLines(fields, isRequest));
+    out.copy(latest.bytes);
+    return;
+  }
+  out.latin1(fieldLines(fields, isRequest));
+  if (pairs) latest = { pairs, isRequest, bytes: undefined };
 }

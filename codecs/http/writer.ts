@@ -1,3 +1,4 @@
+import { SPACE } from '../../buffer/ascii.js';
 import { type CodecError, malformed } from '../../pipeline/codec-error.js';
 import { kindOf } from '../../pipeline/handler.js';
 import { count } from '../../support/escape.js';
@@ -6,7 +7,7 @@ import { DeferredText, lengthOf } from '../deferred-text.js';
 import { type Built, type Wire, wire } from '../wire.js';
 import { CHUNKED, declaredFraming, type Framing, UNDECLARED, UNTIL_CLOSE } from './fields.js';
 import { listMembers } from './grammar.js';
-import { fieldLines } from './head-text.js';
+import { fieldLines, writeFields } from './head-text.js';
 import type { HttpHeaders } from './headers.js';
 import type { HttpContent, HttpEnd, HttpHead, HttpRequest, HttpResponse } from './messages.js';
 
@@ -17,10 +18,11 @@ export type Opening = HttpRequest | HttpResponse | HttpHead;
 const DROPPED = -4;
 const NOT_STARTED = -5;
 
-/** How a message will be sent: its fields, the framing line to add to them, and its framing. */
+/** How a message will be sent: its fields, the framing field to add to them, and its framing. */
 export interface Plan {
   readonly headers: HttpHeaders;
-  readonly added: string;
+  /** A Content-Length, or `CHUNKED`. */
+  readonly added: Framing | undefined;
   readonly framing: Framing;
 }
 
@@ -83,24 +85,24 @@ export function planBody(message: Opening, canChunk: boolean, isRequest: boolean
   if (declared >= 0 && length !== undefined && length !== declared)
     throw lengthMismatch(declared, String(length));
   if (declared >= 0 && hasTrailers) throw trailersNeedChunks();
-  if (declared !== UNDECLARED) return { headers, added: '', framing: declared };
+  if (declared !== UNDECLARED) return { headers, added: undefined, framing: declared };
   if (length !== undefined && !hasTrailers) {
     return {
       headers,
-      added: isRequest && length === 0 ? '' : `Content-Length: ${length}\r\n`,
+      added: isRequest && length === 0 ? undefined : length,
       framing: length,
     };
   }
-  if (canChunk) return { headers, added: 'Transfer-Encoding: chunked\r\n', framing: CHUNKED };
+  if (canChunk) return { headers, added: CHUNKED, framing: CHUNKED };
   if (isRequest) throw malformed('http.length-required', 'An HTTP/1.0 request needs the length of its body');
-  return { headers, added: '', framing: UNTIL_CLOSE };
+  return { headers, added: undefined, framing: UNTIL_CLOSE };
 }
 
 /** A reply to HEAD states the length of the body that it leaves out. */
 export function planNoBody(message: Opening, headers: HttpHeaders, statesLength: boolean): Plan {
   const isFramed = headers.has('content-length') || headers.has('transfer-encoding');
   const length = statesLength && !isFramed ? knownLength(message) : 0;
-  return { headers, added: length ? `Content-Length: ${length}\r\n` : '', framing: DROPPED };
+  return { headers, added: length || undefined, framing: DROPPED };
 }
 
 /** Turns one direction's messages and parts into bytes. A method that throws has changed nothing. */
@@ -128,10 +130,12 @@ export class HttpWriter {
     if (this.isMidMessage) {
       throw malformed('http.part-out-of-order', `Expected content or an end, found a new ${message.kind}`);
     }
-    const { framing } = plan;
-    const out = wire().latin1(
-      `${startLine}${fieldLines(plan.headers, this.#isRequest)}${plan.added}${extra}\r\n`,
-    );
+    const { framing, added } = plan;
+    const out = wire().latin1(startLine);
+    writeFields(out, plan.headers, this.#isRequest);
+    if (added === CHUNKED) out.latin1('Transfer-Encoding: chunked\r\n');
+    else if (added !== undefined) out.latin1('Content-Length:').countLine(SPACE, added);
+    out.latin1(extra).crlf();
     if (!isWhole(message)) {
       this.#framing = framing;
       this.#written = 0;

@@ -76,12 +76,16 @@ export class RedisEncoder extends WireEncoder<RedisOutput> {
 
   override takes(message: unknown): boolean {
     const kind = kindOf(message);
-    return kind === 'redis.array' || (typeof kind === 'string' && kind.startsWith('redis.'));
+    return (
+      kind === 'redis.array' ||
+      kind === 'redis.bulk' ||
+      (typeof kind === 'string' && kind.startsWith('redis.'))
+    );
   }
 
   /** @internal */
   protected build(message: RedisOutput): Built {
-    const open = this.#open.at(-1);
+    const open = this.#open.length === 0 ? undefined : this.#open.at(-1);
     if (this.#awaitsAttributedValue && message.kind === 'redis.aggregate-end') {
       throw outOfOrder('the value that the attributes are for', message.kind);
     }

@@ -65,3 +65,6 @@ export interface RespSink {
   aggregateHead(type: AggregateType, length: number | undefined): void;
   aggregateEnd(): void;
 }
+
+/** A type byte and CRLF. */
+export const SHORTEST_VALUE = 3;

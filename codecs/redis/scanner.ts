@@ -10,6 +10,7 @@ import {
   LONGEST_WHOLE_STRING,
   type RedisLimits,
   type RespSink,
+  SHORTEST_VALUE,
 } from './grammar.js';
 import { splitInline } from './inline-command.js';
 import { INCOMPLETE, LineFinder, messageTooLong } from './line-finder.js';
@@ -24,8 +25,6 @@ type State = 'value' | 'content' | 'content-crlf' | 'part-header';
 
 const NULL_LENGTH = -1;
 const STREAMED = -2;
-/** A type byte and CRLF. */
-const SHORTEST_VALUE = 3;
 /** Returned by a step that got on; otherwise it returns how many bytes it needs. */
 const PROGRESS = -1;
 const SOME_MORE = 0;
@@ -130,6 +129,7 @@ export class RespScanner {
       if (type !== resp.BULK)
         throw unexpected(input, start, 'redis.bad-argument', "a bulk string as a command's argument");
     } else if (
+      type !== resp.ARRAY &&
       type !== resp.SIMPLE &&
       type !== resp.STREAM_END &&
       !resp.TYPE_BYTES.includes(String.fromCharCode(type))

@@ -1,6 +1,6 @@
 import type { ByteBuffer } from '../../buffer/byte-buffer.js';
 import { CompositeBuffer } from '../../buffer/composite-buffer.js';
-import { readUtf8 } from '../../buffer/text.js';
+import { joinUtf8, readUtf8 } from '../../buffer/text.js';
 import type { TextWindow } from '../../buffer/text-window.js';
 import { CodecError } from '../../pipeline/codec-error.js';
 import type { Context } from '../../pipeline/handler.js';
@@ -134,7 +134,8 @@ class ValueSink implements RespSink {
   stringEnd(): void {
     const { type, parts } = this.#string as { type: StringType; parts: CompositeBuffer };
     this.#string = undefined;
-    this.scalar(stringMessage(type, parts.readBytes()));
+    if (this.#keepsBytes || type === 'bulk-error') this.scalar(stringMessage(type, parts.readBytes()));
+    else this.#add(joinUtf8(parts.parts));
   }
 
   aggregateHead(type: AggregateType): void {

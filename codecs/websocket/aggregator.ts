@@ -4,6 +4,7 @@ import type { Context, Kinded } from '../../pipeline/handler.js';
 import { raiseViolation } from './grammar.js';
 import {
   Data,
+  Fragment,
   type WebSocketContent,
   type WebSocketData,
   type WebSocketEnd,
@@ -20,6 +21,7 @@ export class WebSocketFrameAggregator extends MessageAggregator<
   Whole
 > {
   override readonly name: string = 'WebSocketFrameAggregator';
+  #last: WebSocketContent | undefined;
 
   protected roleOf(message: unknown): PartRole {
     const kind = (message as Kinded)?.kind;
@@ -34,6 +36,7 @@ export class WebSocketFrameAggregator extends MessageAggregator<
   }
 
   protected override declaredSoFar(part: WebSocketContent): number | undefined {
+    this.#last = part;
     return part.announcedLength;
   }
 
@@ -42,7 +45,9 @@ export class WebSocketFrameAggregator extends MessageAggregator<
   }
 
   protected assemble(head: WebSocketHead, data: Uint8Array): Whole {
-    return head.type === 'text' ? new Data('websocket.text', data) : new Data('websocket.binary', data);
+    const last = this.#last;
+    this.#last = undefined;
+    return head.type === 'text' ? Fragment.toText(data, last) : new Data('websocket.binary', data);
   }
 
   protected override onOversize(_start: unknown, error: CodecError, ctx: Context): void {

@@ -1,6 +1,6 @@
 import type { Bytes } from '../../buffer/bytes.js';
-import { readUtf8 } from '../../buffer/text.js';
-import { Content } from '../content.js';
+import { readSmallUtf8 } from '../../buffer/text.js';
+import type { TextWindow } from '../../buffer/text-window.js';
 import { DeferredText, type Payload, toPayload } from '../deferred-text.js';
 import { NORMAL } from './grammar.js';
 
@@ -54,12 +54,28 @@ export type WebSocketPart = WebSocketHead | WebSocketContent | WebSocketEnd;
 
 export const END: WebSocketEnd = Object.freeze({ kind: 'websocket.end' });
 
-export class Fragment extends Content<'websocket.content'> implements WebSocketContent {
+export class Fragment implements WebSocketContent {
+  readonly kind = 'websocket.content';
+  readonly data: Bytes;
   readonly announcedLength: number | undefined;
 
-  constructor(data: Uint8Array, announcedLength?: number) {
-    super('websocket.content', data);
+  // Where the data lies among its neighbours, so that `text()` can share a conversion with them.
+  readonly #window: TextWindow | undefined;
+  readonly #start: number;
+
+  constructor(data: Uint8Array, announcedLength?: number, window?: TextWindow, start = 0) {
+    this.data = data as Bytes;
     this.announcedLength = announcedLength;
+    this.#window = window;
+    this.#start = start;
+  }
+
+  /** A text message of this data, which may be all that the last part had. */
+  static toText(data: Uint8Array, last: WebSocketContent | undefined): WebSocketData<'text'> {
+    const isAll = last?.data === data && #window in last;
+    return isAll
+      ? new Data('websocket.text', data, last.#window, last.#start)
+      : new Data('websocket.text', data);
   }
 }
 
@@ -74,9 +90,14 @@ export class Data<Type extends string> extends DeferredText implements WebSocket
   readonly kind: `websocket.${Type}`;
   declare readonly data: Bytes;
 
-  constructor(kind: `websocket.${Type}`, data: Payload) {
+  readonly #window: TextWindow | undefined;
+  readonly #start: number;
+
+  constructor(kind: `websocket.${Type}`, data: Payload, window?: TextWindow, start = 0) {
     super();
     this.kind = kind;
+    this.#window = window;
+    this.#start = start;
     if (typeof data === 'string') this.defer('data', data);
     else this.data = data as Bytes;
   }
@@ -86,7 +107,9 @@ export class Data<Type extends string> extends DeferredText implements WebSocket
   }
 
   text(): string {
-    return readUtf8(this.data);
+    return this.#window
+      ? this.#window.utf8(this.#start, this.#start + this.data.length)
+      : readSmallUtf8(this.data);
   }
 }
 

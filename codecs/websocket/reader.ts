@@ -1,6 +1,5 @@
-import { Arena } from '../../buffer/arena.js';
 import type { ByteBuffer } from '../../buffer/byte-buffer.js';
-import { allocate, viewOf } from '../../buffer/bytes.js';
+import { viewOf } from '../../buffer/bytes.js';
 import { loadUint } from '../../buffer/numbers.js';
 import { readUtf8 } from '../../buffer/text.js';
 import { Utf8Check } from '../../buffer/utf8-check.js';
@@ -8,7 +7,6 @@ import { type CodecError, malformed, overflow, truncated } from '../../pipeline/
 import type { AnyFlow } from '../../pipeline/flow.js';
 import type { Context } from '../../pipeline/handler.js';
 import type { ProtocolRules } from '../../pipeline/protocol-rules.js';
-import type { Timer } from '../../pipeline/timer.js';
 import { ByteToMessageDecoder } from '../byte-to-message-decoder.js';
 import {
   BINARY,
@@ -41,15 +39,10 @@ import {
   webSocketClose,
 } from './messages.js';
 import { WEBSOCKET_RULES } from './rules.js';
+import { Unmasker } from './unmasker.js';
 
 /** Which end of the connection this is. A server reads masked frames, and a client writes them. */
 export type WebSocketRole = 'server' | 'client';
-
-/** A calm connection lets go of the memory that it unmasks into after this many milliseconds. */
-const ARENA_LIFETIME = 2000;
-/** An arena up to this size costs less than the timer that would drop it. */
-const LARGEST_KEPT_ARENA = 1024;
-const SMALLEST_ALONE = 8 * 1024;
 
 /** The inbound half of `WebSocketCodec`: frames, fragments and text, by RFC 6455, 5. */
 export abstract class WebSocketReader<Outbound extends AnyFlow> extends ByteToMessageDecoder<
@@ -63,8 +56,7 @@ export abstract class WebSocketReader<Outbound extends AnyFlow> extends ByteToMe
   protected dropsData = false;
   readonly #isMasked: boolean;
   readonly #text = new Utf8Check();
-  #arena: Arena | undefined;
-  #arenaTimer: Timer | undefined;
+  readonly #unmasker = new Unmasker();
   // The message that is being read.
   #isInMessage = false;
   #checksText = false;
@@ -84,7 +76,7 @@ export abstract class WebSocketReader<Outbound extends AnyFlow> extends ByteToMe
   protected abstract onControl(message: WebSocketControl, ctx: Context): void;
 
   override heldMemory(ctx: Context): number {
-    return super.heldMemory(ctx) + (this.#arenaTimer ? (this.#arena?.size ?? 0) : 0);
+    return super.heldMemory(ctx) + this.#unmasker.heldMemory;
   }
 
   protected override get isMidMessage(): boolean {
@@ -92,7 +84,7 @@ export abstract class WebSocketReader<Outbound extends AnyFlow> extends ByteToMe
   }
 
   protected decode(input: ByteBuffer, ctx: Context): void {
-    if (this.#remaining > 0) this.#decodePayload(input, ctx);
+    if (this.#remaining > 0) this.#decodePayload(input, false, ctx);
     else this.#decodeFrame(input, ctx);
   }
 
@@ -142,7 +134,7 @@ export abstract class WebSocketReader<Outbound extends AnyFlow> extends ByteToMe
     this.#isFinal = first >= FIN;
     if (this.#isInMessage) this.#announced += length;
     else this.#begin(first, length, ctx);
-    this.#decodePayload(input, ctx);
+    this.#decodePayload(input, first === (FIN | TEXT) && length < LENGTH_IN_16_BITS, ctx);
   }
 
   #checkFirstByte(first: number, input: ByteBuffer): void {
@@ -209,13 +201,13 @@ export abstract class WebSocketReader<Outbound extends AnyFlow> extends ByteToMe
   }
 
   /** A frame's first content goes on even if it is empty, so that its length is known at once. */
-  #decodePayload(input: ByteBuffer, ctx: Context): void {
+  #decodePayload(input: ByteBuffer, isShortText: boolean, ctx: Context): void {
     const { bytes, readerIndex: start } = input;
     const length = Math.min(this.#remaining, bytes.length - start);
     if (this.#remaining > 0) {
       this.#remaining -= length;
       input.moveTo(start + length);
-      if (!this.dropsData) this.#emitContent(input, start, length, ctx);
+      if (!this.dropsData) this.#emitContent(input, start, length, isShortText && this.#remaining === 0, ctx);
     }
     if (this.#remaining > 0 || !this.#isFinal) return;
     this.#isInMessage = false;
@@ -224,30 +216,21 @@ export abstract class WebSocketReader<Outbound extends AnyFlow> extends ByteToMe
     ctx.emit(END);
   }
 
-  #emitContent(input: ByteBuffer, start: number, length: number, ctx: Context): void {
-    const data = this.#isMasked ? this.#takeMemory(length, ctx) : input.range(start, start + length);
-    const isAscii = this.#isMasked && copyMasked(input.bytes, start, data, this.#key);
+  #emitContent(input: ByteBuffer, start: number, length: number, isShortText: boolean, ctx: Context): void {
+    const unmasker = this.#unmasker;
+    const data = !this.#isMasked
+      ? input.range(start, start + length)
+      : isShortText
+        ? unmasker.shortText(input, start, length, this.#key, ctx)
+        : unmasker.part(input, start, length, this.#key, ctx);
     this.#key = keyAfter(this.#key, length);
-    const mustCheck = this.#checksText && (!isAscii || this.#text.isInsideCharacter);
+    const mustCheck = this.#checksText && (!unmasker.isAscii || this.#text.isInsideCharacter);
     const bad = mustCheck ? this.#text.findFault(data) : -1;
     if (bad >= 0) input.moveTo(start + bad);
-    ctx.emit(new Fragment(bad < 0 ? data : viewOf(data, 0, bad), this.#announced));
+    ctx.emit(
+      new Fragment(bad < 0 ? data : viewOf(data, 0, bad), this.#announced, unmasker.window, unmasker.start),
+    );
     if (bad >= 0) throw badText(viewOf(data, bad), input.origin + start + bad);
-  }
-
-  #takeMemory(length: number, ctx: Context): Uint8Array {
-    if (length >= SMALLEST_ALONE) return allocate(length);
-    this.#arena ??= new Arena();
-    const memory = this.#arena.take(length);
-    if (this.#arenaTimer === undefined && this.#arena.size > LARGEST_KEPT_ARENA) this.#dropArenaLater(ctx);
-    return memory;
-  }
-
-  #dropArenaLater(ctx: Context): void {
-    this.#arenaTimer = ctx.timer(() => {
-      this.#arena = this.#arenaTimer = undefined;
-    });
-    this.#arenaTimer.start(ARENA_LIFETIME);
   }
 }
 

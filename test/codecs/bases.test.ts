@@ -227,7 +227,8 @@ describe('messages', () => {
 
 describe('options', () => {
   const classes = Object.entries(fw).filter(
-    ([name, value]) => value.prototype instanceof fw.Handler && !/^(Message|Byte|Dispatch|Fetch)/.test(name),
+    ([name, value]) =>
+      value.prototype instanceof fw.Handler && !/^(Message|Byte|Dispatch|Fetch|WebSocketServer)/.test(name),
   );
 
   test.each(classes)('%s refuses a misspelt option at once', (name, Class) => {

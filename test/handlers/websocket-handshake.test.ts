@@ -103,6 +103,13 @@ describe('the server', () => {
     ]);
   });
 
+  test('refuses a misspelt option, or options in place of its function', () => {
+    expect(() => new fw.WebSocketServerHandshake(echo, { protocol: 'a' })).toThrow(
+      'has no option "protocol"',
+    );
+    expect(() => new fw.WebSocketServerHandshake({})).toThrow('takes a function');
+  });
+
   test('names a codec in the wrong role', () => {
     expect(() => accept(handshake(), {}, () => messages('client'))).toThrow("needs role: 'server'");
   });

@@ -99,12 +99,14 @@ describe('bundles of the built package', () => {
     http: /HTTP\/1|Not Found|http\.bad|maxInitialLineLength|\*\+\\-/,
     resp: /redis\.|maxElements/,
     stomp: /stomp\.|UNSUBSCRIBE/,
+    websocket: /websocket\./,
     framing: /frame\.too|lengthField|maxFrameLength/,
   };
   test.each([
     ['http', 'HttpServerCodec, HttpObjectAggregator'],
     ['resp', 'RedisValueDecoder, RedisEncoder'],
     ['stomp', 'StompCodec, StompSubframeAggregator'],
+    ['websocket', 'WebSocketCodec, WebSocketFrameAggregator'],
     ['framing', 'LengthFieldBasedFrameDecoder'],
   ])('importing %s brings no other protocol', (protocol, names) => {
     const code = bundle(`{ pipeline, EmbeddedChannel, ${names} }`);

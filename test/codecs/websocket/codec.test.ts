@@ -55,6 +55,34 @@ describe('reading', () => {
       SEED,
     ));
 
+  test('many short texts in one read keep their bytes and their text, even if one is transferred', () =>
+    fc.assert(
+      fc.property(
+        fc.array(fc.string({ unit: fc.constantFrom('a', 'b', '\0', 'é', '😀'), maxLength: 70 }), {
+          maxLength: 200,
+          size: 'max',
+        }),
+        fc.nat(60),
+        (texts, moved) => {
+          const seen = [];
+          const wire = fw.encodeAll(
+            messages('client'),
+            ...texts.map((text, at) => (at % 50 === 49 ? fw.webSocketBinary(text) : fw.webSocketText(text))),
+          );
+          const channel = new fw.EmbeddedChannel(
+            messages('server').add((message) => {
+              seen.push([message.text(), Buffer.from(message.data).toString()]);
+              if (seen.length === moved && message.data.length > 0)
+                structuredClone(message.data, { transfer: [message.data.buffer] });
+            }),
+          );
+          channel.writeInbound(wire);
+          expect(seen).toEqual(texts.map((text) => [text, text]));
+        },
+      ),
+      SEED,
+    ));
+
   test('a calm connection lets go of the memory that it unmasked into', () => {
     const seen = harness(new fw.WebSocketCodec({ role: 'server' }));
     seen.feed(frame(0x82, 'x'.repeat(100)).repeat(200));
