@@ -41,6 +41,7 @@ export abstract class ListAggregator<
   readonly #joining: Joining;
   #items: Item[] = [];
   #weighed = 0;
+  readonly #buffers = new WeakSet<object>();
   #memory = 0;
 
   constructor(options?: ListAggregatorOptions) {
@@ -76,7 +77,8 @@ export abstract class ListAggregator<
   }
 
   override heldMemory(_ctx: Context): number {
-    while (this.#weighed < this.#items.length) this.#memory += weigh(this.#items[this.#weighed++]);
+    while (this.#weighed < this.#items.length)
+      this.#memory += weigh(this.#items[this.#weighed++], this.#buffers);
     return this.#memory;
   }
 

@@ -74,6 +74,12 @@ export abstract class Gate {
     );
   }
 
+  /** Whether a later handler has a promise that may yet emit. */
+  protected get isWorkedOnLater(): boolean {
+    const { next } = this;
+    return next !== this && (!!next.#promises?.reads || next.isWorkedOnLater);
+  }
+
   get streamOffset(): number {
     return this.handler.streamOffset ?? (this.previous === this ? 0 : this.previous.streamOffset);
   }

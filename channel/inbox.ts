@@ -6,11 +6,13 @@ export class Inbox<Item> extends Queue<Item> {
   /** Those of the oldest items. The rest have not been asked about. */
   #weights: Queue<number> | undefined;
   #memory = 0;
+  #buffers: WeakSet<object> | undefined;
 
   get heldMemory(): number {
     while ((this.#weights?.length ?? 0) < this.length) {
       this.#weights ??= new Queue();
-      const weight = weigh(this.at(this.#weights.length));
+      this.#buffers ??= new WeakSet();
+      const weight = weigh(this.at(this.#weights.length), this.#buffers);
       this.#weights.push(weight);
       this.#memory += weight;
     }
@@ -20,7 +22,7 @@ export class Inbox<Item> extends Queue<Item> {
   override unshift(item: Item): void {
     super.unshift(item);
     if (!this.#weights?.length) return;
-    this.#weights.unshift(weigh(item));
+    this.#weights.unshift(weigh(item, this.#buffers));
     this.#memory += this.#weights.peek() as number;
   }
 
@@ -30,7 +32,7 @@ export class Inbox<Item> extends Queue<Item> {
   }
 
   override takeAll(): Item[] {
-    this.#weights = undefined;
+    this.#weights = this.#buffers = undefined;
     this.#memory = 0;
     return super.takeAll();
   }

@@ -1,6 +1,5 @@
-import { channelError } from '../pipeline/codec-error.js';
+import { channelError, inputLost } from '../pipeline/codec-error.js';
 import type { Context } from '../pipeline/handler.js';
-import { count } from '../support/escape.js';
 import {
   type Backlog,
   BROKEN,
@@ -66,6 +65,8 @@ export class LifeCycle {
   failure: Error | undefined;
   /** What broke the transport. */
   breakage: Error | undefined;
+  /** False if a codec has said so, whatever the option is. */
+  allowsHalfOpen = true;
   /** How far the end of input has come: the peer has sent it, or it has passed every handler. */
   #input: 'flowing' | 'ended' | 'done' = 'flowing';
   #isShuttingDown = false;
@@ -99,11 +100,11 @@ export class LifeCycle {
 
   /** The end of input has passed every handler. */
   inputDone(): void {
-    const { phase, settings, output, outlet } = this.#host;
+    const { phase, output, outlet } = this.#host;
     this.#input = 'done';
     if (phase !== OPEN && phase !== DRAINING) return;
     outlet.end(this.failure);
-    if (!settings.allowHalfOpen || !output.acceptsWrites) this.#enter(DRAINING);
+    if (!this.#staysHalfOpen || !output.acceptsWrites) this.#enter(DRAINING);
   }
 
   outputEnded(): void {
@@ -129,12 +130,20 @@ export class LifeCycle {
     if (work.reads === 0) this.#endFaulted();
   }
 
+  /** A handler is closing with an error. Returns whether the close waits for promises, as a fatal error's does. */
+  awaitWork(): boolean {
+    const { phase } = this.#host;
+    const waits = (phase === OPEN || phase === DRAINING) && !this.#isCloseRequested;
+    if (waits) this.#enter(FAULTED);
+    return waits;
+  }
+
   /** A request to close has passed every handler. */
   close(): void {
     const { phase, output, outlet, work, transport } = this.#host;
     if (phase === BROKEN) this.destroy();
     if (!phase.isOpen) return;
-    this.#dropsQuietly = !this.#isCloseRequested || this.failure !== undefined;
+    this.#dropsQuietly = !this.#isCloseRequested;
     if (output.heldByHandlers > 0 || work.writes > 0) this.failure ??= outputLost();
     output.flush();
     if (!this.#host.phase.isOpen) return;
@@ -167,15 +176,15 @@ export class LifeCycle {
   }
 
   /** The peer has passed a limit. The handlers may tell it so, and then all that they hold goes at once. */
-  refuse(error: Error): void {
+  refuse(error: Error, needsMemory: boolean): void {
     const host = this.#host;
     const { output, outlet, transport } = host;
     if (host.phase === CLOSED) return;
     this.failure ??= error;
-    if (2 * outlet.messages.heldMemory > host.heldBytes) outlet.messages.takeAll();
+    if (needsMemory && 2 * outlet.messages.heldMemory > host.heldBytes) outlet.messages.takeAll();
     const canAnswer = host.phase.isOpen && !output.isCongested;
     if (canAnswer) host.pipeline.head.emitError(error);
-    this.#dropsQuietly = true;
+    this.#dropsQuietly = needsMemory;
     output.flush();
     this.finish(error, canAnswer);
     // The transport lingers by itself, so that the answer is not lost to a reset.
@@ -232,6 +241,10 @@ export class LifeCycle {
     this.#watch();
   }
 
+  get #staysHalfOpen(): boolean {
+    return this.allowsHalfOpen && this.#host.settings.allowHalfOpen;
+  }
+
   #enter(phase: Phase): void {
     this.#host.phase = phase;
     this.#host.pipeline.wakeSoon();
@@ -269,9 +282,7 @@ export class LifeCycle {
   #reportLoss(cause: string, { messages, bytes }: Backlog): void {
     if (this.#loss) this.#loss.messages += messages;
     if (this.#loss || messages + bytes === 0) return;
-    const amounts = [messages && count(messages, 'message'), bytes && `${count(bytes, 'byte')} of input`];
-    const text = `${cause} with ${amounts.filter(Boolean).join(' and ')} read but not delivered`;
-    this.#loss = Object.assign(channelError('channel.input-lost', text, this.failure), { messages, bytes });
+    this.#loss = inputLost(cause, { messages, bytes }, this.failure);
     this.blame(this.#loss);
     this.#host.report(this.#loss);
   }
@@ -286,7 +297,7 @@ export class LifeCycle {
     const { lingerTimeout, closeTimeout, halfCloseTimeout } = settings;
     // A client's loop can take as long as it likes, but a promise that awaits the close must not keep it open.
     const awaitsPromises = work.heldEnds > 0 || (this.#input === 'done' && work.reads > 0);
-    const isHalfClosed = this.#input !== 'flowing' && !settings.allowHalfOpen && halfCloseTimeout !== 0;
+    const isHalfClosed = this.#input !== 'flowing' && !this.#staysHalfOpen && halfCloseTimeout !== 0;
     if (phase === BROKEN) watch(lingerTimeout, work.finished, () => this.#endBroken());
     else if (phase.isOpen && work.heldCloses > 0) {
       watch(closeTimeout, work.finished, () => this.destroy(outputLost()));

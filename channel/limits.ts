@@ -1,4 +1,4 @@
-import { CodecError } from '../pipeline/codec-error.js';
+import { CodecError, toError } from '../pipeline/codec-error.js';
 import type { Context } from '../pipeline/handler.js';
 import type { Budget, Holder } from './budget.js';
 import { OPEN, type Phase } from './phases.js';
@@ -11,7 +11,7 @@ export interface LimitsHost {
   readonly heldBytes: number;
   readonly bytesRead: number;
   readonly pipeline: { readonly head: Context; readonly tail: Context; readonly isMidMessage: boolean };
-  readonly life: { refuse(error: Error): void };
+  readonly life: { refuse(error: Error, needsMemory: boolean): void; destroy(error: Error): void };
 }
 
 /** Holds a channel to `maxHeldBytes` and `messageTimeout`. */
@@ -32,9 +32,15 @@ export class Limits implements Holder {
   /** Called at the end of each turn. */
   check(): void {
     if (this.#isReleased) return;
-    const { heldBytes } = this.#host;
-    if (heldBytes !== this.chargedBytes) this.#budget.charge(this, heldBytes);
-    if (this.#messageTimeout > 0) this.#watchMessage();
+    try {
+      const { heldBytes } = this.#host;
+      if (heldBytes !== this.chargedBytes) this.#budget.charge(this, heldBytes);
+      if (this.#messageTimeout > 0) this.#watchMessage();
+    } catch (thrown) {
+      // Handlers and messages are asked what they hold, and that is users' code.
+      this.release();
+      this.#host.life.destroy(toError(thrown));
+    }
   }
 
   release(): void {
@@ -44,7 +50,7 @@ export class Limits implements Holder {
 
   evict(error: Error): void {
     this.release();
-    this.#host.turns.run(() => this.#host.life.refuse(error));
+    this.#host.turns.run(() => this.#host.life.refuse(error, true));
   }
 
   #watchMessage(): void {
@@ -65,6 +71,7 @@ export class Limits implements Holder {
           option: 'messageTimeout',
           status: 408,
         }),
+        false,
       );
     });
   }

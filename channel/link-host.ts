@@ -22,7 +22,12 @@ export interface LinkHost extends Channel {
     isFatal(error: Error): boolean;
     addReadingAhead(handlers: number): void;
   };
-  readonly life: { blame(error: Error): void; dropLate(): void };
+  readonly life: {
+    allowsHalfOpen: boolean;
+    blame(error: Error): void;
+    awaitWork(): boolean;
+    dropLate(): void;
+  };
   /** Whether the channel itself holds the decoders back. */
   readonly isThrottled: boolean;
   /** Holds them back for a moment if it has kept the event loop for too long. */

@@ -92,8 +92,13 @@ export class Link extends Gate implements Context, TimerOwner {
   }
 
   close(error?: Error): void {
-    if (error !== undefined) this.host.life.blame(toError(error));
-    this.request('onClose');
+    const { life } = this.host;
+    if (error !== undefined) life.blame(toError(error));
+    if (error === undefined || !this.isWorkedOnLater || !life.awaitWork()) this.request('onClose');
+  }
+
+  refuseHalfOpen(): void {
+    this.host.life.allowsHalfOpen = false;
   }
 
   setOwesReply(owesReply: boolean): void {

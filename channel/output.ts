@@ -71,7 +71,10 @@ export class Output implements Handler {
     if (this.isCongested && this.pendingBytes > host.settings.maxPendingBytes) {
       const limit = `maxPendingBytes (${host.settings.maxPendingBytes})`;
       host.life.destroy(
-        channelError('channel.output-overflow', `The peer is not reading: output passed ${limit}`),
+        channelError(
+          'channel.output-overflow',
+          `Output passed ${limit}: the peer is not reading, or too much was written at once`,
+        ),
       );
       return;
     }

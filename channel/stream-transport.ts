@@ -1,6 +1,6 @@
 import { concat, totalLength } from '../buffer/bytes.js';
 import { CompositeBuffer } from '../buffer/composite-buffer.js';
-import { channelError } from '../pipeline/codec-error.js';
+import { channelError, toError } from '../pipeline/codec-error.js';
 import { integer, milliseconds, type Options } from '../support/options.js';
 import { Inflow, type InflowSource } from './inflow.js';
 import { type AlarmClock, systemClock } from './timers.js';
@@ -46,6 +46,8 @@ export const CONNECTION_OPTIONS: typeof CHANNEL_OPTIONS & Options<Closing> = {
 export const READ_ON_BYTES: number = 64 * 1024;
 /** The stream is given this much at a time, so that a slow peer's progress shows. */
 const LARGEST_WRITE = 256 * 1024;
+/** A peer's kernel takes this much at once. Of more, ours may still have some when the last write is done. */
+const SURELY_RECEIVED = 64 * 1024;
 const SMALLEST_UNJOINED = 16 * 1024;
 
 /**
@@ -65,6 +67,7 @@ export abstract class StreamTransport implements Transport, InflowSource {
   /** Output that waits behind what the stream has been given. */
   #queue: CompositeBuffer | undefined;
   #copiedBytes = 0;
+  #sentBytes = 0;
   #isSending = false;
   #output: 'open' | 'ending' | 'ended' | 'flushed' = 'open';
   #state: 'open' | 'closing' | 'gone' = 'open';
@@ -206,7 +209,14 @@ export abstract class StreamTransport implements Transport, InflowSource {
 
   #send(pieces: Uint8Array[], length: number, isQueued: boolean): void {
     this.#isSending = true;
-    if (!this.send(pieces.length === 1 || this.keepsBoundaries ? pieces : joinSmall(pieces), length)) return;
+    this.#sentBytes += length;
+    try {
+      if (!this.send(pieces.length === 1 || this.keepsBoundaries ? pieces : joinSmall(pieces), length))
+        return;
+    } catch (thrown) {
+      this.onFailure(toError(thrown));
+      return;
+    }
     if (isQueued) this.schedule(() => this.sent(length));
     else if (!this.#outputFailure) {
       this.#isSending = false;
@@ -233,12 +243,28 @@ export abstract class StreamTransport implements Transport, InflowSource {
 
   #finishIfDone(): void {
     if (this.#state !== 'closing' || this.#output !== 'flushed') return;
-    const finish = (): void => {
-      this.#letGo(false);
-      this.listener.finish();
+    if (this.inflow.hasEnded) this.#finish();
+    else this.#linger(0);
+  }
+
+  /** A peer that still sends may still be reading, and its next byte would reset the connection under it. */
+  #linger(waited: number): void {
+    const { lingerTimeout, closeTimeout } = this.settings;
+    const heard = this.inflow.undeliveredBytes;
+    const check = (): void => {
+      if (this.#sentBytes <= SURELY_RECEIVED || this.inflow.undeliveredBytes === heard) this.#finish();
+      else if (waited + lingerTimeout < closeTimeout) this.#linger(waited + Math.max(1, lingerTimeout));
+      else {
+        const message = `The peer had not closed after ${closeTimeout} ms, and may not have read all output; raise closeTimeout to wait longer`;
+        this.#finish(channelError('channel.close-timeout', message));
+      }
     };
-    if (this.inflow.hasEnded) finish();
-    else this.#startTimer(finish, this.settings.lingerTimeout);
+    this.#startTimer(check, lingerTimeout);
+  }
+
+  #finish(error?: Error): void {
+    this.#letGo(false);
+    this.listener.finish(error);
   }
 
   #letGo(isAbort: boolean): void {

@@ -33,8 +33,8 @@ interface StandardSocket {
   send(data: never): void;
   close(code?: number): void;
   addEventListener(type: 'open' | 'message' | 'error' | 'close', listener: (event: unknown) => void): void;
-  pause?(): void;
-  resume?(): void;
+  pause?: (() => void) | undefined;
+  resume?: (() => void) | undefined;
   terminate?(): void;
 }
 

@@ -13,6 +13,7 @@ import {
   type WebSocketPart,
 } from '../codecs/websocket/messages.js';
 import { OutboundCheck } from '../codecs/websocket/outbound-check.js';
+import { WEBSOCKET_RULES } from '../codecs/websocket/rules.js';
 import { controlPayload, isWebSocketOutput } from '../codecs/websocket/writer.js';
 import { type Context, kindOf } from '../pipeline/handler.js';
 import { Queue } from '../support/queue.js';
@@ -52,6 +53,8 @@ export class WebSocketCompression extends WebSocketInflater {
   /** Set while zlib's thread works on the first of them. */
   #jobs: Queue<Job> | undefined;
   #heldOutput = 0;
+  /** Until a message starts, parts belong to one that was begun before the handshake was done. */
+  #hasSeenHead = false;
 
   constructor(settings: CompressionSettings) {
     super(zlib, INFLATED_AT_ONCE, settings.keepsWindow);
@@ -138,6 +141,8 @@ export class WebSocketCompression extends WebSocketInflater {
   /** It checks the message here, since a refusal belongs to the writer. */
   #plan(message: WebSocketMessage | WebSocketPart, ctx: Context): Job {
     const asItIs = (length: number): Job => ({ length, write: () => ctx.write(message) });
+    this.#hasSeenHead ||= message.kind === 'websocket.head';
+    if (!this.#hasSeenHead && WEBSOCKET_RULES.partOf?.(message)) return asItIs(0);
     switch (message.kind) {
       case 'websocket.text':
       case 'websocket.binary': {

@@ -1,4 +1,4 @@
-import { escapeText } from '../support/escape.js';
+import { count, escapeText } from '../support/escape.js';
 
 /** Whether input broke the grammar, passed a limit, or ended in the middle of a message. */
 export type CodecErrorKind = 'malformed' | 'too-long' | 'truncated';
@@ -105,6 +105,18 @@ export function truncated(code: string, inside: string, details?: Partial<CodecE
 /** An Error with a stable `code`, for failures of a connection rather than of its bytes. */
 export function channelError(code: string, message: string, cause?: unknown): Error {
   return Object.assign(new Error(message, cause === undefined ? undefined : { cause }), { code });
+}
+
+/** What was read and not delivered: whole `messages`, and `bytes` that no decoder had looked at. */
+export function inputLost(
+  ending: string,
+  lost: { messages: number; bytes: number },
+  cause?: unknown,
+): Error & typeof lost {
+  const { messages, bytes } = lost;
+  const amounts = [messages && count(messages, 'message'), bytes && `${count(bytes, 'byte')} of input`];
+  const text = `${ending} with ${amounts.filter(Boolean).join(' and ')} read but not delivered`;
+  return Object.assign(channelError('channel.input-lost', text, cause), lost);
 }
 
 export function replyInDoubt(reason: string, cause?: unknown): Error {

@@ -53,7 +53,12 @@ export interface Context<Emits = unknown, Writes = unknown> {
   end(): void;
   /** States that this handler drops all further writes, so that `acceptsWrites` is false and `send` rejects. */
   refuseWrites(): void;
-  /** Stops delivering input, and closes the connection after what was written. An error becomes the channel's. */
+  /** States that the protocol cannot be half open, so that the end of input closes even with `allowHalfOpen`. */
+  refuseHalfOpen(): void;
+  /**
+   * Stops delivering input, and closes the connection after what was written. An error becomes the channel's,
+   * and what later handlers have begun before it may still finish.
+   */
   close(error?: Error): void;
 
   /** Holds back messages, errors and the end of input from this handler, and stops the decoders and the socket. */

@@ -56,8 +56,11 @@ export interface ProtocolRules {
   replyId?(reply: unknown): unknown;
   /** The request with this id, for a call whose own is missing or in use. */
   withId?(request: unknown, id: number): unknown;
-  /** For a protocol whose replies neither order nor ids can match. It is called once for each connection. */
-  matchReplies?(): ReplyMatcher;
+  /**
+   * For a protocol whose replies neither order nor ids can match. It is called once for each connection.
+   * `passOn` is for a message that the matcher finds inside another.
+   */
+  matchReplies?(passOn: (message: unknown) => void): ReplyMatcher;
   /** The peer's reason, if this message is a refusal. Where there are ids, one without an id answers every call. */
   refusalOf?(message: unknown): string | undefined;
   /** What a `DispatchHandler` answers when its function fails, or a request was skipped and is undefined. */

@@ -5,5 +5,5 @@ import { REDIS_RULES } from './rules.js';
 /** The rules of a side that reads replies. */
 export const REDIS_CLIENT_RULES: ProtocolRules = {
   ...REDIS_RULES,
-  matchReplies: () => new RedisMatcher(),
+  matchReplies: (passOn) => new RedisMatcher(passOn),
 };

@@ -1,5 +1,5 @@
 import { BACKSLASH, CR, hexValue, QUOTE, SPACE, TAB } from '../../buffer/ascii.js';
-import { allocate, viewOf } from '../../buffer/bytes.js';
+import { viewOf } from '../../buffer/bytes.js';
 import { malformed } from '../../pipeline/codec-error.js';
 import { quote } from '../../support/escape.js';
 
@@ -13,7 +13,8 @@ function isSpace(byte: number): boolean {
 
 /** Splits and unquotes an inline command as redis-server does. `offset` is the line's place in the stream. */
 export function splitInline(line: Uint8Array, offset: number): Uint8Array[] {
-  const unquoted = allocate(line.length);
+  // Zeroed, since the arguments do not fill it.
+  const unquoted = new Uint8Array(line.length);
   const args: Uint8Array[] = [];
   let length = 0;
   let at = 0;

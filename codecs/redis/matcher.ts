@@ -12,6 +12,8 @@ const MONITOR_LINE = /^\d+\.\d{6} \[\d+ /;
 /** How a server refuses CLIENT REPLY, whose success has no reply. */
 const REFUSED_SILENCE = /client\|reply|'client'|'reply'|^NOAUTH/i;
 
+type Exec = { readonly reply: unknown; readonly length: number; readonly results: unknown[] };
+
 function itemsOf(message: unknown): readonly unknown[] | undefined {
   return Array.isArray(message) ? message : (message as { items?: unknown[] } | null | undefined)?.items;
 }
@@ -37,9 +39,16 @@ export class RedisMatcher implements ReplyMatcher {
   #confirmed = 0;
   /** Inside MULTI, the commands that were queued. */
   #queued: (SpecialCommand | undefined)[] | undefined;
+  /** EXEC's reply, while some of its results are still to come. */
+  #exec: Exec | undefined;
   #isMonitoring = false;
   #replies: 'on' | 'off' | 'skip' = 'on';
   #mayRefuseSilence = false;
+  readonly #passOn: (message: unknown) => void;
+
+  constructor(passOn: (message: unknown) => void) {
+    this.#passOn = passOn;
+  }
 
   sent(request: unknown, call: PendingCall | undefined): void {
     const kind = (request as Kinded)?.kind;
@@ -57,6 +66,7 @@ export class RedisMatcher implements ReplyMatcher {
   }
 
   received(message: unknown): boolean {
+    if (this.#exec) return this.#takeResults([message], this.#exec);
     const command = this.#commands.peek();
     const isPushed = isPush(message);
     if (isPushed || this.#takesListsForPushes || (isSubscribing(command) && !this.#queued)) {
@@ -74,8 +84,10 @@ export class RedisMatcher implements ReplyMatcher {
     if (this.#replies !== 'on' && isSubscribing(command)) {
       throw replyInDoubt('a subscription was not confirmed while replies were off');
     }
-    if (this.#queued && textOf(message) === 'QUEUED') this.#enqueue(command, this.#queued);
-    else if (command) this.#apply(command, message);
+    if (this.#queued) return this.#receiveInTransaction(message, command, this.#queued);
+    if (!this.#isResp2 && itemsOf(message)?.some(isPush))
+      throw replyInDoubt('a push came inside a reply, which may or may not count it');
+    if (command) this.#apply(command, message);
     return this.#answer(message);
   }
 
@@ -180,17 +192,55 @@ export class RedisMatcher implements ReplyMatcher {
     return MONITOR_LINE.test(text) && !(echo && MONITOR_LINE.test(echo) && text.startsWith(echo));
   }
 
-  #enqueue(command: SpecialCommand | undefined, queued: (SpecialCommand | undefined)[]): void {
-    if (/^(?:reply off|reply skip|silent)$/.test(command?.name ?? '')) {
-      throw replyInDoubt('a command that has no reply was queued inside MULTI');
+  #receiveInTransaction(
+    message: unknown,
+    command: SpecialCommand | undefined,
+    queued: (SpecialCommand | undefined)[],
+  ): boolean {
+    const name = command?.name ?? '';
+    const results = name === 'exec' ? itemsOf(message) : undefined;
+    if (results) {
+      this.#exec = { reply: message, length: results.length, results: [] };
+      return this.#takeResults(results, this.#exec);
     }
-    queued.push(command);
+    if (/^(?:reply off|reply skip|silent)$/.test(name))
+      throw replyInDoubt('a command that has no reply was sent inside MULTI');
+    if (textOf(message) === 'QUEUED') queued.push(command);
+    else if (command && errorOf(message) === undefined && !/^(?:exec|discard|reset)$/.test(name))
+      throw replyInDoubt(`${name} was run at once, so the server had not taken MULTI`);
+    else if (command) this.#apply(command, message);
+    return this.#answer(message);
+  }
+
+  /**
+   * Before 7.2, Redis puts what a transaction causes for its own connection among EXEC's results, and does not
+   * count it. The results that it displaces follow the list.
+   */
+  #takeResults(elements: readonly unknown[], { reply, length, results }: Exec): boolean {
+    const news: unknown[] = [];
+    for (const element of elements) {
+      const command = this.#queued?.[results.length];
+      const type = textOf(itemsOf(element)?.[0]) ?? '';
+      const isNews = isPush(element)
+        ? type !== command?.name
+        : this.#isMonitoring && this.#isMonitorLine(element, command);
+      if (!isNews && this.#takesListsForPushes && PUBLISHED.test(type))
+        throw replyInDoubt('a result of EXEC may be a published message');
+      (isNews ? news : results).push(element);
+      if (command && !isNews) this.#applyQueued(command, element);
+    }
+    const isWhole = results.length === length;
+    const whole = Array.isArray(reply) ? results : { ...(reply as object), items: results };
+    if (isWhole) this.#exec = this.#queued = undefined;
+    if (isWhole && !this.#answer(whole)) news.push(whole);
+    for (const message of news) this.#passOn(message);
+    return true;
   }
 
   /** Follows a command that has been run. `reply` is undefined if replies were off. */
   #apply(command: SpecialCommand, reply: unknown): void {
     const { name } = command;
-    if (name === 'exec') this.#applyTransaction(itemsOf(reply) ?? []);
+    if (name === 'exec') this.#queued = undefined;
     else if (errorOf(reply) !== undefined) return;
     else if (name === 'multi') this.#queued ??= [];
     else if (name === 'discard') this.#queued = undefined;
@@ -204,22 +254,16 @@ export class RedisMatcher implements ReplyMatcher {
     }
   }
 
-  #applyTransaction(replies: readonly unknown[]): void {
-    const queued = this.#queued ?? [];
-    this.#queued = undefined;
-    for (const [index, command] of queued.slice(0, replies.length).entries()) {
-      const reply = replies[index];
-      if (!isSubscribing(command) || errorOf(reply) !== undefined) {
-        if (command) this.#apply(command as SpecialCommand, reply);
-        continue;
-      }
-      // The server counts one element for the command, and the other confirmations push the rest out of the list.
-      const left = this.#count(reply, command.name);
-      if (command.argumentCount > 1 || (command.argumentCount === 0 && left > 0)) {
-        throw replyInDoubt(
-          `${command.name} of several channels inside MULTI has more replies than EXEC counts`,
-        );
-      }
+  #applyQueued(command: SpecialCommand, result: unknown): void {
+    if (!SUBSCRIBING.test(command.name) || errorOf(result) !== undefined) {
+      this.#apply(command, result);
+      return;
     }
+    // The server counts one element for the command, and the other confirmations push the rest out of the list.
+    const left = this.#count(result, command.name);
+    if (command.argumentCount > 1 || (command.argumentCount === 0 && left > 0))
+      throw replyInDoubt(
+        `${command.name} of several channels inside MULTI has more replies than EXEC counts`,
+      );
   }
 }

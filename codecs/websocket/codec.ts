@@ -1,6 +1,6 @@
 import type { ByteBuffer } from '../../buffer/byte-buffer.js';
 import { isBytes } from '../../buffer/bytes.js';
-import { channelError, isCodecError, toError } from '../../pipeline/codec-error.js';
+import { channelError, inputLost, isCodecError, toError } from '../../pipeline/codec-error.js';
 import type { AnyFlow, Flow } from '../../pipeline/flow.js';
 import {
   type ChannelEvent,
@@ -100,8 +100,17 @@ export class WebSocketCodec extends WebSocketReader<
   }
 
   override onActive(ctx: Context): void {
+    ctx.refuseHalfOpen();
     if (this.#output === 'open' && this.#settings.pingInterval > 0)
       this.#wait(this.#settings.pingInterval, ctx);
+  }
+
+  /** What crossed a shutdown's Close could not have been answered, so it was not delivered. */
+  override onInactive(ctx: Context): void {
+    if (!this.#isShuttingDown || this.droppedMessages === 0) return;
+    const lost = inputLost('The server closed', { messages: this.droppedMessages, bytes: 0 });
+    ctx.emitWarning(lost);
+    ctx.close(lost);
   }
 
   override takes(message: unknown): boolean {
@@ -134,8 +143,7 @@ export class WebSocketCodec extends WebSocketReader<
       return;
     }
     this.#output = 'closing';
-    // A server that is closing still delivers what the peer sent before it heard.
-    this.dropsData ||= !this.#isShuttingDown;
+    this.dropsData = true;
     ctx.readAhead(true);
   }
 
@@ -235,11 +243,11 @@ export class WebSocketCodec extends WebSocketReader<
     // The peer is not to blame while it works through our output, or while the application has paused.
     const isExcused = channel.pendingBytes > 0 ? sent > this.#bytesSent : !ctx.canEmit;
     [this.#bytesReceived, this.#bytesSent] = [received, sent];
-    if (this.#output === 'closing') ctx.close();
-    else if (this.#lastInput !== undefined) return;
-    else if (this.#output === 'half-closed') {
-      if (isExcused) this.#wait(closeTimeout, ctx);
-      else ctx.close(abnormalClose(NO_CLOSE));
+    if (this.#lastInput !== undefined) return;
+    if (this.#output !== 'open') {
+      const isClosing = this.#output === 'closing';
+      if (isExcused && !(isClosing && channel.pendingBytes === 0)) this.#wait(closeTimeout, ctx);
+      else ctx.close(isClosing && !this.#hasOpened ? undefined : abnormalClose(NO_CLOSE));
     } else if (this.#awaitsPong && !hasHeard && !isExcused) {
       channel.destroy(
         channelError('channel.heart-beat-timeout', `The peer has not answered a ping for ${pingInterval} ms`),

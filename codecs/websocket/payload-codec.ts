@@ -1,9 +1,15 @@
 import { isBytes } from '../../buffer/bytes.js';
 import type { Flow } from '../../pipeline/flow.js';
-import { type Context, Handler } from '../../pipeline/handler.js';
+import { type Context, Handler, kindOf } from '../../pipeline/handler.js';
 import { readOptions } from '../../support/options.js';
 import { abnormalClose, isNormalClose } from './grammar.js';
-import { Data, type WebSocketData, type WebSocketMessage, type WebSocketPart } from './messages.js';
+import {
+  Data,
+  type WebSocketClose,
+  type WebSocketData,
+  type WebSocketMessage,
+  type WebSocketPart,
+} from './messages.js';
 import { PAYLOAD_OPTIONS, pack, type WebSocketPayloadOptions } from './packing.js';
 import { isWebSocketOutput } from './writer.js';
 
@@ -20,8 +26,10 @@ export class WebSocketPayloadCodec extends Handler<
   Flow<WebSocketPart | WebSocketMessage, Uint8Array, Uint8Array, Sent>
 > {
   override readonly name: string = 'WebSocketPayloadCodec';
-  override readonly sharable: boolean = true;
+  override readonly sharable: boolean = false;
   readonly #settings: WebSocketPayloadOptions;
+  /** The code of a Close that was written. Its echo is no failure. */
+  #ownCode: number | undefined;
 
   constructor(options?: WebSocketPayloadOptions) {
     super();
@@ -34,7 +42,8 @@ export class WebSocketPayloadCodec extends Handler<
     if (kind === 'websocket.content' || kind === 'websocket.text' || kind === 'websocket.binary') {
       if (message.data.length > 0) ctx.emit(message.data);
     } else if (kind === 'websocket.close') {
-      if (!isNormalClose(message.code)) ctx.emitError(abnormalClose(message.code, message.reason));
+      if (!isNormalClose(message.code) && message.code !== this.#ownCode)
+        ctx.emitError(abnormalClose(message.code, message.reason));
     } else if (!isWebSocketOutput(kind)) ctx.emit(message);
   }
 
@@ -44,6 +53,7 @@ export class WebSocketPayloadCodec extends Handler<
 
   override onWrite(message: unknown, ctx: Context): void {
     if (!isBytes(message)) {
+      if (kindOf(message) === 'websocket.close') this.#ownCode ??= (message as WebSocketClose).code;
       ctx.write(message);
       return;
     }

@@ -52,8 +52,10 @@ export abstract class WebSocketReader<Outbound extends AnyFlow> extends ByteToMe
   override readonly protocolRules: ProtocolRules = WEBSOCKET_RULES;
   /** @internal Whether permessage-deflate was agreed. */
   protected allowsCompression = false;
-  /** @internal Set when the application has closed, and only the peer's Close matters. */
+  /** @internal Set when the channel is closing, and only the peer's Close matters. */
   protected dropsData = false;
+  /** @internal */
+  protected droppedMessages = 0;
   readonly #isMasked: boolean;
   readonly #text = new Utf8Check();
   readonly #unmasker = new Unmasker();
@@ -211,9 +213,9 @@ export abstract class WebSocketReader<Outbound extends AnyFlow> extends ByteToMe
     }
     if (this.#remaining > 0 || !this.#isFinal) return;
     this.#isInMessage = false;
-    if (this.dropsData) return;
-    if (this.#text.isInsideCharacter) throw badText(new Uint8Array(0), input.origin + start + length);
-    ctx.emit(END);
+    if (this.dropsData) this.droppedMessages++;
+    else if (this.#text.isInsideCharacter) throw badText(new Uint8Array(0), input.origin + start + length);
+    else ctx.emit(END);
   }
 
   #emitContent(input: ByteBuffer, start: number, length: number, isShortText: boolean, ctx: Context): void {

@@ -13,10 +13,15 @@ import { abortSignal, callback, integer, type Options, readOptions } from '../..
 import { Call, type CallList, type CallOptions } from './call.js';
 import { IdMatcher, type Matcher, OrderMatcher } from './matchers.js';
 
-/** Options of `CallHandler`. Without the first three it follows the rules of the codec before it. */
+/** Options of `CallHandler`. Without the first four it follows the rules of the codec before it. */
 export interface CallHandlerOptions<Reply = unknown, Request = unknown> {
   /** Whether an inbound message answers the oldest call. Plain writes are then not counted. */
   isReply?: { method(message: Reply): boolean }['method'] | undefined;
+  /**
+   * For matching by order: true if a request gets a reply, so that a plain write of it is counted, and false if
+   * it gets none.
+   */
+  expectsReply?: { method(request: Request): boolean | undefined }['method'] | undefined;
   /** With `replyId`, matches replies by id, in any order. */
   requestId?: { method(request: Request): unknown }['method'] | undefined;
   /** A message whose id is no pending call's goes on. */
@@ -25,8 +30,9 @@ export interface CallHandlerOptions<Reply = unknown, Request = unknown> {
   maxPendingCalls?: number | undefined;
 }
 
-const OPTIONS: Options<CallHandlerOptions, 'isReply' | 'requestId' | 'replyId'> = {
+const OPTIONS: Options<CallHandlerOptions, 'isReply' | 'expectsReply' | 'requestId' | 'replyId'> = {
   isReply: callback(),
+  expectsReply: callback(),
   requestId: callback(),
   replyId: callback(),
   maxPendingCalls: integer(2 ** 20, 1),
@@ -54,10 +60,13 @@ export class CallHandler<Request = unknown, Reply = unknown> extends Handler<
   readonly #options: CallHandlerOptions & { maxPendingCalls: number };
   readonly #calls: CallList = {
     newest: undefined,
-    answered: () => this.#count(-1),
+    answered: () => this.#pendingCalls--,
+    released: () => this.#countWaiting(-1),
     discard: (reply) => this.#ctx?.discard(reply),
   };
   #pendingCalls = 0;
+  /** Those of them whose callers have not given up. */
+  #waitingCalls = 0;
   #ctx: Context | undefined;
   #rules: ProtocolRules | undefined;
   #matcher: Matcher | undefined;
@@ -95,7 +104,8 @@ export class CallHandler<Request = unknown, Reply = unknown> extends Handler<
         throw refused;
       }
       ctx.write(prepared);
-      this.#count(1);
+      this.#pendingCalls++;
+      this.#countWaiting(1);
       this.#sent(prepared, new Call(this.#calls, resolve as never, reject, options), ctx);
     });
   }
@@ -176,11 +186,12 @@ export class CallHandler<Request = unknown, Reply = unknown> extends Handler<
     if (this.#matcher && this.#pendingCalls > 0) return this.#matcher;
     const rules = ctx.rulesFor(undefined) ?? ctx.rulesFor(request);
     if (this.#matcher && (rules === this.#rules || !rules)) return this.#matcher;
-    const { isReply, requestId, replyId } = this.#options;
+    const { isReply, expectsReply, requestId, replyId } = this.#options;
     this.#rules = rules;
     if (requestId) this.#matcher = new IdMatcher({ isReply, requestId, replyId }, true);
-    else if (isReply) this.#matcher = new OrderMatcher({ isReply, roleOf: rules?.roleOf?.bind(rules) });
-    else if (rules?.matchReplies) this.#matcher = rules.matchReplies();
+    else if (isReply || expectsReply)
+      this.#matcher = new OrderMatcher({ isReply, expectsReply, roleOf: rules?.roleOf?.bind(rules) });
+    else if (rules?.matchReplies) this.#matcher = rules.matchReplies((message) => ctx.emit(message));
     else this.#matcher = rules?.requestId ? new IdMatcher(rules, false) : new OrderMatcher(rules ?? {});
     return this.#matcher;
   }
@@ -235,9 +246,9 @@ export class CallHandler<Request = unknown, Reply = unknown> extends Handler<
   }
 
   /** A loop over the pushes may be the very code that awaits a reply, so they must not hold it up. */
-  #count(change: 1 | -1): void {
-    this.#pendingCalls += change;
-    if (this.#pendingCalls <= 1) this.#ctx?.readAhead(this.#pendingCalls > 0);
+  #countWaiting(change: 1 | -1): void {
+    this.#waitingCalls += change;
+    if (this.#waitingCalls <= 1) this.#ctx?.readAhead(this.#waitingCalls > 0);
   }
 }
 

@@ -12,6 +12,8 @@ export interface CallList {
   /** The most recent of the unanswered calls, which are linked. */
   newest: Call | undefined;
   answered(): void;
+  /** A caller waits no longer: it has its answer, or has given up. */
+  released(): void;
   /** Releases a reply that nobody is waiting for. */
   discard(reply: unknown): void;
 }
@@ -21,6 +23,7 @@ export class Call implements PendingCall {
   older: Call | undefined;
   #newer: Call | undefined;
   #list: CallList | undefined;
+  #isAwaited = true;
   readonly #resolve: (reply: unknown) => void;
   readonly #reject: (error: unknown) => void;
   readonly #options: CallOptions | undefined;
@@ -48,6 +51,7 @@ export class Call implements PendingCall {
 
   /** The signal's listener. The call keeps its place, so that its reply goes to nobody else. */
   handleEvent(): void {
+    this.#release();
     this.#reject(this.#options?.signal?.reason);
   }
 
@@ -68,9 +72,15 @@ export class Call implements PendingCall {
     if (result !== undefined) Promise.resolve(result).catch(this.#reject);
   }
 
+  #release(): void {
+    if (this.#isAwaited) this.#list?.released();
+    this.#isAwaited = false;
+  }
+
   #leave(): void {
     const list = this.#list;
     if (!list) return;
+    this.#release();
     this.#list = undefined;
     this.#options?.signal?.removeEventListener('abort', this);
     if (this.older) this.older.#newer = this.#newer;

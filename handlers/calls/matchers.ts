@@ -27,8 +27,7 @@ export class OrderMatcher implements Matcher {
   }
 
   sent(request: unknown, call: PendingCall | undefined): void {
-    // With an `isReply` of its own, a program keeps the replies to its writes apart itself.
-    const expectsReply = this.#rules.isReply ? undefined : this.#rules.expectsReply?.(request);
+    const expectsReply = this.#rules.expectsReply?.(request);
     if (expectsReply === false) call?.resolve(undefined);
     else if (expectsReply || call) this.#calls.push(call);
   }

@@ -105,18 +105,16 @@ export class WebSocketServerHandshake extends Handler<
     this.#settings = readOptions('WebSocketServerHandshake', OPTIONS, options);
   }
 
-  override onRead(message: unknown, ctx: Context): void {
-    if (this.#isTaken) return;
+  override onRead(message: unknown, ctx: Context): unknown {
+    if (this.#isTaken) return undefined;
     const kind = (message as Kinded)?.kind;
     const request = message as HttpRequest | HttpRequestHead;
     this.#isTaken =
       (kind === 'http.request-head' || kind === 'http.request') && upgradesToWebSocket(request.headers);
-    if (!this.#isTaken) ctx.emit(message);
-    else if (request.kind === 'http.request-head') this.#check(request, ctx);
-    else {
-      const { method, target, version, headers, body } = request;
-      this.#check(httpRequestHead({ method, target, version, headers, bodyLength: body.length }), ctx);
-    }
+    if (!this.#isTaken) return ctx.emit(message);
+    if (request.kind === 'http.request-head') return this.#check(request, ctx);
+    const { method, target, version, headers, body } = request;
+    return this.#check(httpRequestHead({ method, target, version, headers, bodyLength: body.length }), ctx);
   }
 
   override onEvent(event: ChannelEvent, ctx: Context): void {
@@ -124,7 +122,8 @@ export class WebSocketServerHandshake extends Handler<
     else ctx.emitEvent(event);
   }
 
-  #check(head: HttpRequestHead, ctx: Context): void {
+  /** It holds nothing back for an async hook: the codec waits anyway, and a held end would reach the next pipeline. */
+  #check(head: HttpRequestHead, ctx: Context): unknown {
     const answer = (objection: HttpResponse | undefined): void => {
       if (objection === undefined) this.#accept(head, ctx);
       else if (objection?.kind !== 'http.response' || objection.status < 200)
@@ -140,10 +139,9 @@ export class WebSocketServerHandshake extends Handler<
     };
     try {
       const objection = objectionTo(head) ?? this.#settings.checkHead?.(head, ctx);
-      if (isPromise(objection)) ctx.holdUntil(objection.then(answer).then(undefined, fail));
-      else answer(objection);
+      return isPromise(objection) ? objection.then(answer).then(undefined, fail) : answer(objection);
     } catch (thrown) {
-      fail(thrown);
+      return fail(thrown);
     }
   }
 

@@ -357,3 +357,52 @@ describe('the event loop gets its turn', () => {
     expect(await channel.closed).toBeUndefined();
   });
 });
+
+test('a stream whose write throws fails the channel', async () => {
+  const write = () => {
+    throw new Error('refused');
+  };
+  const channel = attach(new Duplex({ read() {}, write }), lines(), { onError() {} });
+  channel.write('a');
+  expect((await channel.closed).message).toBe('refused');
+});
+
+test('a close with an error lets later handlers finish what came before it', async () => {
+  const errors = [];
+  const client = fw
+    .pipeline()
+    .add(new fw.RedisValueDecoder())
+    .add(new fw.CallHandler())
+    .add((value, ctx) => sleep(20).then(() => ctx.emit(value)));
+  const channel = attach(new PassThrough(), client, { onError: (error) => errors.push(error) });
+  channel.write(bytes('+a\r\n+b\r\n?'));
+  const values = [];
+  const loop = async () => {
+    for await (const value of channel) values.push(value);
+  };
+  await expect(loop()).rejects.toMatchObject({ code: 'redis.bad-type' });
+  expect([values, errors]).toEqual([['a', 'b'], []]);
+});
+
+test.each([
+  ['closes later', 30_000, undefined],
+  ['never closes', 500, 'channel.close-timeout'],
+])(
+  'after much output, the linger goes on for a peer that still sends, and %s',
+  async (_, closeTimeout, code) => {
+    const accepted = deferred();
+    const port = await serveRaw((socket) => accepted.resolve(socket.resume()));
+    const channel = await connect({ port, lingerTimeout: 250, closeTimeout, onError() {} }, fw.pipeline());
+    const peer = await accepted.promise;
+    const beats = setInterval(() => peer.write('\n'), 5);
+    channel.write(new Uint8Array(100_000));
+    const closing = channel.close();
+    if (!code) {
+      await sleep(800);
+      expect(channel.socket.destroyed).toBe(false);
+      peer.end();
+    }
+    await closing.finally(() => clearInterval(beats));
+    expect((await channel.closed)?.code).toBe(code);
+  },
+);

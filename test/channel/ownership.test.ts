@@ -151,3 +151,13 @@ test('text that waits for its encoder is bytes to whoever looks', () => {
   seen.write(deferred(), changed, replaced);
   expect(seen.output()).toMatch(/: 200\r\n\r\n(\xc3\xa9){100}HTTP.*\r\na{200}HTTP.*: 1\r\n\r\nb$/s);
 });
+
+test("an inline command's buffer holds nothing but its arguments", () => {
+  const line = `a${' '.repeat(8000)}b\r\n`;
+  for (let round = 0; round < 20; round++) {
+    for (let count = 0; count < 20; count++) Buffer.allocUnsafeSlow(line.length).fill('secret');
+    globalThis.gc();
+    const [, first] = fw.decodeAll(new fw.RedisDecoder({ mode: 'command' }), line);
+    expect(new Uint8Array(first.value.buffer).filter(Boolean).length).toBe(2);
+  }
+});

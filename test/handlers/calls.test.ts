@@ -13,6 +13,14 @@ function client(handlers, options) {
 }
 const lines = (limit) => [new fw.LineEncoder(), new fw.LineBasedFrameDecoder({ maxFrameLength: limit })];
 
+test('expectsReply says which writes to count, where the codec cannot', async () => {
+  const seen = client(lines(9), { expectsReply: (text) => text.endsWith('?') });
+  seen.write('a?', 'note');
+  const replies = Promise.all([seen.call('note'), seen.call('b?')]);
+  seen.feed('A\nB\n');
+  expect([await replies, seen.messages]).toEqual([[undefined, bytes('B')], [bytes('A')]]);
+});
+
 describe('by id', () => {
   const byFirst = { requestId: (text) => text[0]?.charCodeAt(0), replyId: (line) => line[0] };
 
@@ -31,6 +39,19 @@ describe('by id', () => {
       ['frame.too-long'],
       'a?\nb?\n',
     ]);
+  });
+
+  test('a call that was given up on does not make the channel read ahead of its loop', async () => {
+    const calls = new fw.CallHandler(byFirst);
+    const channel = new fw.EmbeddedChannel(...lines(3), calls);
+    channel[Symbol.asyncIterator]();
+    const controller = new AbortController();
+    const reply = calls.call('a?', { signal: controller.signal });
+    channel.writeInbound(bytes('x\n'.repeat(20)));
+    expect(channel.isReading).toBe(true);
+    controller.abort();
+    await expect(reply).rejects.toThrow('aborted');
+    expect([channel.isReading, calls.pendingCalls]).toEqual([false, 1]);
   });
 
   test('the two options go together', () =>
@@ -121,13 +142,13 @@ describe.each([
     return value?.kind ? plain(value.value) : value instanceof Uint8Array ? latin1(value) : String(value);
   };
   const encode = (reply) => {
-    if (/^[-+:]/.test(reply)) return `${reply}\r\n`;
+    if (/^[-+:=]/.test(reply)) return `${reply.replace(/^=/, '')}\r\n`;
     const words = reply.slice(1).split(' ');
     return `${reply[0]}${words.length}\r\n${words.map((word) => (/^\d+$/.test(word) ? `:${word}\r\n` : `$${word.length}\r\n${word}\r\n`)).join('')}`;
   };
   const LINE = '1700000000.000001 [0 lua] "get"';
 
-  // A command that starts with ~ is a plain write.
+  // A command that starts with ~ is a plain write, and a reply that starts with = is a line as it is.
   test.each([
     [
       'a message during a call',
@@ -194,6 +215,55 @@ describe.each([
       '',
     ],
     ['silence inside MULTI', 'MULTI,CLIENT REPLY OFF', '+OK,+QUEUED', 'OK,! channel.reply-in-doubt', ''],
+    [
+      'a MULTI that was refused unseen',
+      '~CLIENT REPLY SKIP,~MULTI,ECHO a',
+      '+a',
+      '! channel.reply-in-doubt',
+      '',
+    ],
+    [
+      'a push among the results',
+      'HELLO 3,MULTI,X,Y,EXEC,GET',
+      '+OK,+OK,+QUEUED,+QUEUED,=*2,:1,>message a x,>message a y,:2,+z',
+      'OK,OK,QUEUED,QUEUED,1 2,z',
+      'message a x,message a y',
+    ],
+    [
+      'the same, for a plain write',
+      'MULTI,X,~EXEC,GET',
+      '+OK,+QUEUED,=*1,>message a x,:1,+z',
+      'OK,QUEUED,z',
+      'message a x,1',
+    ],
+    [
+      'a MONITOR line among the results',
+      'MONITOR,MULTI,X,EXEC,GET',
+      `+OK,+OK,+QUEUED,=*1,+${LINE},:1,+z`,
+      'OK,OK,QUEUED,1,z',
+      LINE,
+    ],
+    [
+      'a confirmation among the results',
+      'MULTI,SUBSCRIBE a,X,EXEC,GET',
+      '+OK,+QUEUED,+QUEUED,=*2,>subscribe a 1,>message a x,:1,+z',
+      'OK,QUEUED,QUEUED,subscribe a 1 1,z',
+      'message a x',
+    ],
+    [
+      'a list that may be a message among the results',
+      'MULTI,SUBSCRIBE a,X,EXEC',
+      '+OK,+QUEUED,+QUEUED,=*2,*subscribe a 1,*message a x',
+      'OK,QUEUED,QUEUED,! channel.reply-in-doubt',
+      '',
+    ],
+    [
+      'a push inside another reply',
+      'HELLO 3,MGET',
+      '+OK,=*1,>invalidate a',
+      'OK,! channel.reply-in-doubt',
+      '',
+    ],
     ['an unconfirmed subscription', '~CLIENT REPLY SKIP,SUBSCRIBE a', '+b', '! channel.reply-in-doubt', ''],
   ])('%s', async (_, commands, input, replies, passed) => {
     const seen = client([new fw.RedisEncoder(), ...decoders()]);

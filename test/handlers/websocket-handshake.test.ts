@@ -87,6 +87,12 @@ describe('the server', () => {
     expect(written(channel)).toMatch(pattern);
   });
 
+  test.each([() => {}, async () => {}])('lets nothing of HTTP into the next pipeline', async (checkHead) => {
+    const channel = accept(handshake() + frame(0x81, 'a'), { checkHead }, () => messages('server'));
+    await tick();
+    expect(channel.inboundMessages.map(({ kind }) => kind)).toEqual(['websocket.text']);
+  });
+
   test.each([
     ['must return a final response', { checkHead: () => false }, echo],
     ['no database', { checkHead: () => Promise.reject(new Error('no database')) }, echo],

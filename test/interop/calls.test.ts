@@ -33,6 +33,7 @@ describe('redis-server', () => {
     'unsubscribe',
     'refused',
     'multi',
+    'own publish',
     'skip',
     'off',
     'reset',
@@ -51,7 +52,7 @@ describe('redis-server', () => {
             fw.pipeline().add(new fw.RedisEncoder()).add(new fw.RedisValueDecoder()).add(calls),
           );
           const publisher = await connectRedis(server.port);
-          const [results, expected, published, written, passed] = [[], [], [], [], []];
+          const [results, expected, published, own, written, passed] = [[], [], [], [], [], []];
           const reading = (async () => {
             for await (const value of channel) passed.push(plain(value));
           })();
@@ -90,6 +91,13 @@ describe('redis-server', () => {
               call('QUEUED', 'ECHO', tag);
               call([tag], 'EXEC');
             }
+            if (action === 'own publish' && !isLimited) {
+              call('OK', 'MULTI');
+              call('QUEUED', 'PUBLISH', 'open1', tag);
+              call('QUEUED', 'ECHO', tag);
+              call([channels / 2 + patterns, tag], 'EXEC');
+              own.push(...Array(channels / 2 + patterns).fill(tag));
+            }
             if (action === 'skip' || action === 'off') {
               call(isLimited ? '-ERR' : undefined, 'CLIENT', 'REPLY', action);
               call(isLimited ? pong : undefined, 'PING', tag);
@@ -109,7 +117,9 @@ describe('redis-server', () => {
           expect(await Promise.all(results)).toEqual(expected);
           await Promise.all([channel.close(), publisher.close(), reading]);
           const isMessage = (value) => /^p?message$/.test(value[0]);
-          expect(passed.filter(isMessage).map((value) => value.at(-1))).toEqual(tags);
+          const heardOn = (name) =>
+            passed.filter((value) => isMessage(value) && value.at(-2) === name).map((value) => value.at(-1));
+          expect([heardOn('open0'), heardOn('open1')]).toEqual([tags, own]);
           expect(passed.filter((value) => !isMessage(value))).toEqual(written);
         },
       ),
@@ -127,6 +137,10 @@ describe('redis-server', () => {
       echo,
       expect.stringContaining('"seen"'),
     ]);
+    const transaction = ['MULTI', 'ECHO x', 'ECHO y', 'EXEC', 'ECHO z'];
+    expect((await Promise.all(transaction.map((text) => monitor.send(...text.split(' '))))).slice(3)).toEqual(
+      [['x', 'y'], 'z'],
+    );
     const commands = [
       'REPLCONF ACK 1',
       'CLIENT REPLY SKIP',

@@ -40,6 +40,36 @@ describe('maxHeldBytes', () => {
     ]);
   });
 
+  const waiting = (make) =>
+    attach(
+      new PassThrough(),
+      fw.pipeline().add((read, ctx) => ctx.emit(make(read))),
+      { maxHeldBytes: 50_000, onError() {} },
+    );
+
+  test.each([
+    ['the read that a small view keeps alive', (read) => read.subarray(0, 10)],
+    ['plain objects, however deep', (read) => ({ params: { rows: [latin1(read)] } })],
+  ])('counts %s', async (_, make) => {
+    const channel = waiting(make);
+    channel.write(new Uint8Array(60_000));
+    expect((await channel.closed).code).toBe('channel.memory-limit');
+  });
+
+  test.each([
+    ['json', undefined],
+    ['heldMemory', 'bad'],
+  ])("a message's getter %s that throws is no uncaught exception", async (name, failure) => {
+    const get = () => {
+      throw new Error('bad');
+    };
+    const channel = waiting(() => Object.defineProperty({}, name, { get, enumerable: true }));
+    channel.write(bytes('a'));
+    await until(() => channel.bytesRead > 0);
+    channel.destroy();
+    expect((await channel.closed)?.message).toBe(failure);
+  });
+
   test("counts brotli's window", async () => {
     const params = { [constants.BROTLI_PARAM_LGWIN]: 24, [constants.BROTLI_PARAM_QUALITY]: 4 };
     const bomb = latin1(brotliCompressSync(Buffer.alloc(2 ** 24), { params }));
@@ -117,6 +147,15 @@ describe('messageTimeout', () => {
     await stalled.gone;
     await until(() => slow.text !== '' && paused.text.length === 8);
     expect([idle.destroyed, codes(server.errors)]).toEqual([false, ['channel.message-timeout']]);
+  });
+
+  test('keeps the whole messages that wait for a loop', async () => {
+    const port = await serveRaw((peer) => peer.write('a\nb\ncut'));
+    const channel = await connect({ port, messageTimeout: 20, onError() {} }, lines());
+    await channel.closed;
+    const iterator = channel[Symbol.asyncIterator]();
+    expect([(await iterator.next()).value, (await iterator.next()).value]).toEqual([bytes('a'), bytes('b')]);
+    await expect(iterator.next()).rejects.toMatchObject({ code: 'channel.message-timeout' });
   });
 
   test('is answered with 408 by HTTP, and works on a client', async () => {

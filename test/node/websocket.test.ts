@@ -352,3 +352,53 @@ test('stompjs over WebSocket and our client over TCP meet at the example broker'
     ['\0\xff', undefined],
   ]);
 });
+
+test("a peer's Close is echoed, and closes, even with allowHalfOpen", async () => {
+  const server = await serve(site(echo), { allowHalfOpen: true });
+  const socket = await dial(server.port);
+  socket.write(handshake() + closeFrame(1000), 'latin1');
+  await socket.gone;
+  await until(() => server.connections === 0);
+  expect(summary(socket.text.split('\r\n\r\n')[1])).toEqual(['close 1000']);
+});
+
+test('at a shutdown, each request is answered or else reported, and none is run in vain', async () => {
+  let [run, answered] = [0, 0];
+  const respond = (message) => sleep(1).then(() => ++run && message);
+  const server = await serve(site(() => messages('server').add(new fw.DispatchHandler(respond))));
+  const socket = wsClient(server.url).on('message', () => answered++);
+  await once(socket, 'open');
+  for (let sent = 0; sent < 300; sent++) socket.send('x'.repeat(1000));
+  await until(() => run > 0);
+  await Promise.all([once(socket, 'close'), server.close()]);
+  expect([answered, server.errors]).toMatchObject([
+    run,
+    [{ code: 'channel.input-lost', messages: 300 - run }],
+  ]);
+});
+
+test('a message in parts may begin before compression is agreed', async () => {
+  const server = await serve(site(echo, { deflate: perMessageDeflate() }));
+  const opening = new fw.WebSocketClientHandshake({ url: server.url, deflate: perMessageDeflate() });
+  const channel = await connect(
+    { port: server.port },
+    fw
+      .pipeline()
+      .add(opening)
+      .add(new fw.WebSocketCodec({ role: 'client' }))
+      .add(new fw.WebSocketFrameAggregator()),
+  );
+  const begin = () => {
+    channel.write({ kind: 'websocket.head', type: 'text' });
+    channel.write({ kind: 'websocket.content', data: bytes('a') });
+  };
+  const finish = () => {
+    channel.write({ kind: 'websocket.content', data: bytes('b') });
+    channel.write({ kind: 'websocket.end' });
+  };
+  begin();
+  await opening.opened;
+  for (const step of [finish, begin, finish]) step();
+  channel.end();
+  expect((await collect(channel)).slice(0, 2).map((message) => message.text())).toEqual(['ab', 'ab']);
+});

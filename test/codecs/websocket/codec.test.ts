@@ -278,15 +278,30 @@ describe('closing', () => {
     expect([seen.sent(), seen.channel.isOpen]).toEqual([['close 1011'], false]);
   });
 
-  test('a shutdown says 1001, and delivers what was on its way', () => {
+  test.each([
+    ['its Close', (seen) => seen.feed(closeFrame(1001))],
+    ['the deadline', (seen) => seen.channel.advanceTime(5000)],
+    ['a destroy', (seen) => seen.channel.destroy()],
+  ])('a shutdown says 1001, and at %s reports what came too late to be answered', async (_, act) => {
     const seen = server();
     seen.channel.emitEvent({ kind: 'shutdown' });
-    seen.feed(frame(0x81, 'crossed') + closeFrame(1001));
-    expect([seen.sent(), kinds(seen.messages), seen.channel.isOpen]).toEqual([
+    seen.feed(frame(0x81, 'crossed') + frame(0x01, 'a') + frame(0x80, 'b'));
+    act(seen);
+    const lost = { code: 'channel.input-lost', messages: 2 };
+    expect([seen.sent(), seen.messages, seen.errors, await seen.ctx.channel.closed]).toMatchObject([
       ['close 1001'],
-      ['websocket.text'],
-      false,
+      [],
+      [lost],
+      lost,
     ]);
+  });
+
+  test('after a handshake, a Close that is never answered is in closed', async () => {
+    const seen = server();
+    seen.channel.emitEvent({ kind: 'websocket.open', role: 'server' });
+    seen.channel.close();
+    seen.channel.advanceTime(5000);
+    expect([seen.errors, await seen.ctx.channel.closed]).toMatchObject([[], { closeCode: 1006 }]);
   });
 });
 
@@ -339,6 +354,16 @@ describe('a byte protocol on top', () => {
     const seen = stomp();
     seen.feed(closeFrame(code, 'why'));
     expect([seen.errors, summary(seen.output())]).toMatchObject([errors, [`close ${code}`]]);
+  });
+
+  test.each([
+    [4001, []],
+    [1011, ['websocket.closed']],
+  ])('a Close with %d, after our own 4001', (code, codes) => {
+    const seen = stomp();
+    seen.write(fw.webSocketClose(4001));
+    seen.feed(closeFrame(code));
+    expect(seen.codes()).toEqual(codes);
   });
 });
 
