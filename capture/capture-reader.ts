@@ -22,13 +22,22 @@ export class CaptureReader {
     this.#channel = new EmbeddedChannel(new PacketDecoder());
   }
 
+  /** Follow with `step`, until that returns false. */
   feed(bytes: Uint8Array): void {
     this.#decode(() => this.#channel.writeInbound(bytes));
+  }
+
+  /** Deals with one packet, and returns whether there was one. A small packet can hold large messages. */
+  step(): boolean {
+    const packet = this.#channel.readInbound();
+    if (packet) this.#take(packet as Packet);
+    return packet !== undefined;
   }
 
   /** Returns what was wrong with the file, and with packets that belong to no known connection. */
   end(): Error[] {
     this.#decode(() => this.#channel.finish());
+    while (this.step());
     this.#fragments.end();
     this.connections.end();
     const { damaged, 'unknown-link': unknown } = this.skipped;
@@ -53,14 +62,12 @@ export class CaptureReader {
     return problems.filter((problem): problem is Error => Boolean(problem));
   }
 
-  #decode(step: () => void): void {
+  #decode(action: () => void): void {
     try {
-      step();
+      action();
     } catch (error) {
       this.failure ??= error as Error;
     }
-    for (let packet = this.#channel.readInbound(); packet; packet = this.#channel.readInbound())
-      this.#take(packet as Packet);
   }
 
   #take(packet: Packet): void {

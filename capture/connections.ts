@@ -1,7 +1,7 @@
 import { Queue } from '../support/queue.js';
 import { Recency } from '../support/recency.js';
 import { type End, Flow, type FlowListener } from './flow.js';
-import { FIN, RST, type Segment, SYN } from './layers.js';
+import { FIN, PSH, RST, type Segment, SYN } from './layers.js';
 
 /** `open` is when the capture ends first, and `forgotten` when there are too many others. */
 export type Ending = 'closed' | 'reset' | 'open' | 'forgotten';
@@ -62,16 +62,18 @@ export class Connections {
 
   add(segment: Segment): void {
     this.#ahead.push(segment);
-    if (this.#ahead.length > LOOK_AHEAD) this.#take(this.#ahead.shift() as Segment);
+    if (this.#ahead.length > LOOK_AHEAD) this.step();
   }
 
-  /** Deals with all that it has, for a capture that is still being taken. */
-  flush(): void {
-    while (this.#ahead.length > 0) this.#take(this.#ahead.shift() as Segment);
+  /** Deals with a segment without looking further ahead, and returns whether there was one. */
+  step(): boolean {
+    const segment = this.#ahead.shift();
+    if (segment) this.#take(segment);
+    return segment !== undefined;
   }
 
   end(): void {
-    this.flush();
+    while (this.step());
     for (const connection of this.#byKey.values()) this.#close(connection, 'open');
   }
 
@@ -84,22 +86,70 @@ export class Connections {
     const end = segment.source === connection.endpoints[0] ? 0 : 1;
     const [own, other] = [connection.flows[end], connection.flows[1 - end]];
     if (flags & RST) {
-      // What was in flight is in the capture too.
-      const next = this.#ahead
-        .toArray()
-        .find((each) => keyOf(each) === connection.key && (each.length > 0 || each.flags & SYN));
-      if (!next || next.flags & SYN) this.#close(connection, 'reset');
+      this.#reset(connection, end, segment);
       return;
     }
-    if (own.start === undefined && (segment.length > 0 || flags & (SYN | FIN)))
+    if (
+      own.start === undefined &&
+      (segment.length > 0 || flags & (SYN | FIN)) &&
+      !this.#isProbe(segment, own)
+    )
       this.#begin(connection, end, segment);
+    // The answer to a SYN may be missing, but what acknowledges it says where that stream starts.
+    if (own.hasSyn && other.start === undefined && acknowledged !== undefined && !(flags & SYN)) {
+      const start = {
+        source: segment.destination,
+        destination: segment.source,
+        sequence: acknowledged,
+        flags: 0,
+      };
+      this.#begin(connection, (1 - end) as End, { ...segment, ...start });
+    }
     const before = own.waitingBytes + other.waitingBytes;
     const listener = connection.listener ?? IGNORE;
-    if (acknowledged !== undefined) other.acknowledge(acknowledged, segment.time, listener);
+    if (acknowledged !== undefined) {
+      if (segment.length > 0 && other.isBehind(acknowledged))
+        this.#catchUp(other, segment, acknowledged, listener);
+      other.acknowledge(acknowledged, segment.time, listener);
+    }
     own.add(segment, listener);
     this.#countWaiting(connection, before);
     if (own.hasEnded && other.hasEnded) this.#close(connection, 'closed');
     while (this.#waitingBytes > MOST_WAITING) this.#giveUp(this.#waiting.oldest as Tracked);
+  }
+
+  #reset(connection: Tracked, end: End, { sequence, acknowledged, time }: Segment): void {
+    if (acknowledged !== undefined) {
+      const before = connection.flows[0].waitingBytes + connection.flows[1].waitingBytes;
+      connection.flows[end].noteReset(sequence);
+      connection.flows[1 - end].acknowledge(acknowledged, time, connection.listener ?? IGNORE);
+      this.#countWaiting(connection, before);
+    }
+    // What was in flight is in the capture too.
+    const next = this.#ahead
+      .toArray()
+      .find((each) => keyOf(each) === connection.key && (each.length > 0 || each.flags & SYN));
+    if (!next || next.flags & SYN) this.#close(connection, 'reset');
+  }
+
+  /** A keep-alive may carry one meaningless byte, in the place of one that was sent long before. */
+  #isProbe(segment: Segment, flow: Flow): boolean {
+    const { length, flags, data, sequence } = segment;
+    if (length !== 1 || flags & (PSH | SYN | FIN)) return false;
+    const after = (sequence + 1) >>> 0;
+    const next = this.#ahead.toArray().find((each) => keyOf(each) === keyOf(segment));
+    return (
+      flow.earlyAcknowledged === after || (data[0] === 0 && next?.length === 0 && next.acknowledged === after)
+    );
+  }
+
+  /** A capture can have a reply ahead of its request, which must be decoded first. */
+  #catchUp(requests: Flow, reply: Segment, acknowledged: number, listener: FlowListener): void {
+    for (const each of this.#ahead.toArray()) {
+      const isOpposite = each.source === reply.destination && each.destination === reply.source;
+      if (isOpposite && each.flags & SYN) return;
+      if (isOpposite && requests.lacks(each, acknowledged)) requests.add(each, listener);
+    }
   }
 
   #connectionOf(segment: Segment): Tracked {

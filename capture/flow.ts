@@ -35,6 +35,7 @@ const MOST_WAITING = 16 * 2 ** 20;
 const PATIENCE = 10e6;
 /** A number further than this from the last byte is taken for nonsense, unless it comes with data. */
 const LARGEST_WINDOW = 2 ** 30;
+const FURTHEST_RESET = 2 ** 20;
 
 const CAUSES = {
   lost: ['capture.gap', 'not in the capture'],
@@ -47,6 +48,8 @@ export class Flow {
   /** The sequence number of the first byte. */
   start: number | undefined;
   hasSyn = false;
+  /** What the receiver last acknowledged before the start was known. */
+  earlyAcknowledged: number | undefined;
   hasEnded = false;
   /** What waits behind a hole. */
   waitingBytes = 0;
@@ -72,6 +75,22 @@ export class Flow {
     return length > 0 && (at + length > this.#position + 1 || at < this.#earliest - 1);
   }
 
+  /** Whether the segment has data that this lacks, and that the receiver had when it sent the number. */
+  lacks({ sequence, length }: Segment, acknowledged: number): boolean {
+    const at = this.#placeOf(sequence);
+    return length > 0 && at + length > this.#position && at < this.#placeOf(acknowledged);
+  }
+
+  isBehind(acknowledged: number): boolean {
+    return this.start !== undefined && !this.hasEnded && this.#placeOf(acknowledged) > this.#position;
+  }
+
+  /** A reset says how far its sender had come. Those that firewalls forge can have any number. */
+  noteReset(sequence: number): void {
+    const place = this.start === undefined ? 0 : this.#placeOf(sequence);
+    if (place - this.#position < FURTHEST_RESET) this.#reached = Math.max(this.#reached, place);
+  }
+
   add(segment: Segment, listener: FlowListener): void {
     if (this.start === undefined) return;
     const { data, length, flags } = segment;
@@ -89,7 +108,10 @@ export class Flow {
 
   /** The receiver has had all that lies before this number. */
   acknowledge(sequence: number, time: number, listener: FlowListener): void {
-    if (this.start === undefined) return;
+    if (this.start === undefined) {
+      this.earlyAcknowledged = sequence;
+      return;
+    }
     const place = this.#placeOf(sequence);
     this.#trustsAcks ||= place === this.#position;
     if (!this.#trustsAcks || place <= this.#position || place - this.#position > LARGEST_WINDOW) return;

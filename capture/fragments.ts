@@ -1,4 +1,4 @@
-import { copyOf } from '../buffer/bytes.js';
+import { compareBytes, copyOf } from '../buffer/bytes.js';
 import type { Datagram } from './layers.js';
 
 interface Unfinished {
@@ -7,8 +7,8 @@ interface Unfinished {
   /** Known once the last fragment has come. */
   length: number | undefined;
   heldBytes: number;
-  /** Whether it may be only copies of the fragments of a datagram that was just completed. */
-  readonly isRepeat: boolean;
+  /** Set once it is finished. Copies of its fragments may still come, and must not join the next with its id. */
+  whole: Uint8Array | undefined;
 }
 
 const MOST_DATAGRAMS = 256;
@@ -34,7 +34,9 @@ export class Fragments {
       (time - earlier.since > LIFETIME ||
         earlier.pieces.length >= MOST_FRAGMENTS ||
         earlier.heldBytes > MOST_BYTES);
-    const partial = earlier && !isStale ? earlier : this.#begin(key, time, false);
+    const repeated = isStale ? undefined : earlier?.whole?.subarray(offset, offset + payload.length);
+    if (repeated && compareBytes(repeated, payload) === 0) return undefined;
+    const partial = earlier && !isStale && !earlier.whole ? earlier : this.#begin(key, time);
     const { pieces } = partial;
     pieces.splice(pieces.findLastIndex((piece) => piece.offset <= offset) + 1, 0, {
       offset,
@@ -51,7 +53,7 @@ export class Fragments {
     const whole = new Uint8Array(covered);
     for (const piece of pieces) if (piece.offset < covered) whole.set(piece.bytes, piece.offset);
     this.#unfinished.delete(key);
-    this.#begin(key, time, true);
+    this.#begin(key, time).whole = whole;
     return {
       source,
       destination,
@@ -65,8 +67,8 @@ export class Fragments {
     for (const key of this.#unfinished.keys()) this.#drop(key);
   }
 
-  #begin(key: string, since: number, isRepeat: boolean): Unfinished {
-    const partial = { since, pieces: [], length: undefined, heldBytes: 0, isRepeat };
+  #begin(key: string, since: number): Unfinished {
+    const partial = { since, pieces: [], length: undefined, heldBytes: 0, whole: undefined };
     this.#drop(key);
     if (this.#unfinished.size === MOST_DATAGRAMS) this.#drop(this.#unfinished.keys().next().value as string);
     this.#unfinished.set(key, partial);
@@ -74,7 +76,8 @@ export class Fragments {
   }
 
   #drop(key: string): void {
-    if (this.#unfinished.get(key)?.isRepeat === false) this.lost++;
+    const partial = this.#unfinished.get(key);
+    if (partial && !partial.whole) this.lost++;
     this.#unfinished.delete(key);
   }
 }

@@ -22,7 +22,7 @@ export class NodeBuffers implements HexForm {
 
 const COMMENT = /\/\*.*?\*\/|\/\/.*/g;
 /** A declaration or a type's name, up to the bracket that the numbers follow. */
-const OPENING = /^(?:[^{]*\{|(?:[^=]*=|\s*Uint8Array\(\d+\))?\s*\[)(?=\s*(?:$|[-\d]|\(byte\)))/;
+const OPENING = /^(?:[^{]*\{|(?:[^=]*=|.*Uint8Array\(\d+\))?\s*\[)(?=\s*(?:$|[-\d]|\(byte\)))/;
 const NUMBER = /^(?:0x[0-9a-f]{1,2}|-?[1-9]\d{0,2}|0)$/i;
 
 export function startsArray(line: string): boolean {
@@ -38,29 +38,49 @@ export class CodeArrays implements HexForm {
   #isInside = false;
   /** Wireshark names the two directions peer0 and peer1. */
   #peer: string | undefined;
+  #isInComment = false;
+  /** Of the latest array: how many bytes it has had, and how many its opening says. */
+  #length = 0;
+  #stated: string | undefined;
 
   read(line: string): Uint8Array[] {
     refuseIfShortened(line);
-    let code = line.replace(COMMENT, '').trimEnd();
+    let code = this.#withoutComments(line);
     if (!this.#isInside) {
       const opening = OPENING.exec(code)?.[0];
       if (opening === undefined) {
         if (/0x[0-9a-f]+\s*,/i.test(code)) throw new HexError('bytes outside any array');
+        this.#checkLength(/_len = (\d+);/.exec(code)?.[1]);
         return [];
       }
       const peer = /\bpeer\d/.exec(opening)?.[0];
       this.#peer ??= peer;
       if (peer !== this.#peer) throw bothDirections();
       code = code.slice(opening.length);
+      [this.#length, this.#stated] = [0, /Uint8Array\((\d+)\)/.exec(opening)?.[1]];
     }
     const [items, after] = code.split(/[}\]]/, 2);
     this.#isInside = after === undefined;
     if (/[{[]/.test(after ?? '')) throw new HexError('a second array; give each a line of its own');
-    return [Uint8Array.from(items.replaceAll('(byte)', '').match(/[^\s,]+/g) ?? [], toByte)];
+    const bytes = Uint8Array.from(items.replaceAll('(byte)', '').match(/[^\s,]+/g) ?? [], toByte);
+    this.#length += bytes.length;
+    if (!this.#isInside) this.#checkLength(this.#stated);
+    return [bytes];
   }
 
   end(): void {
     if (this.#isInside) throw new HexError('an array with no end, so the dump has lost bytes');
+  }
+
+  #withoutComments(line: string): string {
+    const [code, comment] = `${this.#isInComment ? '/*' : ''}${line}`.replace(COMMENT, '').split('/*');
+    this.#isInComment = comment !== undefined;
+    return code.trimEnd();
+  }
+
+  #checkLength(stated: string | undefined): void {
+    if (stated !== undefined && Number(stated) !== this.#length)
+      throw new HexError(`the end of an array of ${this.#length} bytes that should have ${stated}`);
   }
 }
 

@@ -35,7 +35,8 @@ function splitRow({ rest }: Row): { hex: string; hasText: boolean } | undefined 
     if (index > 0 && (shows(text, bytes) || shows(text.replace(/^\|(.*)\|$|^>(.*)<$/s, '$1$2'), bytes)))
       return { hex, hasText: true };
   }
-  return rest === '' || GROUPS.test(rest) ? { hex: rest, hasText: false } : undefined;
+  const hasColumnGap = /\S\s{3,}\S|\w{3}\s{2,}\S/.test(rest);
+  return rest === '' || (GROUPS.test(rest) && !hasColumnGap) ? { hex: rest, hasText: false } : undefined;
 }
 
 /** Whether a dump starts here. What could as well be plain digits must start at 0. */
@@ -45,6 +46,35 @@ export function startsRows(line: string): boolean {
   if (row.mark !== '' || row.offset.length % 2 === 1 || /^(?:0{4,16} {2}|0{6} )/.test(line.trimStart()))
     return true;
   return /[^\s0-9a-f]/i.test(row.rest) && splitRow(row)?.hasText === true;
+}
+
+/** Where a dump's first row begins in a line that a label begins, or -1. */
+export function labelledRowIn(line: string): number {
+  const at = line.search(/(?<=[\s:])0{4,16}:? +[0-9a-f]{2}/i);
+  const row =
+    at > 0 && /[^\s,:\\x0-9a-f]/i.test(line.slice(0, at)) && !rowOf(line) ? rowOf(line.slice(at)) : undefined;
+  return row && splitRow(row)?.hasText ? at : -1;
+}
+
+/** Whether a line of digits may as well be an offset and bytes, which only the next line can tell. */
+export function mayStartRows(line: string): boolean {
+  return /^\s*(?:[0-9a-f]{2}){2,4}(?: +[0-9a-f]{2})+\s*$/i.test(line);
+}
+
+export function continuesRows(first: string, second: string): boolean {
+  const [[offset, ...bytes], [next]] = [first, second].map((line) => line.trim().split(/\s+/));
+  return (
+    next.length === offset.length && Number.parseInt(next, 16) === Number.parseInt(offset, 16) + bytes.length
+  );
+}
+
+/** xxd -e swaps the bytes of each long word, which shows only where the text column has two characters of one. */
+function maySwap(hex: string): boolean {
+  const words = hex.match(/[0-9a-f]{8,}/gi) ?? [];
+  const textOf = (word: string): string => String.fromCharCode(...fromHexDigits(word));
+  const isMirrored = (text: string): boolean => text === [...text].reverse().join('');
+  const texts = words.map(textOf);
+  return !texts.every(isMirrored) && texts.every((text) => isMirrored(text.replace(/[^!-\-/-~]/g, '')));
 }
 
 /** Rows of an offset, bytes and perhaps their text. */
@@ -75,9 +105,14 @@ export class HexRows implements HexForm {
         );
       if (!this.#isInLog && line.trim() !== '')
         throw new HexError(`${quote(line.trim())}, which is not a row of the dump`);
-      this.end();
-      this.#mayRestart = true;
+      this.restart();
     }
+  }
+
+  /** A label has come, so the offsets may start again. */
+  restart(): void {
+    this.end();
+    this.#mayRestart = true;
   }
 
   end(): void {
@@ -90,6 +125,9 @@ export class HexRows implements HexForm {
     if (hex !== '' && Math.abs(row.indent.length - this.#indent.length) === 4) throw bothDirections();
     if (!hasText && row.mark === '' && /[0-9a-f]{3}/i.test(hex))
       throw new HexError('words, whose bytes plain hexdump and od swap; use hexdump -C, od -tx1 or xxd');
+    if (maySwap(hex)) throw new HexError('long words, whose bytes xxd -e may have swapped; use plain xxd');
+    if (this.#isInLog && !this.#expected && Number(row.offset) !== 0)
+      throw new HexError(`a dump that starts at ${row.offset}, so it has lost its first rows`);
     if (this.#mayRestart && Number(row.offset) === 0) this.#expected = undefined;
     yield* this.#reach(row.offset);
     const bytes = fromHexDigits(hex);

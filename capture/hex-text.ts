@@ -1,7 +1,8 @@
 import { concat } from '../buffer/bytes.js';
-import { bothDirections, HexDigits, HexError, type HexForm, refuseIfShortened } from './hex-digits.js';
+import { HexDigits, HexError, type HexForm, refuseIfShortened } from './hex-digits.js';
 import { CodeArrays, NodeBuffers, startsArray } from './hex-lists.js';
-import { HexRows, startsRows } from './hex-rows.js';
+import { LogLabels } from './hex-log.js';
+import { continuesRows, HexRows, labelledRowIn, mayStartRows, startsRows } from './hex-rows.js';
 
 /** Plain digits are read as they come once a line is this long, and no row of a dump is. */
 const LONGEST_ROW = 4096;
@@ -22,9 +23,9 @@ class HexText {
   #unfinished = '';
   /** Why the first line is not plain digits. It is the error, unless a dump follows. */
   #objection: { error: HexError; line: number } | undefined;
-  /** In a log: whether its dumps are of what was read or written, and what the latest line said. */
-  #direction: string | undefined;
-  #latestDirection: string | undefined;
+  /** A first line whose form only the next can tell. */
+  #doubtful: string | undefined;
+  readonly #labels = new LogLabels();
 
   *read(text: string): Generator<Uint8Array> {
     for (const piece of text.match(/[^\n]*\n|[^\n]+/g) ?? []) {
@@ -42,13 +43,20 @@ class HexText {
       this.#unfinished += '\n';
       yield* this.#readLine();
     }
+    if (this.#doubtful) yield* new HexDigits().read(this.#doubtful);
     this.#form?.end();
+    this.#labels.end();
     if (!this.#form) this.#object();
   }
 
   #takesPiece(): boolean {
     if (this.#unfinished.length < LONGEST_ROW) return false;
-    if (!this.#form && !this.#objection && /^[\s,:\\x0-9a-f]*$/i.test(this.#unfinished.slice(0, LONGEST_ROW)))
+    if (
+      !this.#form &&
+      !this.#objection &&
+      !this.#doubtful &&
+      /^[\s,:\\x0-9a-f]*$/i.test(this.#unfinished.slice(0, LONGEST_ROW))
+    )
       this.#form = new HexDigits();
     return this.#form instanceof HexDigits;
   }
@@ -56,17 +64,42 @@ class HexText {
   *#readLine(): Generator<Uint8Array> {
     const line = this.#unfinished;
     this.#unfinished = '';
-    this.#form ??= this.#formOf(line);
-    if (this.#form instanceof HexRows && line.length > LONGEST_ROW && !this.#objection)
-      throw new HexError('too much for a row of a dump');
-    const isRow = this.#form instanceof HexRows && line.length <= LONGEST_ROW && startsRows(line);
-    if (this.#objection && !isRow)
-      this.#latestDirection = /\b(?:read|write)\b/i.exec(line)?.[0].toLowerCase() ?? this.#latestDirection;
-    if (isRow) {
-      this.#direction ??= this.#latestDirection;
-      if (this.#direction !== this.#latestDirection) throw bothDirections();
+    const first = this.#doubtful;
+    this.#doubtful = undefined;
+    if (first) {
+      this.#form = continuesRows(first, line) ? new HexRows(false) : new HexDigits();
+      yield* this.#form.read(first);
     }
-    if (this.#form) yield* this.#form.read(line);
+    if (this.#form instanceof HexDigits) yield* this.#form.read(line);
+    else if (!this.#form && !this.#objection && mayStartRows(line) && !startsRows(line))
+      this.#doubtful = line;
+    else yield* this.#readAmongText(line);
+  }
+
+  *#readAmongText(whole: string): Generator<Uint8Array> {
+    const isShort = whole.length <= LONGEST_ROW;
+    const rowAt = isShort ? labelledRowIn(whole) : -1;
+    const line = whole.slice(Math.max(0, rowAt));
+    const isRow = isShort && startsRows(line);
+    if (rowAt >= 0) this.#form ??= new HexRows(true);
+    this.#form ??= this.#formOf(line);
+    const form = this.#form;
+    if (form instanceof HexRows && !isShort && !this.#objection)
+      throw new HexError('too much for a row of a dump');
+    const shown = isRow
+      ? HexRows
+      : line.includes('<Buffer')
+        ? NodeBuffers
+        : /Uint8Array\(\d+\) \[/.test(line) && CodeArrays;
+    if (form && shown && !(form instanceof shown))
+      throw new HexError('a dump of another form than one before it; give those of one form');
+    if (rowAt >= 0 || !isRow)
+      this.#labels.read(whole.slice(0, rowAt >= 0 ? rowAt : LONGEST_ROW).split('<Buffer')[0]);
+    if (rowAt >= 0 && form instanceof HexRows) form.restart();
+    for (const bytes of form?.read(line) ?? []) {
+      this.#labels.count(bytes.length);
+      yield bytes;
+    }
   }
 
   #formOf(line: string): HexForm | undefined {

@@ -32,6 +32,7 @@ export type Skip = 'not-tcp' | 'unknown-link' | 'damaged';
 export const FIN = 1;
 export const SYN = 2;
 export const RST = 4;
+export const PSH = 8;
 const ACK = 16;
 
 const IPV4 = 0x0800;

@@ -9,6 +9,7 @@ import { count } from '../support/escape.js';
 import { clientOf, SIGN_LENGTH, type Sign, signOf } from '../testing/capture-sides.js';
 import { PROTOCOLS } from '../testing/protocols.js';
 import { Conversation, type Listening, type Sides, sidesOf } from './conversation.js';
+import { MessageStart, type Read } from './message-start.js';
 import { formatTime } from './transcript.js';
 
 export type Outcome = 'decoded' | 'tls' | 'unknown' | 'empty';
@@ -31,12 +32,6 @@ export interface Audience {
   close(conversation: CapturedConversation, outcome: Outcome): void;
 }
 
-interface Read {
-  readonly end: End;
-  readonly data: Uint8Array;
-  readonly time: number;
-}
-
 /** A stream that has shown no protocol in this many segments is unknown. */
 const MOST_READS = 256;
 const ENDINGS: Readonly<Record<Ending, string>> = {
@@ -55,6 +50,8 @@ export class CapturedConversation implements ConnectionListener, Listening {
   readonly #audience: Audience;
   /** What has come while the protocol is not known. */
   #reads: Read[] | undefined;
+  /** With no handshake: for each end, until the start of a message has been found. */
+  #starts: (MessageStart | undefined)[] | undefined;
   #outcome: Outcome | undefined;
   #client: End = 0;
   /** For each end, a bit: it has a gap, and it has sent its FIN. */
@@ -84,8 +81,9 @@ export class CapturedConversation implements ConnectionListener, Listening {
   }
 
   get heldBytes(): number {
+    if (!this.conversation) return this.#reads?.reduce((sum, { data }) => sum + data.length + 256, 0) ?? 0;
     return (
-      this.conversation?.heldBytes ?? this.#reads?.reduce((sum, { data }) => sum + data.length + 256, 0) ?? 0
+      this.conversation.heldBytes + (this.#starts?.[0]?.heldBytes ?? 0) + (this.#starts?.[1]?.heldBytes ?? 0)
     );
   }
 
@@ -116,6 +114,7 @@ export class CapturedConversation implements ConnectionListener, Listening {
 
   onEnd(end: End): void {
     this.#ended |= 1 << end;
+    this.#endSearch(end);
     this.conversation?.end(this.#sideOf(end));
   }
 
@@ -123,6 +122,7 @@ export class CapturedConversation implements ConnectionListener, Listening {
     this.#identify(true);
     const { conversation } = this;
     if (conversation) {
+      for (const end of [0, 1] as const) this.#endSearch(end);
       conversation.client.release();
       for (const end of [0, 1] as const)
         if (!(this.#ended & (1 << end))) this.#cutOff(this.#sideOf(end), conversation);
@@ -166,10 +166,30 @@ export class CapturedConversation implements ConnectionListener, Listening {
     return end === this.#client ? 'client' : 'server';
   }
 
-  #feed({ end, data, time }: Read): void {
-    this.#time = time;
-    this.conversation?.feed(this.#sideOf(end), data);
-    this.#time = undefined;
+  #feed(read: Read): void {
+    const start = this.#starts?.[read.end];
+    if (!start) {
+      this.#time = read.time;
+      this.conversation?.feed(this.#sideOf(read.end), read.data);
+      this.#time = undefined;
+      return;
+    }
+    const reads = start.add(read);
+    if (reads) this.#endSearch(read.end);
+    for (const each of reads ?? []) this.#feed(each);
+  }
+
+  #endSearch(end: End): void {
+    const start = this.#starts?.[end];
+    if (!this.#starts || !start) return;
+    this.#starts[end] = undefined;
+    start.end();
+    if (start.skipped === 0) return;
+    const message = `The capture starts inside a message, so ${count(start.skipped, 'byte')} before the next were skipped`;
+    this.onError(
+      this.#sideOf(end),
+      truncated('capture.no-start', '', { message, offset: 0, recoverable: true }),
+    );
   }
 
   #cutOff(side: Side, conversation: Conversation): void {
@@ -182,7 +202,7 @@ export class CapturedConversation implements ConnectionListener, Listening {
   }
 
   /** The sign at the start of either stream or, with no handshake, at the start of the latest segment. */
-  #findSign(reads: readonly Read[]): { sign: Sign; from: number } | undefined {
+  #findSign(reads: readonly Read[]): Sign | undefined {
     const { opener } = this.#connection;
     const latest = reads[reads.length - 1];
     const own = reads.filter(({ end }) => end === latest.end).map(({ data }) => data);
@@ -191,9 +211,8 @@ export class CapturedConversation implements ConnectionListener, Listening {
     // Mail servers greet with what reads as a Redis reply, which no Redis sends unasked.
     const isGreeting = opener !== undefined && reads[0].end !== opener && reads[0].data[0] === 0x2b;
     const contradicts = opener !== undefined && sign?.name === 'resp' && sign.client !== opener;
-    if (sign && !isGreeting && !contradicts) return { sign, from: 0 };
-    const later = opener === undefined && own.length > 1 ? signOf(latest.data, latest.end) : undefined;
-    return later && { sign: later, from: reads.length - 1 };
+    if (sign && !isGreeting && !contradicts) return sign;
+    return opener === undefined && own.length > 1 ? signOf(latest.data, latest.end) : undefined;
   }
 
   #identify(isLastChance: boolean): void {
@@ -212,30 +231,26 @@ export class CapturedConversation implements ConnectionListener, Listening {
         : startsTlsRecord(reads[0].data) === false);
     if (!found && !isOut && !isGiven) return;
     this.#reads = undefined;
-    const sides = chooseSides(given, found?.sign);
+    const sides = chooseSides(given, found);
     this.#outcome = sides ? 'decoded' : found ? 'tls' : 'unknown';
     if (!sides) return;
-    this.#client = clientOf(this.#connection, found?.sign, this.#audience.port);
+    this.#client = clientOf(this.#connection, found, this.#audience.port);
     this.conversation = new Conversation(sides, this);
-    this.#begin(reads, found?.from ?? 0, sides);
+    if (found && !hasHandshake) {
+      const signs = ([0, 1] as const).map((end) => PROTOCOLS[sides[this.#sideOf(end)]].sign);
+      this.#starts = signs.map((sign) => sign && new MessageStart(sign.pattern));
+    }
+    this.#begin(reads, sides);
   }
 
-  #begin(reads: readonly Read[], from: number, sides: Sides): void {
+  #begin(reads: readonly Read[], sides: Sides): void {
     const [first, second] = this.#connection.endpoints.map(formatEndpoint);
     const route = this.#client === 0 ? `${first} to ${second}` : `${second} to ${first}`;
     const name = PROTOCOLS[sides.client].pair?.name ?? sides.client;
     this.#audience.note(this.number, `${name} from ${route}, at ${formatTime(reads[0].time)}`);
-    const skipped = reads.slice(0, from).reduce((sum, { data }) => sum + data.length, 0);
-    if (skipped > 0) {
-      const message = `The capture starts inside a message, so ${count(skipped, 'byte')} before the next were skipped`;
-      this.onError(
-        this.#sideOf(reads[0].end),
-        truncated('capture.no-start', '', { message, offset: 0, recoverable: true }),
-      );
-    }
     for (const end of [0, 1] as const)
       if (this.#broken & (1 << end)) this.conversation?.abandon(this.#sideOf(end));
-    for (const read of reads.slice(from)) this.#feed(read);
+    for (const read of reads) this.#feed(read);
     for (const end of [0, 1] as const) if (this.#ended & (1 << end)) this.onEnd(end);
   }
 }

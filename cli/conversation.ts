@@ -1,3 +1,4 @@
+import { CR, LF } from '../buffer/ascii.js';
 import { isBytes } from '../buffer/bytes.js';
 import { readLatin1 } from '../buffer/text.js';
 import type {
@@ -138,7 +139,9 @@ export class Conversation implements DirectionListener {
   onMessage({ side, pool }: Direction, message: unknown): void {
     const { payloadOf } = PROTOCOLS[pool.protocol];
     const payload = payloadOf ? payloadOf(message) : isBytes(message) ? message : undefined;
-    if (payloadOf && payload && this.#inner === undefined) this.#inner = this.#carried(payload);
+    // A heart-beat does not show what is carried.
+    if (payloadOf && this.#inner === undefined && payload?.some((byte) => byte !== LF && byte !== CR))
+      this.#inner = this.#carried(payload);
     if (payload && this.#inner) this.#inner.feed(side, payload);
     else this.#listening.onMessage(side, message);
     const kind = kindOf(message);

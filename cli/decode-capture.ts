@@ -27,6 +27,7 @@ export interface CaptureFlags extends TranscriptFlags {
 
 /** For messages that have not ended, and recordings. The latest conversation may pass it alone. */
 const MOST_HELD = 128 * 2 ** 20;
+const MOST_UNPRINTED = 2 ** 20;
 
 class Decoding implements Audience {
   readonly sides: Sides | undefined;
@@ -45,6 +46,7 @@ class Decoding implements Audience {
   #fixtures = 0;
   /** For standard output and standard error in turn, so that they keep their order. */
   #output = [''];
+  #unprinted = 0;
 
   constructor(sides: Sides | undefined, options: CodecOptions, flags: CaptureFlags) {
     this.sides = sides;
@@ -63,6 +65,10 @@ class Decoding implements Audience {
 
   get time(): number {
     return this.reader.connections.time;
+  }
+
+  get mustFlush(): boolean {
+    return this.#unprinted > MOST_UNPRINTED;
   }
 
   get hasMatched(): boolean {
@@ -106,6 +112,7 @@ class Decoding implements Audience {
   }
 
   async flush(progress: Progress): Promise<void> {
+    this.#unprinted = 0;
     for (const [index, text] of this.#output.splice(0, Infinity, '').entries()) {
       if (text !== '' && (index % 2 === 1 || process.stdout.isTTY)) progress.clear();
       if (index % 2 === 0) await print(text);
@@ -154,7 +161,10 @@ class Decoding implements Audience {
   }
 
   #print(text: string): void {
-    this.#output[this.#output.length - 1] += text;
+    // One string could not hold all that a packet inflates to.
+    if (this.mustFlush) this.#output.push('', text);
+    else this.#output[this.#output.length - 1] += text;
+    this.#unprinted += text.length;
   }
 
   #charge(holder: CapturedConversation, bytes: number): void {
@@ -193,6 +203,9 @@ export async function decodeCapture(
   const { reader } = decoding;
   const { size } = input;
   const progress = new Progress(size);
+  const exhaust = async (source: { step(): boolean }): Promise<void> => {
+    while (source.step()) if (decoding.mustFlush) await decoding.flush(progress);
+  };
   let isInterrupted = false;
   try {
     // At Ctrl-C, a tcpdump before this in a pipe ends too, and the summary and the fixtures are still due.
@@ -203,7 +216,9 @@ export async function decodeCapture(
       });
     for await (const chunk of chunks) {
       reader.feed(chunk);
-      if (size === undefined) reader.connections.flush();
+      await exhaust(reader);
+      // A capture that is still being taken cannot be looked ahead in.
+      if (size === undefined) await exhaust(reader.connections);
       await decoding.flush(progress);
       if (reader.failure) break;
       progress.show(input.bytesRead);
@@ -211,6 +226,7 @@ export async function decodeCapture(
   } catch (error) {
     if (!isInterrupted) reader.failure ??= error as Error;
   }
+  await exhaust(reader.connections);
   const problems = reader.end();
   await decoding.flush(progress);
   progress.clear();

@@ -49,7 +49,11 @@ export class Loan {
       onAdded: (ctx) => {
         this.ctx = ctx;
       },
-      onRead: (message) => this.borrower.onMessage(message),
+      onRead: (message) => {
+        this.borrower.onMessage(message);
+        // A response can release requests that were held behind its own.
+        this.#methods[this.#responses] = this.borrower.nextMethod;
+      },
       onError: (error) => this.borrower.onError(error),
     });
   }

@@ -1,11 +1,10 @@
 import { createReadStream, fstatSync, statSync } from 'node:fs';
-import { createGunzip } from 'node:zlib';
 import { concat } from '../buffer/bytes.js';
 import { startsCapture } from '../capture/packet-decoder.js';
-import { Inflater } from '../node/inflater.js';
 import { escapeText } from '../support/escape.js';
-import { gunzipStart, gzipError, isGzip } from '../testing/read-capture.js';
+import { gunzipStart, isGzip } from '../testing/read-capture.js';
 import { UsageError } from './arguments.js';
+import { gunzip } from './gunzip.js';
 import { reasonOf } from './terminal.js';
 
 type Chunks = AsyncGenerator<Uint8Array>;
@@ -13,8 +12,6 @@ type Chunks = AsyncGenerator<Uint8Array>;
 const READ_SIZE = 256 * 1024;
 /** Enough of a gzip file for its header, its name and the first of its content. */
 const GZIP_START = 2048;
-/** zlib is given this much at a time, which bounds what it can give back. */
-const GZIP_STEP = 16 * 1024;
 
 /** A file, or standard input for `-`. */
 export class Input {
@@ -104,25 +101,4 @@ export async function identify(given: Chunks): Promise<{ isCapture: boolean; chu
   );
   const isCapture = startsCapture(unpackedStart(start)) === true;
   return { isCapture, chunks: isCapture && isGzip(start) ? gunzip(chunks) : chunks };
-}
-
-async function* gunzip(chunks: Chunks): Chunks {
-  const output: Uint8Array[] = [];
-  const inflater = new Inflater(createGunzip(), (data) => output.push(data) > 0);
-  async function* after(work: Promise<unknown>): Chunks {
-    const failure = await work.then(
-      (rest) => rest && new Error('other data follows its end'),
-      (error: Error) => error,
-    );
-    yield* output.splice(0);
-    if (failure) throw gzipError(failure);
-  }
-  try {
-    for await (const chunk of chunks)
-      for (let at = 0; at < chunk.length; at += GZIP_STEP)
-        yield* after(inflater.push(chunk.subarray(at, at + GZIP_STEP)));
-    yield* after(inflater.finish());
-  } finally {
-    inflater.destroy();
-  }
 }

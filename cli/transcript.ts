@@ -15,6 +15,8 @@ import { reasonOf, styleFor } from './terminal.js';
 // What `tap` and the decoding of captures share: how conversations are printed and recorded.
 
 const DEFAULT_MAX_RECORDED = 4 * 2 ** 20;
+const QUOTATION = /"(?:[^"\\]|\\.)*"(?:\.\.\.)?/g;
+const LINE_ENDS = /^"(?:\\[rn])*"$/;
 
 export const TRANSCRIPT_FLAGS: Rules = {
   record: optional('a file name', (value) => value !== '', 'text'),
@@ -62,7 +64,13 @@ export class Transcript {
     const text = isCodecError(error)
       ? `${error.kind} input${error.offset === undefined ? '' : ` at offset ${error.offset}`}: ${inFlagTerms(error)}`
       : escapeText(error.message);
-    return this.#lines(connection, side, [`${style.paint('error', text)} (${outcome})`], style);
+    // Nobody can tell which part of broken input is a password.
+    const shown = this.#style.hidesSecrets
+      ? text.replace(QUOTATION, (quoted) =>
+          LINE_ENDS.test(quoted) ? quoted : '[hidden; see --show-secrets]',
+        )
+      : text;
+    return this.#lines(connection, side, [`${style.paint('error', shown)} (${outcome})`], style);
   }
 
   /** Returns how many fixtures it has saved. */

@@ -12,15 +12,24 @@ export interface Sign {
   readonly name: ProtocolName | 'tls';
   /** The client's end, if the bytes tell it. */
   readonly client: End | undefined;
+  /** Whether the other side could have sent the same, as a Redis reply can look like a command. */
+  readonly isInDoubt?: boolean;
+}
+
+const FIRST_EPHEMERAL_PORT = 32_768;
+
+export function textOfStart(bytes: Uint8Array): string {
+  return readLatin1(bytes, 0, Math.min(bytes.length, SIGN_LENGTH));
 }
 
 export function signOf(start: Uint8Array, end: End): Sign | undefined {
   if (startsTlsRecord(start)) return { name: 'tls', client: undefined };
-  const text = readLatin1(start, 0, Math.min(start.length, SIGN_LENGTH));
+  const text = textOfStart(start);
   const name = recognise(text);
   if (!name) return undefined;
   const side = PROTOCOLS[name].pair?.side ?? PROTOCOLS[name].sideOf?.(text);
-  return { name, client: side && (side === 'client' ? end : otherEnd(end)) };
+  const isInDoubt = Object.values(PROTOCOLS).filter(({ sign }) => sign?.pattern.test(text)).length > 1;
+  return { name, client: side && (side === 'client' ? end : otherEnd(end)), isInDoubt };
 }
 
 export function otherEnd(end: End): End {
@@ -35,5 +44,9 @@ export function clientOf(
 ): End {
   const [first, second] = endpoints.map(portOf);
   const isServerFirst = serverPort === undefined ? first < second : first === serverPort;
-  return opener ?? sign?.client ?? (isServerFirst ? 1 : 0);
+  if (opener !== undefined) return opener;
+  if (sign?.isInDoubt && first >= FIRST_EPHEMERAL_PORT !== second >= FIRST_EPHEMERAL_PORT)
+    return first < second ? 1 : 0;
+  const byBytes = sign?.isInDoubt && serverPort !== undefined ? undefined : sign?.client;
+  return byBytes ?? (isServerFirst ? 1 : 0);
 }

@@ -88,13 +88,19 @@ export function isGzip(bytes: Uint8Array): boolean {
   return bytes[0] === 0x1f && bytes[1] === 0x8b;
 }
 
-/** As much as a gzip file that may be cut short gives. */
+/** As much as a gzip file that is cut short or damaged gives. zlib drops its output at a fault, so that is searched for. */
 export function gunzipStart(bytes: Uint8Array): Uint8Array {
-  try {
-    return gunzipSync(bytes, { finishFlush: constants.Z_SYNC_FLUSH });
-  } catch {
-    return new Uint8Array(0);
+  let unpacked: Uint8Array = new Uint8Array(0);
+  for (let [good, bad, length] = [0, bytes.length + 1, bytes.length]; length > good; ) {
+    try {
+      unpacked = gunzipSync(bytes.subarray(0, length), { finishFlush: constants.Z_SYNC_FLUSH });
+      good = length;
+    } catch {
+      bad = length;
+    }
+    length = Math.floor((good + bad) / 2);
   }
+  return unpacked;
 }
 
 /**

@@ -22,12 +22,12 @@ function resp(mode: 'reply' | 'command'): Protocol {
 export const RESP: Protocol = {
   ...resp('reply'),
   sign: {
-    pattern: /^(?:[+-][A-Z]+[^\n]*|[:$*%~>|=!(,]-?\d+|_|#[tf])\r?\n/,
+    pattern: /^(?:[+-][A-Z][^\n]*|[:$*%~>|=!(,]-?\d+|_|#[tf])\r?\n/,
     description: 'Redis replies (RESP)',
   },
 };
 
 export const RESP_COMMAND: Protocol = {
   ...resp('command'),
-  sign: { pattern: /^\*\d+\r?\n\$\d+\r?\n[A-Za-z]+\r?\n/, description: 'Redis commands (RESP)' },
+  sign: { pattern: /^\*\d+\r?\n\$\d+\r?\n[A-Za-z][\w.]*\r?\n/, description: 'Redis commands (RESP)' },
 };

@@ -65,6 +65,25 @@ describe('missing bytes', () => {
       without(5, { hasClose: false }),
       ['one|two|four', ' capture.gap: 5 at 0'],
     ],
+    [
+      'after a SYN whose answer is missing too',
+      without(5).toSpliced(1, 1),
+      ['one|two|four', ' capture.gap: 5 at 0'],
+    ],
+    [
+      'known only from a reset',
+      [...conversation(TURNS).slice(0, 4), tcp({ flags: 'RA', sequence: 1007, ack: 5001 })],
+      ['one capture.gap: 3 at 3', ''],
+    ],
+    [
+      "known only from the other side's reset",
+      [
+        ...conversation(TURNS).slice(0, 4),
+        tcp({ from: 1, sequence: 5001, ack: 1004 }),
+        tcp({ from: 1, flags: 'RA', sequence: 5001, ack: 1007 }),
+      ],
+      ['one capture.gap: 3 at 3', ''],
+    ],
   ])('%s', (_, segments, streams) => expect(read(segments)).toEqual([streams]));
 
   test('cut by the snap length', () =>
@@ -129,6 +148,37 @@ describe('connections', () => {
     ]);
   });
 
+  test('a Redis reply that looks like a command does not outweigh the ports', () => {
+    const turns = [[1, '*3\r\n$7\r\nmessage\r\n']];
+    const [{ server }] = readCapture(pcap(conversation(turns, { serverPort: 6379, hasHandshake: false })));
+    expect(server.address).toBe('10.0.0.2:6379');
+  });
+
+  test.each([
+    ['that was acknowledged before', [tcp({ from: 1, ack: 10 }), tcp({ sequence: 9, data: 'x' })], 'ab'],
+    ['that is a NUL', [tcp({ sequence: 9, data: '\0' }), tcp({ from: 1, ack: 10 })], 'ab'],
+    [
+      'unless it is pushed',
+      [tcp({ sequence: 9, flags: 'PA', data: '\0' }), tcp({ from: 1, ack: 10 })],
+      '\0|ab',
+    ],
+  ])("a keep-alive's byte is no start of a stream: one %s", (_, first, expected) =>
+    expect(read([...first, tcp({ sequence: 10, data: 'ab' })])).toEqual([[expected, '']]),
+  );
+
+  test('a reply that is captured ahead of its request comes after it', () => {
+    const [syn, answer, ack, request, reply] = conversation([TURNS[0], TURNS[2]]);
+    const [{ segments }] = readCapture(pcap([syn, answer, ack, reply, request]));
+    expect(segments.map(({ from }) => from)).toEqual(['client', 'server']);
+  });
+
+  test('copies of fragments do not join the next datagram with the same id', () => {
+    const turns = ['a', 'b'].map((letter) => [0, letter.repeat(8)]);
+    const packets = conversation(turns).flatMap((segment) => ip(segment, { mtu: 24 }));
+    const twice = packets.flatMap((packet) => [packet, packet]);
+    expect(inShort(readCapture(captureOf(twice)))).toEqual([['aaaaaaaa|bbbbbbbb', '']]);
+  });
+
   test.each([4, 6])('an IPv%d length of 0', (version) => {
     const [{ client }] = readCapture(captureOf(ip(tcp({ data: 'large' }), { version, isOffloaded: true })));
     expect([client.address, latin1(client.reads[0])]).toEqual([
@@ -146,6 +196,8 @@ describe('a bad file throws, with what came before', () => {
   test.each([
     ['capture.truncated', file.subarray(0, -1)],
     ['capture.truncated', gzipSync(file).subarray(0, -3)],
+    ['capture.bad-gzip', Buffer.concat([gzipSync(file).subarray(0, -8), Buffer.alloc(8, 1)])],
+    ['capture.bad-gzip', Buffer.concat([gzipSync(file), Buffer.from('junk')])],
     ['capture.record-too-long', Buffer.concat([file, Buffer.alloc(16, 0x7f)])],
     ['capture.bad-file', Buffer.concat([blocks.subarray(0, -1), Buffer.from([9])])],
     ['capture.lost-fragments', captureOf([...whole, ...fragments.slice(1)])],

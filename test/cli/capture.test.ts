@@ -1,6 +1,7 @@
+import { spawnSync } from 'node:child_process';
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { gzipSync } from 'node:zlib';
+import { constants, deflateRawSync, gzipSync } from 'node:zlib';
 import { checkFixture, loadFixtures } from 'framewright/testing';
 import { expect, test } from 'vitest';
 import { scratchFolder } from '../support/network.js';
@@ -150,6 +151,7 @@ test.each([
     ],
     ['1 client request', '1 server response', '1 client request'],
   ],
+  ['websocket', [[1, '\x81\x01\n\x81\x0dCONNECTED\n\n\0\n']], ['1 server websocket', '1 server frame']],
 ])('decode %s, case %#', async (call, turns, expected) => {
   const result = await decode(`${call} --json`, pcap(conversation(turns)));
   expect([inShort(result), result.code]).toEqual([expected, 0]);
@@ -171,6 +173,40 @@ test.each([
   [
     /truncated capture at offset \d+: Input ended inside a packet/,
     pcap(conversation([[0, GET]])).subarray(0, -5),
+    1,
+  ],
+  [
+    /checksum is wrong/,
+    Buffer.concat([gzipSync(pcap(conversation([[0, GET]]))).subarray(0, -8), Buffer.alloc(8)]),
+    1,
+  ],
+  [/other data follows/, Buffer.concat([gzipSync(pcap(conversation([[0, GET]]))), Buffer.from('junk')]), 1],
+  [
+    /^1 < .*so 4 bytes.*\n[^\n]*1 error/,
+    pcap(
+      conversation(
+        [
+          [0, GET],
+          [1, 'tail'],
+          [1, 'HT'],
+          [1, OK.slice(2)],
+        ],
+        { hasHandshake: false },
+      ),
+    ),
+    2,
+  ],
+  [
+    /^1 > .*so 23 bytes.*\n[^\n]*1 error/,
+    pcap(
+      conversation(
+        [
+          [1, '+OK\r\n'],
+          [0, '$4\r\nAUTH\r\n$7\r\nhunter2\r\n'],
+        ],
+        { hasHandshake: false },
+      ),
+    ),
     1,
   ],
   [/inside a gzip stream/, gzipSync(pcap(conversation([[0, GET]]))).subarray(0, -5), 1],
@@ -207,6 +243,57 @@ test.each([
     messages,
     1,
   ]);
+});
+
+test('a gzip file may have several members, and zeros after them', async () => {
+  const file = pcap(conversation([[0, GET]]));
+  const members = [file.subarray(0, 100), file.subarray(100)].map((part) => gzipSync(part));
+  expect(await decode('--json', Buffer.concat([...members, Buffer.alloc(99)]))).toEqual(
+    await decode('--json', file),
+  );
+});
+
+test('an error quotes the input only with --show-secrets', async () => {
+  const file = pcap(conversation([[0, `${GET}${GET.replace('Host:', 'Cookie : hunter2')}`]]));
+  const [hidden, shown] = await Promise.all([decode('', file), decode('--show-secrets', file)]);
+  expect(hidden.stderr).toContain('found [hidden; see --show-secrets]');
+  expect([hidden, shown].map(({ stderr }) => stderr.includes('hunter2'))).toEqual([false, true]);
+});
+
+test('a HEAD behind an upgrade that is refused still gets a response with no body', async () => {
+  const requests = [GET.replace('\r\n\r\n', '\r\nUpgrade: h2c\r\n\r\n'), GET.replace('GET', 'HEAD'), GET];
+  const result = await decode(
+    '--json',
+    pcap(
+      conversation([
+        [0, requests.join('')],
+        [1, OK + OK.slice(0, -2) + OK],
+      ]),
+    ),
+  );
+  expect([linesOf(result).length, result.code]).toEqual([6, 0]);
+});
+
+test('a long line in small segments is soon known to be no protocol', async () => {
+  const turns = Array.from({ length: 255 }, (_, at) => [0, (at === 0 ? '+' : 'A') + 'A'.repeat(63)]);
+  expect((await decode('', pcap(conversation(turns, { hasHandshake: false })))).stderr).toContain(
+    '1 unknown',
+  );
+});
+
+test('what a small capture inflates to is printed as it comes, in a small heap', async () => {
+  const packed = deflateRawSync('a'.repeat(2 ** 20), { finishFlush: constants.Z_SYNC_FLUSH }).subarray(0, -4);
+  const message = `\xc1\x7e${String.fromCharCode(packed.length >> 8, packed.length & 255)}${packed.toString('latin1')}`;
+  const turns = [
+    [0, GET.replace('\r\n\r\n', '\r\nUpgrade: websocket\r\n\r\n')],
+    [1, 'HTTP/1.1 101 OK\r\nUpgrade: websocket\r\nSec-WebSocket-Extensions: permessage-deflate\r\n\r\n'],
+    ...Array(150).fill([1, message]),
+  ];
+  const file = join(scratchFolder(), 'packed.pcap');
+  writeFileSync(file, pcap(conversation(turns)));
+  const words = ['--max-old-space-size=64', 'dist/cli.js', 'decode', file, '--json'];
+  const { stderr, status } = spawnSync(process.execPath, words, { stdio: ['ignore', 'ignore', 'pipe'] });
+  expect([String(stderr), status]).toEqual([expect.stringContaining('152 messages'), 0]);
 });
 
 test('a long message is cut to a few lines, unless --max-shown says otherwise', async () => {

@@ -38,7 +38,7 @@ function packetsOf({ sides, opening, delays, version, mtu }, port) {
       ranges.push([at, sizes[ranges.length % sizes.length]]);
     const all = [...ranges, ...repeats.filter(([at]) => at < text.length)];
     const segments = [
-      ...all.map(([at, size]) => send(from, at, 'A', text.slice(at, at + size))),
+      ...all.map(([at, size]) => send(from, at, 'PA', text.slice(at, at + size))),
       send(from, text.length, 'FA'),
     ];
     return segments.map((segment, index) => ({

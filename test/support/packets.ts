@@ -11,7 +11,7 @@ const number = (value, width, isLittle = false) => {
 };
 const join = (...parts) => Buffer.concat(parts.map((part) => Buffer.from(part, 'latin1')));
 const zeros = (length) => Buffer.alloc(length);
-const FLAGS = { F: 1, S: 2, R: 4, A: 16 };
+const FLAGS = { F: 1, S: 2, R: 4, P: 8, A: 16 };
 
 /** `from` is 0 for the client, whose port is `port`. */
 export function tcp({
