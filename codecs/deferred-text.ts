@@ -22,6 +22,9 @@ export function lengthOf(payload: Payload): number {
   return typeof payload === 'string' ? (native?.utf8Length(payload) as number) : payload.length;
 }
 
+/** The message whose accessor leaves text as it is. V8 is slow to say that an object lacks a private field. */
+let beingEncoded: object | undefined;
+
 /** `new` gives its result to a subclass as `this`, which so adds its private fields to any object. */
 class Existing {
   constructor(target: object) {
@@ -41,15 +44,16 @@ class Deferral extends Existing {
     Object.defineProperty(this, field, Deferral.#accessor);
   }
 
-  static payloadOf(message: object): Payload | undefined {
-    return #payload in message ? message.#payload : undefined;
+  static isOn(message: object): boolean {
+    return #payload in message;
   }
 
   static readonly #accessor = {
     enumerable: true,
     configurable: true,
     get(this: Deferral): Payload {
-      if (typeof this.#payload === 'string') this.#payload = utf8Bytes(this.#payload);
+      if (typeof this.#payload === 'string' && this !== beingEncoded)
+        this.#payload = utf8Bytes(this.#payload);
       return this.#payload;
     },
     set(this: Deferral, bytes: Uint8Array): void {
@@ -65,7 +69,12 @@ export class DeferredText {
     message: { readonly [Name in Field]: Uint8Array },
     field: Field,
   ): Payload {
-    return Deferral.payloadOf(message) ?? message[field];
+    beingEncoded = message;
+    try {
+      return message[field];
+    } finally {
+      beingEncoded = undefined;
+    }
   }
 
   protected defer(field: string, text: string): void {
@@ -74,6 +83,6 @@ export class DeferredText {
 
   /** Node would print the accessor in place of the bytes. */
   [INSPECT](): unknown {
-    return Deferral.payloadOf(this) === undefined ? this : { ...this };
+    return Deferral.isOn(this) ? { ...this } : this;
   }
 }

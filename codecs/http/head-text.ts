@@ -48,8 +48,13 @@ export function requestLine(
   return `${method} ${target} HTTP/${version}\r\n`;
 }
 
-export function statusLine(version: string, status: number, reason: string): string {
-  if (status === 200 && reason === 'OK' && version === '1.1') return 'HTTP/1.1 200 OK\r\n';
+/** Lines that are written again and again are kept as bytes, which are quicker to copy. */
+export type Line = string | Uint8Array;
+
+const OK_LINE = latin1Bytes('HTTP/1.1 200 OK\r\n');
+
+export function statusLine(version: string, status: number, reason: string): Line {
+  if (status === 200 && reason === 'OK' && version === '1.1') return OK_LINE;
   checkVersion(version);
   const isStatus = Number.isInteger(status) && status >= 100 && status <= 999;
   check(isStatus, 'http.bad-status-line', 'a status from 100 to 999', status);
@@ -92,6 +97,10 @@ function isLatest(pairs: readonly HeaderPair[], isRequest: boolean): boolean {
     if (pairs[at][1] !== latest.pairs[at][1] || pairs[at][0] !== latest.pairs[at][0]) return false;
   }
   return true;
+}
+
+export function writeLine(out: Wire, line: Line): Wire {
+  return typeof line === 'string' ? out.latin1(line) : out.copy(line);
 }
 
 export function writeFields(out: Wire, fields: HttpHeaders, isRequest: boolean): void {

@@ -1,20 +1,22 @@
+import { NO_BYTES } from '../../buffer/bytes.js';
+import { latin1Bytes, readLatin1 } from '../../buffer/text.js';
 import { malformed } from '../../pipeline/codec-error.js';
 import type { Built } from '../wire.js';
 import { expectationOf, hasConnectionOption, keepsAlive, UNTIL_CLOSE } from './fields.js';
-import { statusLine } from './head-text.js';
+import { type Line, statusLine } from './head-text.js';
 import type { HttpHeaders } from './headers.js';
 import type { HttpRequestHead, HttpResponse, HttpResponseHead } from './messages.js';
 import { isBodiless, isInterim, switchesProtocol } from './status.js';
 import { type HttpWriter, isWhole, type Plan, planBody, planNoBody } from './writer.js';
 
-let dateLine = '';
+let dateLine: Uint8Array = NO_BYTES;
 let dateSecond = -1;
 
-function currentDateLine(): string {
+function currentDateLine(): Uint8Array {
   const second = Math.floor(Date.now() / 1000);
   if (second !== dateSecond) {
     dateSecond = second;
-    dateLine = `Date: ${new Date(second * 1000).toUTCString()}\r\n`;
+    dateLine = latin1Bytes(`Date: ${new Date(second * 1000).toUTCString()}\r\n`);
   }
   return dateLine;
 }
@@ -66,11 +68,11 @@ export class ServerExchange {
     const outcome = this.#outcomeAfter(status, plan);
     const option =
       outcome === 'close' ? 'close' : outcome === 'reuse' && this.#isHttp10 ? 'keep-alive' : undefined;
-    let extra = addDate && !plan.headers.has('date') ? currentDateLine() : '';
+    let extra: Line = addDate && !plan.headers.has('date') ? currentDateLine() : '';
     if (option && !hasConnectionOption(plan.headers, option)) {
       if (hasConnectionOption(plan.headers, 'keep-alive'))
         plan = { ...plan, headers: plan.headers.without('connection') };
-      extra += `Connection: ${option}\r\n`;
+      extra = `${typeof extra === 'string' ? '' : readLatin1(extra)}Connection: ${option}\r\n`;
     }
     const encoded = writer.open(response, line, plan, !this.#isHttp10, extra);
     this.outcome = outcome;

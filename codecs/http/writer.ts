@@ -7,7 +7,7 @@ import { DeferredText, lengthOf } from '../deferred-text.js';
 import { type Built, type Wire, wire } from '../wire.js';
 import { CHUNKED, declaredFraming, type Framing, UNDECLARED, UNTIL_CLOSE } from './fields.js';
 import { listMembers } from './grammar.js';
-import { fieldLines, writeFields } from './head-text.js';
+import { fieldLines, type Line, writeFields, writeLine } from './head-text.js';
 import type { HttpHeaders } from './headers.js';
 import type { HttpContent, HttpEnd, HttpHead, HttpRequest, HttpResponse } from './messages.js';
 
@@ -126,16 +126,16 @@ export class HttpWriter {
   }
 
   /** Encodes a whole message, or a head. `extra` holds further field lines. */
-  open(message: Opening, startLine: string, plan: Plan, canChunk: boolean, extra = ''): Built {
+  open(message: Opening, startLine: Line, plan: Plan, canChunk: boolean, extra: Line = ''): Built {
     if (this.isMidMessage) {
       throw malformed('http.part-out-of-order', `Expected content or an end, found a new ${message.kind}`);
     }
     const { framing, added } = plan;
-    const out = wire().latin1(startLine);
+    const out = writeLine(wire(), startLine);
     writeFields(out, plan.headers, this.#isRequest);
     if (added === CHUNKED) out.latin1('Transfer-Encoding: chunked\r\n');
     else if (added !== undefined) out.latin1('Content-Length:').countLine(SPACE, added);
-    out.latin1(extra).crlf();
+    writeLine(out, extra).crlf();
     if (!isWhole(message)) {
       this.#framing = framing;
       this.#written = 0;
