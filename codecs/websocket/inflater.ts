@@ -1,4 +1,4 @@
-import { concat, copyOf, NO_BYTES, viewOf } from '../../buffer/bytes.js';
+import { concat, NO_BYTES, viewOf } from '../../buffer/bytes.js';
 import { CompositeBuffer } from '../../buffer/composite-buffer.js';
 import { Utf8Check } from '../../buffer/utf8-check.js';
 import { type CodecError, isCodecError, malformed, toError, tooLong } from '../../pipeline/codec-error.js';
@@ -6,11 +6,7 @@ import { type Context, Handler } from '../../pipeline/handler.js';
 import { count } from '../../support/escape.js';
 import { badText, raiseViolation } from './grammar.js';
 import { END, Fragment, type WebSocketPart } from './messages.js';
-
-/** What this needs of `node:zlib`. */
-export interface Zlib {
-  inflateRawSync(input: Uint8Array, options: object): unknown;
-}
+import { inflateRaw, type Zlib } from './raw-inflate.js';
 
 export interface InflateLimits {
   /** What is inflated at once may have this many bytes, this many streams in them, and this much output. */
@@ -123,7 +119,8 @@ export class WebSocketInflater extends Handler {
     let room = this.#limits.output;
     // A sender may end its stream inside a message, and start another.
     for (let streams = 0; !this.#isInPieces && rest.length > TAIL.length; streams++) {
-      const result = streams < this.#limits.streams ? this.#inflate(rest, room) : undefined;
+      const result =
+        streams < this.#limits.streams ? inflateRaw(this.#zlib, rest, this.dictionary, room) : undefined;
       this.#isInPieces = result === undefined;
       if (!result) break;
       room -= result.data.length;
@@ -133,21 +130,6 @@ export class WebSocketInflater extends Handler {
     if (this.#isInPieces) this.inflatePiece(rest, true, ctx);
     else if (rest.length === 0 || rest.length === TAIL.length) this.finish(ctx);
     else throw cutShort();
-  }
-
-  /** Undefined if the output would not fit. */
-  #inflate(input: Uint8Array, room: number): { data: Uint8Array; consumed: number } | undefined {
-    try {
-      const options = { dictionary: this.dictionary, maxOutputLength: room + 1, info: true };
-      const { buffer, engine } = this.#zlib.inflateRawSync(input, options) as {
-        buffer: Uint8Array;
-        engine: { bytesWritten: number };
-      };
-      return buffer.length > room ? undefined : { data: copyOf(buffer), consumed: engine.bytesWritten };
-    } catch (error) {
-      if ((error as { code?: string }).code === 'ERR_BUFFER_TOO_LARGE') return undefined;
-      throw error;
-    }
   }
 
   #remember(data: Uint8Array): void {

@@ -7,7 +7,7 @@ import { flag, oneOf, pickOptions, readOptions, show } from '../../support/optio
 import type { Protocol } from '../protocol.js';
 import { WebSocketFrameAggregator } from './aggregator.js';
 import { parseDeflate } from './deflate.js';
-import { WebSocketInflater, type Zlib } from './inflater.js';
+import { WebSocketInflater } from './inflater.js';
 import {
   Data,
   isOwnMessage,
@@ -15,6 +15,7 @@ import {
   type WebSocketMessage,
   webSocketClose,
 } from './messages.js';
+import type { Zlib } from './raw-inflate.js';
 import { WebSocketReader, type WebSocketRole } from './reader.js';
 import { WEBSOCKET_RULES } from './rules.js';
 
