@@ -56,15 +56,17 @@ export function labelledRowIn(line: string): number {
   return row && splitRow(row)?.hasText ? at : -1;
 }
 
-/** Whether a line of digits may as well be an offset and bytes, which only the next line can tell. */
+/** Whether a line of digits may as well be an offset and a full row, which only the next line can tell. */
 export function mayStartRows(line: string): boolean {
-  return /^\s*(?:[0-9a-f]{2}){2,4}(?: +[0-9a-f]{2})+\s*$/i.test(line);
+  return /^\s*(?:[0-9a-f]{2}){1,3}[0-9a-f]0(?: +[0-9a-f]{2}){16}\s*$/i.test(line);
 }
 
 export function continuesRows(first: string, second: string): boolean {
-  const [[offset, ...bytes], [next]] = [first, second].map((line) => line.trim().split(/\s+/));
+  const [[offset], [next, ...bytes]] = [first, second].map((line) => line.trim().split(/\s+/));
   return (
-    next.length === offset.length && Number.parseInt(next, 16) === Number.parseInt(offset, 16) + bytes.length
+    next.length === offset.length &&
+    Number.parseInt(next, 16) === Number.parseInt(offset, 16) + 16 &&
+    bytes.join('').length <= 32
   );
 }
 

@@ -246,9 +246,11 @@ export class Connection implements LinkHost, LifeHost, OutputHost, OutletHost, T
 
   mayBeReply(result: unknown, message: unknown): boolean {
     if (typeof result !== 'string' && (typeof result !== 'object' || result === null)) return false;
+    // It may have written what it returns.
+    if (this.pendingBytes > 0) return false;
     if (result !== message && typeof kindOf(result) === 'string') return true;
     // One-line functions return such things in passing, so it takes a peer that has had no word at all.
-    return this.transport.role !== 'test' && this.bytesWritten + this.pendingBytes === 0;
+    return this.transport.role !== 'test' && this.bytesWritten === 0;
   }
 
   schedule(task: () => void): void {

@@ -40,6 +40,8 @@ export abstract class Gate {
   #paceMask = PACE_MASK;
   #checksResults: boolean;
   #isPaused = false;
+  /** Set once it has closed the channel, while later handlers finish their work. */
+  #isShut = false;
   /** Whether arrivals take the slow path. */
   #isGated = false;
   #awaitsResume = false;
@@ -74,10 +76,14 @@ export abstract class Gate {
     );
   }
 
-  /** Whether a later handler has a promise that may yet emit. */
-  protected get isWorkedOnLater(): boolean {
-    const { next } = this;
-    return next !== this && (!!next.#promises?.reads || next.isWorkedOnLater);
+  /** Takes no more messages, if a later handler has a promise that the close can wait for. Returns whether it has. */
+  protected shutForLaterWork(): boolean {
+    let later = this.next;
+    while (later !== later.next && !later.#promises?.reads) later = later.next;
+    if (later === this || !this.#onRead || !later.#promises?.reads || !this.host.life.awaitWork())
+      return false;
+    this.#isShut = this.#isGated = true;
+    return true;
   }
 
   get streamOffset(): number {
@@ -171,7 +177,8 @@ export abstract class Gate {
     const isGone = this.membership === 'gone';
     const isWorking = !!this.#promises?.holds;
     this.#paceMask = isWorking ? 0 : PACE_MASK;
-    this.#isGated = this.#isHolding || this.#hasArrivals || isGone || !this.host.phase.delivers;
+    this.#isGated =
+      this.#isHolding || this.#hasArrivals || isGone || this.#isShut || !this.host.phase.delivers;
     this.canEmit = !isHeldLater && !isGone && (isWorking ? !this.#isPaused : !this.#isGated);
     if (!this.canEmit) this.#awaitsResume = true;
     return this.#isGated || isHeldLater;
@@ -233,6 +240,7 @@ export abstract class Gate {
     } else if (!this.host.phase.delivers) {
       if (arrival !== 'end' && this.host.work.reads > 0) this.host.life.dropLate();
     } else if (arrival !== 'end') {
+      if (this.#isShut) return;
       if (isGone || !this.#onRead) this.emit(arrival.message);
       else
         this.guard(() =>

@@ -196,7 +196,7 @@ export class LifeCycle {
   expire(): void {
     const { phase, output, outlet, work, transport } = this.#host;
     if (phase === CLOSED) return;
-    const isCut = output.pendingBytes > 0 || work.writes > 0;
+    const isCut = output.pendingBytes > 0 || work.writes > 0 || transport.isOutputInDoubt;
     if (phase.decodes) this.#reportBacklog('The server closed', outlet.messages.takeAll().length);
     this.finish(this.breakage ?? (isCut && !this.#loss ? outputLost() : undefined));
     transport.destroy();
@@ -308,6 +308,9 @@ export class LifeCycle {
       const sent = output.bytesWritten - transport.pendingBytes;
       const progress = work.finished + output.bytesWritten + sent + outlet.taken + pipeline.emitted;
       watch(halfCloseTimeout, progress, () => this.#endHalfClosed());
+    } else if (phase.isOpen && work.heldEnds > 0 && halfCloseTimeout !== 0) {
+      // The promise that holds the end back may be waiting for it.
+      watch(halfCloseTimeout, work.finished, () => pipeline.passHeld());
     } else this.#watchdog?.stop();
   }
 

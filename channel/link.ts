@@ -92,9 +92,8 @@ export class Link extends Gate implements Context, TimerOwner {
   }
 
   close(error?: Error): void {
-    const { life } = this.host;
-    if (error !== undefined) life.blame(toError(error));
-    if (error === undefined || !this.isWorkedOnLater || !life.awaitWork()) this.request('onClose');
+    if (error !== undefined) this.host.life.blame(toError(error));
+    if (error === undefined || !this.shutForLaterWork()) this.request('onClose');
   }
 
   refuseHalfOpen(): void {

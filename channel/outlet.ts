@@ -37,9 +37,9 @@ export interface OutletHost {
 
 /**
  * Who takes the messages. `expected` and `promised` may yet start a loop; the second is a server's
- * `onConnection` that has not finished. With `nobody` they are dropped, and after that it is too late to start.
+ * `onConnection` that has not finished. With `nobody` they are dropped, with one report, until a loop starts.
  */
-type Consumer = 'nobody' | 'too-late' | 'expected' | 'promised' | 'iterating' | 'finished' | 'left';
+type Consumer = 'nobody' | 'expected' | 'promised' | 'iterating' | 'finished' | 'left';
 
 type Taker = { resolve(result: IteratorResult<unknown>): void; reject(error: Error): void };
 
@@ -92,10 +92,8 @@ export class Outlet implements Handler {
     if (this.#takers?.length) {
       this.taken++;
       this.#takers.shift()?.resolve({ done: false, value: message });
-    } else if (this.#consumer === 'nobody' || this.#consumer === 'too-late') {
-      this.#consumer = 'too-late';
-      this.#warn(message);
-    } else if (this.#consumer === 'finished') this.#host.life.dropLate();
+    } else if (this.#consumer === 'nobody') this.#warn(message);
+    else if (this.#consumer === 'finished') this.#host.life.dropLate();
     else if (this.#consumer !== 'left') this.#enqueue(message, ctx);
   }
 
@@ -169,9 +167,6 @@ export class Outlet implements Handler {
   iterate(): AsyncIterableIterator<unknown> {
     if (this.#consumer === 'iterating' || this.#isOver) {
       throw new Error('A channel can be iterated only once');
-    }
-    if (this.#consumer === 'too-late') {
-      throw new Error('This channel has dropped messages: give listen an onConnection, so that they wait');
     }
     this.#consumer = 'iterating';
     const iterator: AsyncIterableIterator<unknown> = {

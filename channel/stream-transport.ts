@@ -68,6 +68,7 @@ export abstract class StreamTransport implements Transport, InflowSource {
   #queue: CompositeBuffer | undefined;
   #copiedBytes = 0;
   #sentBytes = 0;
+  #heardBeforeLinger: number | undefined;
   #isSending = false;
   #output: 'open' | 'ending' | 'ended' | 'flushed' = 'open';
   #state: 'open' | 'closing' | 'gone' = 'open';
@@ -89,6 +90,11 @@ export abstract class StreamTransport implements Transport, InflowSource {
 
   get copiedBytes(): number {
     return Math.min(this.#copiedBytes, this.pendingBytes);
+  }
+
+  get isOutputInDoubt(): boolean {
+    const heard = this.#heardBeforeLinger;
+    return heard !== undefined && this.#sentBytes > SURELY_RECEIVED && this.inflow.undeliveredBytes > heard;
   }
 
   takeBuffered(): void {}
@@ -251,6 +257,7 @@ export abstract class StreamTransport implements Transport, InflowSource {
   #linger(waited: number): void {
     const { lingerTimeout, closeTimeout } = this.settings;
     const heard = this.inflow.undeliveredBytes;
+    this.#heardBeforeLinger ??= heard;
     const check = (): void => {
       if (this.#sentBytes <= SURELY_RECEIVED || this.inflow.undeliveredBytes === heard) this.#finish();
       else if (waited + lingerTimeout < closeTimeout) this.#linger(waited + Math.max(1, lingerTimeout));

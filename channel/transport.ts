@@ -70,6 +70,8 @@ export interface Transport {
   readonly localAddress?: string | undefined;
   readonly remoteAddress?: string | undefined;
   readonly pendingBytes: number;
+  /** Whether the peer may still be reading what has left, so that a reset now could lose it. */
+  readonly isOutputInDoubt?: boolean;
   /** How much of that it has copied, to wait in memory of its own. */
   readonly copiedBytes?: number;
   /** True if no user's code can see what it is given to write. */

@@ -43,8 +43,8 @@ export abstract class MessageToMessageDecoder<Reads = unknown, Emits = unknown> 
   }
 
   #fail(thrown: unknown, ctx: Context): void {
-    const error = blameInput(thrown, ctx.name);
-    this.#isDiscarding = isCodecError(error) && !error.recoverable && !this.sharable;
-    ctx.emitError(error);
+    // A message that is too short says nothing of the next.
+    this.#isDiscarding = isCodecError(thrown) && !thrown.recoverable && !this.sharable;
+    ctx.emitError(blameInput(thrown, ctx.name));
   }
 }

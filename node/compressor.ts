@@ -94,6 +94,7 @@ class Deflater {
 
 interface Job {
   readonly length: number;
+  readonly isBodyPart?: boolean;
   run(): unknown;
 }
 
@@ -214,13 +215,10 @@ export class HttpCompressor extends Handler<Flow<never, never, never, HttpRespon
     fieldLines(response.trailers, false);
     const run = async (): Promise<void> => {
       this.#deflater = new Deflater(coding);
+      const body = await this.#deflater.step(response.body, 'end');
+      this.#hold(-length, ctx);
       ctx.write(
-        httpResponse({
-          ...response,
-          headers,
-          trailers: response.trailers.without(...DIGEST_FIELDS),
-          body: await this.#deflater.step(response.body, 'end'),
-        }),
+        httpResponse({ ...response, headers, trailers: response.trailers.without(...DIGEST_FIELDS), body }),
       );
     };
     this.#enqueue({ length, run }, ctx);
@@ -244,14 +242,13 @@ export class HttpCompressor extends Handler<Flow<never, never, never, HttpRespon
     }
     if (!data) this.#streaming = undefined;
     const run = async (): Promise<void> => {
-      ctx.write(
-        httpContent(
-          await streaming.deflater.step(data, !data ? 'end' : this.#jobs.length > 1 ? 'more' : 'flush'),
-        ),
-      );
+      const then = !data ? 'end' : this.#jobs.at(1)?.isBodyPart ? 'more' : 'flush';
+      const compressed = await streaming.deflater.step(data, then);
+      this.#hold(-length, ctx);
+      ctx.write(httpContent(compressed));
       if (!data) ctx.write(httpEnd((part as HttpEnd).trailers.without(...DIGEST_FIELDS)));
     };
-    if (!data || length > 0) this.#enqueue({ length, run }, ctx);
+    if (!data || length > 0) this.#enqueue({ length, isBodyPart: true, run }, ctx);
   }
 
   #inOrder(run: () => void, ctx: Context): void {
@@ -262,22 +259,25 @@ export class HttpCompressor extends Handler<Flow<never, never, never, HttpRespon
   #enqueue(job: Job, ctx: Context): void {
     if (!ctx.channel.isOpen) return;
     this.#jobs.push(job);
-    this.#heldBytes += job.length;
-    ctx.holdOutput(this.#heldBytes);
+    this.#hold(job.length, ctx);
     if (this.#jobs.length > 1) return;
-    this.#runJobs(ctx).catch((error) => {
+    this.#runJobs().catch((error) => {
       this.onInactive();
       ctx.emitError(error);
       ctx.close(error);
     });
   }
 
-  async #runJobs(ctx: Context): Promise<void> {
+  /** A job lets go before it writes, since the write may close the channel, and what is held then counts as lost. */
+  #hold(change: number, ctx: Context): void {
+    this.#heldBytes += change;
+    ctx.holdOutput(this.#heldBytes);
+  }
+
+  async #runJobs(): Promise<void> {
     for (let job = this.#jobs.peek(); job; job = this.#jobs.peek()) {
       await job.run();
       this.#jobs.shift();
-      this.#heldBytes -= job.length;
-      ctx.holdOutput(this.#heldBytes);
     }
   }
 }

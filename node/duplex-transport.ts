@@ -7,6 +7,7 @@ import { channelError } from '../pipeline/codec-error.js';
 import { show } from '../support/options.js';
 import { type Addresses, formatAddress } from './address.js';
 import { isTlsSocket } from './builtins.js';
+import { carriers } from './handshake.js';
 
 /** A Duplex that is made of two pipes destroys both, with what they hold, when its process exits. */
 const PIPE_READ_ON_BYTES = 1024 * 1024;
@@ -243,7 +244,10 @@ export class DuplexTransport extends StreamTransport {
 
   /** libuv reports a reset that arrives together with data as a clean end. An empty write tells them apart. */
   #confirmEnd(): void {
-    if (this.role === 'client' && this.#isTcp && this.isOutputOpen && this.pendingBytes === 0) {
+    const carrier = this.#isTcp && this.isOutputOpen ? carriers.get(this.stream) : undefined;
+    // TLS may keep an empty write to itself, and after such a reset it may never finish another.
+    if (carrier?.writable) carrier.write(NO_BYTES, (error) => (error ? this.onFailure(error) : this.onEnd()));
+    else if (this.role === 'client' && this.#isTcp && this.isOutputOpen && this.pendingBytes === 0) {
       this.#sink.write(NO_BYTES, () => this.onEnd());
     } else this.onEnd();
   }

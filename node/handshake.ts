@@ -7,6 +7,9 @@ import { loadTls } from './builtins.js';
 
 export const HANDSHAKE_TIMEOUT: Option<number> = milliseconds(10_000, 1);
 
+/** The stream under each TLS socket that was made here. */
+export const carriers: WeakMap<object, Duplex> = new WeakMap();
+
 export function isObject(value: unknown): boolean {
   return typeof value === 'object' && value !== null;
 }
@@ -62,6 +65,7 @@ export async function clientHandshake(
   // SNI carries names only (RFC 6066, 3).
   const servername = name !== undefined && !isIP(name) ? name : undefined;
   const socket = loadTls().connect({ host: name, servername, ...options, socket: stream });
+  carriers.set(socket, stream);
   await awaitEvent(socket, 'secureConnect', timeout, () => handshakeTimedOut(timeout), signal);
   return socket;
 }
@@ -96,6 +100,7 @@ export class TlsAcceptor {
     const own: Server = Object.create(this.server);
     own.emit = (event: string, ...given: unknown[]) => {
       if (event !== 'secureConnection') return this.server.emit(event, ...given);
+      carriers.set(given[0] as TLSSocket, stream);
       onSecure(given[0] as TLSSocket);
       return true;
     };

@@ -1,6 +1,7 @@
 import type { Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
 import type { ConnectionOptions, TLSSocket, TlsOptions } from 'node:tls';
+import { CLOSED } from '../channel/phases.js';
 import type { Channel } from '../pipeline/channel.js';
 import { channelError, toError } from '../pipeline/codec-error.js';
 import { oneOf, optional, readOptions, required } from '../support/options.js';
@@ -65,7 +66,7 @@ export async function startTls(channel: Channel, options: StartTlsOptions): Prom
   try {
     const checked = new Promise<void>((resolve) => channel.turns.defer(resolve));
     const stream = await Promise.race([checked.then(() => surrendered), gone]);
-    const socket = await Promise.race([channel.isOpen ? secure(stream) : gone, gone]);
+    const socket = await Promise.race([channel.phase === CLOSED ? gone : secure(stream), gone]);
     timer.stop();
     const event = secureEvent(socket);
     channel.transport.adopt(socket);

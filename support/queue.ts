@@ -22,6 +22,11 @@ export class Queue<Item> {
     else this.#items.unshift(item);
   }
 
+  /** The queue must not be empty. */
+  replaceLast(item: Item): void {
+    this.#items[this.#end - 1] = item;
+  }
+
   peek(): Item | undefined {
     return this.#items[this.#first];
   }

@@ -1,8 +1,5 @@
-import { CR, LF } from '../../buffer/ascii.js';
-import { indexOfByte, isBytes } from '../../buffer/bytes.js';
+import { isBytes } from '../../buffer/bytes.js';
 import { readLatin1 } from '../../buffer/text.js';
-import { splitInline } from './inline-command.js';
-import { ARRAY, BULK } from './type-bytes.js';
 
 /** Those that change what the server sends. `silent` has no reply at all. */
 const SPECIAL =
@@ -38,39 +35,4 @@ export function classify(words: readonly unknown[]): SpecialCommand | undefined 
   else if (name === 'client' && words.length === 3 && wordAt(1) === 'reply') name = `reply ${wordAt(2)}`;
   else if (!SPECIAL.test(name)) return undefined;
   return { name, argumentCount: words.length - 1, word: words[1] };
-}
-
-/** The words of each command in bytes that were written as they are, or undefined unless they are whole commands. */
-export function splitCommands(bytes: Uint8Array): Uint8Array[][] | undefined {
-  let at = 0;
-  const takeLine = (): Uint8Array => {
-    const lineFeed = indexOfByte(bytes, LF, at);
-    if (lineFeed < 0) throw new RangeError('cut');
-    const line = bytes.subarray(at, lineFeed > at && bytes[lineFeed - 1] === CR ? lineFeed - 1 : lineFeed);
-    at = lineFeed + 1;
-    return line;
-  };
-  const takeCount = (type: number): number => {
-    const line = takeLine();
-    const digits = readLatin1(line, 1);
-    if (line[0] !== type || !/^\d+$/.test(digits) || Number(digits) > bytes.length)
-      throw new RangeError('cut');
-    return Number(digits);
-  };
-  const takeBulk = (): Uint8Array => {
-    const length = takeCount(BULK);
-    at += length + 2;
-    return bytes.subarray(at - length - 2, at - 2);
-  };
-  const commands: Uint8Array[][] = [];
-  try {
-    while (at < bytes.length) {
-      commands.push(
-        bytes[at] === ARRAY ? Array.from({ length: takeCount(ARRAY) }, takeBulk) : splitInline(takeLine(), 0),
-      );
-    }
-  } catch {
-    return undefined;
-  }
-  return at === bytes.length ? commands : undefined;
 }

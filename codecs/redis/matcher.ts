@@ -3,12 +3,15 @@ import { replyInDoubt } from '../../pipeline/codec-error.js';
 import type { Kinded } from '../../pipeline/handler.js';
 import type { PendingCall, ReplyMatcher } from '../../pipeline/protocol-rules.js';
 import { Queue } from '../../support/queue.js';
-import { classify, type SpecialCommand, splitCommands, textOf } from './commands.js';
+import { classify, type SpecialCommand, textOf } from './commands.js';
+import { RawCommands } from './raw-commands.js';
 import { errorOf, isPush } from './rules.js';
 
 const SUBSCRIBING = /^[ps]?(?:un)?subscribe$/;
 const PUBLISHED = /^[ps]?message$/;
 const MONITOR_LINE = /^\d+\.\d{6} \[\d+ /;
+const REFUSED_SUBSCRIPTION = /subscribe|channel|^NOAUTH|^NOPERM(?!.*(?:key|command))/i;
+const ABOUT_DATA = /^(?:WRONGTYPE|NOSCRIPT|ERR (?:value|no such key|syntax))/;
 /** How a server refuses CLIENT REPLY, whose success has no reply. */
 const REFUSED_SILENCE = /client\|reply|'client'|'reply'|^NOAUTH/i;
 
@@ -31,12 +34,18 @@ export class RedisMatcher implements ReplyMatcher {
   readonly #calls = new Queue<PendingCall | undefined>();
   readonly #commands = new Queue<SpecialCommand | undefined>();
   /** A command that is being written in parts. */
-  #open: { readonly call: PendingCall | undefined; readonly words: unknown[] } | undefined;
+  #open: { call: PendingCall | undefined; readonly words: unknown[] } | undefined;
+  #raw: RawCommands | undefined;
+  /** That of a command of which only some bytes have been written. */
+  #rawCall: PendingCall | undefined;
   #hasLostCount = false;
   #isResp2 = true;
   #subscriptions = { channel: 0, pattern: 0, shard: 0 };
   /** How many confirmations the oldest command has had. */
   #confirmed = 0;
+  /** Whether they get here, once that has shown. */
+  #confirmations: 'seen' | 'taken' | undefined;
+  #isMultiUnseen = false;
   /** Inside MULTI, the commands that were queued. */
   #queued: (SpecialCommand | undefined)[] | undefined;
   /** EXEC's reply, while some of its results are still to come. */
@@ -53,8 +62,11 @@ export class RedisMatcher implements ReplyMatcher {
   sent(request: unknown, call: PendingCall | undefined): void {
     const kind = (request as Kinded)?.kind;
     const open = this.#open;
+    this.#hasLostCount ||= this.#raw?.isMidCommand === true && !isBytes(request);
     if (call && this.#hasLostCount) throw replyInDoubt('bytes were written that are not whole commands');
     if (open) {
+      if (call && open.call) throw replyInDoubt('two calls wrote parts of one command');
+      open.call ??= call;
       if (kind === 'redis.bulk' || kind === 'redis.bulk-head') open.words.push(request);
       if (kind !== 'redis.aggregate-end') return;
       this.#open = undefined;
@@ -84,6 +96,16 @@ export class RedisMatcher implements ReplyMatcher {
     if (this.#replies !== 'on' && isSubscribing(command)) {
       throw replyInDoubt('a subscription was not confirmed while replies were off');
     }
+    if (
+      isSubscribing(command) &&
+      !this.#queued &&
+      !this.#calls.peek() &&
+      this.#followsConfirmation(message)
+    ) {
+      this.#confirmations = 'taken';
+      this.#answer(undefined);
+      return this.received(message);
+    }
     if (this.#queued) return this.#receiveInTransaction(message, command, this.#queued);
     if (!this.#isResp2 && itemsOf(message)?.some(isPush))
       throw replyInDoubt('a push came inside a reply, which may or may not count it');
@@ -104,11 +126,17 @@ export class RedisMatcher implements ReplyMatcher {
   }
 
   #expectRaw(bytes: Uint8Array, call: PendingCall | undefined): void {
-    const commands = splitCommands(bytes);
+    this.#raw ??= new RawCommands();
+    const commands = this.#raw.add(bytes);
     this.#hasLostCount ||= !commands;
-    if (call && !commands?.length) throw replyInDoubt('a call was given bytes that are not whole commands');
-    for (const [index, words] of commands?.entries() ?? [])
-      this.#expect(index === 0 ? call : undefined, classify(words));
+    const isOwn = !this.#rawCall && commands && (commands.length > 0 || this.#raw.isMidCommand);
+    if (call ? !isOwn : this.#rawCall && !commands)
+      throw replyInDoubt('a call was given bytes that are no command of its own');
+    this.#rawCall ??= call;
+    for (const words of commands ?? []) {
+      this.#expect(this.#rawCall, classify(words));
+      this.#rawCall = undefined;
+    }
   }
 
   #answer(reply: unknown): boolean {
@@ -158,6 +186,7 @@ export class RedisMatcher implements ReplyMatcher {
   /** Takes a confirmation, which may also be the server's own news that a shard has moved. */
   #confirm(message: unknown, type: string, command: SpecialCommand | undefined): boolean {
     const left = this.#count(message, type);
+    this.#confirmations = 'seen';
     if (command?.name !== type || this.#queued) return false;
     this.#mayRefuseSilence = false;
     const isLast = command.argumentCount === 0 ? left === 0 : ++this.#confirmed === command.argumentCount;
@@ -192,6 +221,16 @@ export class RedisMatcher implements ReplyMatcher {
     return MONITOR_LINE.test(text) && !(echo && MONITOR_LINE.test(echo) && text.startsWith(echo));
   }
 
+  /** An earlier handler may take the pushes, confirmations among them. The next reply is then the next command's. */
+  #followsConfirmation(reply: unknown): boolean {
+    const error = errorOf(reply);
+    if (error === undefined) return true;
+    if (this.#confirmations === 'seen' || this.#calls.length === 1 || REFUSED_SUBSCRIPTION.test(error))
+      return false;
+    if (this.#confirmations === 'taken' || ABOUT_DATA.test(error)) return true;
+    throw replyInDoubt(`an error may answer a subscription or the command after it (${error})`);
+  }
+
   #receiveInTransaction(
     message: unknown,
     command: SpecialCommand | undefined,
@@ -205,9 +244,10 @@ export class RedisMatcher implements ReplyMatcher {
     }
     if (/^(?:reply off|reply skip|silent)$/.test(name))
       throw replyInDoubt('a command that has no reply was sent inside MULTI');
-    if (textOf(message) === 'QUEUED') queued.push(command);
-    else if (command && errorOf(message) === undefined && !/^(?:exec|discard|reset)$/.test(name))
+    const isQueued = errorOf(message) === undefined && !/^(?:exec|discard|reset)$/.test(name);
+    if (isQueued && command && this.#isMultiUnseen && textOf(message) !== 'QUEUED')
       throw replyInDoubt(`${name} was run at once, so the server had not taken MULTI`);
+    if (isQueued) queued.push(command);
     else if (command) this.#apply(command, message);
     return this.#answer(message);
   }
@@ -242,7 +282,8 @@ export class RedisMatcher implements ReplyMatcher {
     const { name } = command;
     if (name === 'exec') this.#queued = undefined;
     else if (errorOf(reply) !== undefined) return;
-    else if (name === 'multi') this.#queued ??= [];
+    else if (name === 'multi')
+      [this.#queued, this.#isMultiUnseen] = [this.#queued ?? [], reply === undefined];
     else if (name === 'discard') this.#queued = undefined;
     else if (name === 'monitor') this.#isMonitoring = true;
     else if (name === 'hello' && command.argumentCount > 0) this.#isResp2 = textOf(command.word) === '2';

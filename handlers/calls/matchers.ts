@@ -1,10 +1,16 @@
 import { type CodecError, channelError, replyInDoubt } from '../../pipeline/codec-error.js';
-import type { PendingCall, ProtocolRules, ReplyMatcher } from '../../pipeline/protocol-rules.js';
+import { kindOf } from '../../pipeline/handler.js';
+import {
+  ownsKind,
+  type PendingCall,
+  type ProtocolRules,
+  type ReplyMatcher,
+} from '../../pipeline/protocol-rules.js';
 import { show } from '../../support/options.js';
 import { Queue } from '../../support/queue.js';
 
 /** The rules that matching uses. A `CallHandler`'s options replace the codec's. */
-export type MatchRules = Omit<ProtocolRules, 'name'> & { isReply?(message: unknown): boolean };
+export type MatchRules = Partial<ProtocolRules> & { isReply?(message: unknown): boolean };
 
 export interface Matcher extends ReplyMatcher {
   /** Returns what a call writes, or throws to refuse it. */
@@ -21,6 +27,8 @@ function skipInDoubt(error: CodecError): Error {
 export class OrderMatcher implements Matcher {
   readonly #rules: MatchRules;
   readonly #calls = new Queue<PendingCall | undefined>();
+  /** Whether the latest request was begun by a plain write of its head, so that a call may finish it. */
+  #isWriteOpen = false;
 
   constructor(rules: MatchRules) {
     this.#rules = rules;
@@ -28,7 +36,14 @@ export class OrderMatcher implements Matcher {
 
   sent(request: unknown, call: PendingCall | undefined): void {
     const expectsReply = this.#rules.expectsReply?.(request);
-    if (expectsReply === false) call?.resolve(undefined);
+    const part = this.#rules.partOf?.(request);
+    const finishesWrite = this.#isWriteOpen && call !== undefined && (part === 'content' || part === 'end');
+    this.#isWriteOpen =
+      !call && (part === 'head' ? expectsReply === true : part === 'content' && this.#isWriteOpen);
+    if (finishesWrite && this.#calls.length === 0)
+      throw replyInDoubt('the reply came before the call that ends its request');
+    if (finishesWrite) this.#calls.replaceLast(call);
+    else if (expectsReply === false) call?.resolve(undefined);
     else if (expectsReply || call) this.#calls.push(call);
   }
 
@@ -65,6 +80,8 @@ export class IdMatcher implements Matcher {
   readonly #unnamed = new Map<PendingCall, unknown>();
   #lastId = 0;
   #wasUnnamed = false;
+  /** Whether requests have the protocol's kinds, so that a reply without one has been remade by another handler. */
+  #hasKinds = false;
 
   constructor(rules: MatchRules, needsIds: boolean) {
     this.#rules = rules;
@@ -91,6 +108,7 @@ export class IdMatcher implements Matcher {
   sent(request: unknown, call: PendingCall | undefined): void {
     if (!call && !this.#rules.withId) return;
     const id = this.#rules.requestId?.(request);
+    this.#hasKinds ||= this.#isOwn(request);
     if (!call && this.#calls.get(id)) throw replyInDoubt(`a write has the id ${show(id)} of a pending call`);
     if (id !== undefined) this.#calls.set(id, call);
     if (call && this.#wasUnnamed) this.#unnamed.set(call, id);
@@ -116,6 +134,15 @@ export class IdMatcher implements Matcher {
     return calls.length > 0;
   }
 
+  #isOwn(message: unknown): boolean {
+    return this.#rules.name !== undefined && ownsKind(this.#rules as ProtocolRules, kindOf(message));
+  }
+
+  #oldestWithoutId(): PendingCall | undefined {
+    for (const [call, id] of this.#unnamed) if (id === undefined) return call;
+    return undefined;
+  }
+
   #takeSkipped(head: unknown): PendingCall[] {
     try {
       return this.#rules.roleOf?.(head) === 'interim' ? [] : this.#take(head);
@@ -129,8 +156,10 @@ export class IdMatcher implements Matcher {
   #take(message: unknown): PendingCall[] {
     const rules = this.#rules;
     if (rules.roleOf?.(message) === 'push') return [];
-    const id = rules.replyId?.(message);
-    let calls: (PendingCall | undefined)[] = [this.#calls.get(id)];
+    const id =
+      this.#hasKinds && !this.#isOwn(message) ? this.#calls.keys().next().value : rules.replyId?.(message);
+    // An encoder after the codec may have given a request the id that could not be seen here.
+    let calls = [this.#calls.has(id) ? this.#calls.get(id) : this.#oldestWithoutId()];
     if (id !== undefined) this.#calls.delete(id);
     else if (rules.refusalOf?.(message) === undefined) calls = [this.#unnamed.keys().next().value];
     else {

@@ -88,6 +88,9 @@ test.each([
   expect(await read(text)).toBe(`${BYTES.slice(0, 16).repeat(16)}a`),
 );
 
+test('a length before its bytes is no offset', async () =>
+  expect(await read('0001 41 42\n0003 43 44\n')).toBe('\0\x01AB\0\x03CD'));
+
 test("joins a log's dumps of one direction", async () =>
   expect(await read(netty('READ') + netty('READ'))).toBe(BYTES + BYTES));
 

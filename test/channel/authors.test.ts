@@ -103,6 +103,15 @@ describe('a function that returns its reply', () => {
     ]);
   });
 
+  test('is not, if it has written it too', () => {
+    const seen = harness(new fw.RedisEncoder(), (_, ctx) => {
+      ctx.write(fw.redisSimple('OK'));
+      return fw.redisSimple('OK');
+    });
+    seen.feed('a');
+    expect([seen.output(), seen.errors]).toEqual(['+OK\r\n', []]);
+  });
+
   test('in a test too, where what is returned in passing is not', () => {
     const run = (handler) =>
       new fw.EmbeddedChannel(new fw.RedisEncoder(), new fw.RedisDecoder(), handler).writeInbound(
@@ -145,6 +154,13 @@ test('reading past the end in a decoder is malformed input, and other mistakes a
     'RangeError',
   ]);
   expect(() => short(bytes(''))).toThrow(RangeError);
+});
+
+test('a frame that is too short for its decoder does not stop the next', () => {
+  const decode = (frame, ctx) => ctx.emit(fw.ByteBuffer.wrap(frame).readUint(2));
+  const seen = harness(subclass(fw.MessageToMessageDecoder, { decode }));
+  seen.feed('\0', '\0\x07');
+  expect([seen.codes(), seen.messages]).toEqual([['decoder.overrun'], [7]]);
 });
 
 describe('ListAggregator', () => {

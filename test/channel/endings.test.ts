@@ -149,13 +149,6 @@ describe('loops', () => {
     ]);
   });
 
-  test('a server with no onConnection goes on without one, and refuses one that would miss messages', async () => {
-    const channel = deferred();
-    const server = await serve(() => lines().add({ onActive: (ctx) => channel.resolve(ctx.channel) }));
-    await exchange(server.port, 'a\n'.repeat(100));
-    await expect(channel.promise.then(collect)).rejects.toThrow('give listen an onConnection');
-  });
-
   test('leaving one sends what was written to a peer that is slow and talks', async () => {
     const peer = deferred();
     const channel = await connect({ port: await serveRaw(peer.resolve) }, lines());
@@ -406,3 +399,53 @@ test.each([
     expect((await channel.closed)?.code).toBe(code);
   },
 );
+
+test('while a close waits for later handlers, nothing more passes the one that closed', async () => {
+  const seen = harness(
+    (text, ctx) => {
+      for (const word of latin1(text)) ctx.emit(word);
+    },
+    (word, ctx) => (word === '!' ? ctx.close(new Error('refused')) : ctx.emit(word)),
+    (word, ctx) => sleep(5).then(() => ctx.emit(word)),
+  );
+  seen.feed('a!bc');
+  expect([(await seen.ctx.channel.closed).message, seen.messages]).toEqual(['refused', ['a']]);
+});
+
+test('with allowHalfOpen, a promise that awaits the end of input holds it only for a time', async () => {
+  const ended = deferred();
+  const waiting = () =>
+    lines()
+      .add((line, ctx) => ended.promise.then(() => [ctx.write(line), ctx.close()]))
+      .add({ onEnd: () => ended.resolve() });
+  const server = await serve(waiting, { allowHalfOpen: true, halfCloseTimeout: 20 });
+  expect(await exchange(server.port, 'a\n')).toBe('a\n');
+});
+
+test("a server's loop that starts after a message was dropped gets the later ones", async () => {
+  const opened = deferred();
+  const server = await serve(() => lines().add({ onActive: (ctx) => opened.resolve(ctx.channel) }));
+  const socket = await dial(server.port);
+  socket.write('early\n'.repeat(100));
+  const channel = await opened.promise;
+  await until(() => channel.bytesRead === 600 && channel.heldBytes === 0);
+  const later = collect(channel);
+  socket.end('later\n');
+  expect([(await later).map(latin1), codes(server.errors)]).toEqual([
+    ['later'],
+    ['channel.unhandled-message'],
+  ]);
+});
+
+test("a server's deadline that cuts the linger of a peer that still sends says that output may be lost", async () => {
+  const opened = deferred();
+  const server = await serve(() => fw.pipeline().add(() => {}), { onConnection: opened.resolve });
+  const socket = await dial(server.port, { allowHalfOpen: true });
+  const channel = await opened.promise;
+  channel.write(new Uint8Array(100_000));
+  void channel.close();
+  await once(socket, 'end');
+  socket.write('\n');
+  await server.close({ timeout: 200 });
+  expect((await channel.closed).code).toBe('channel.output-lost');
+});

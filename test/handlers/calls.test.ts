@@ -264,6 +264,22 @@ describe.each([
       'OK,! channel.reply-in-doubt',
       '',
     ],
+    [
+      'confirmations that an earlier handler takes',
+      '~SUBSCRIBE a,GET a,~SUBSCRIBE b,GET b,GET c',
+      '+a,-ERR b,+c',
+      'a,-ERR b,c',
+      '',
+    ],
+    ['the same, with an error first', '~SUBSCRIBE a,GET a,GET b', '-WRONGTYPE,+b', '-WRONGTYPE,b', ''],
+    ["an error that may be either's", '~SUBSCRIBE a,GET a', '-BUSY', '! channel.reply-in-doubt', ''],
+    [
+      'replies that an earlier handler remakes',
+      'MULTI,ECHO a,EXEC,GET',
+      '+ok,+queued,*a,+b',
+      'ok,queued,a,b',
+      '',
+    ],
     ['an unconfirmed subscription', '~CLIENT REPLY SKIP,SUBSCRIBE a', '+b', '! channel.reply-in-doubt', ''],
   ])('%s', async (_, commands, input, replies, passed) => {
     const seen = client([new fw.RedisEncoder(), ...decoders()]);
@@ -307,6 +323,20 @@ describe.each([
     expect(await seen.call(fw.redisCommand('PING'))).toBe('! channel.reply-in-doubt');
   });
 
+  test('a call may write any part of its command', async () => {
+    const seen = client([new fw.RedisEncoder(), ...decoders()]);
+    seen.write({ kind: 'redis.aggregate-head', type: 'array', length: 1 }, fw.redisBulk('PING'));
+    const replies = [seen.call({ kind: 'redis.aggregate-end' })];
+    seen.write(bytes('PING\r\n*1\r\n$4\r\n'), bytes('P'));
+    replies.push(seen.call(bytes('ING\r\n')), seen.call(bytes('*1\r')));
+    seen.write(bytes('\n$4\r\nPING\r\n'));
+    seen.feed(':1\r\n:2\r\n:3\r\n:4\r\n');
+    expect([(await Promise.all(replies)).map(plain), seen.messages.map(plain)]).toEqual([
+      ['1', '3', '4'],
+      ['2'],
+    ]);
+  });
+
   test('a refusal that came first is in the error of later calls', async () => {
     const seen = client([new fw.RedisEncoder(), ...decoders()]);
     seen.feed('-ERR max number of clients reached\r\n');
@@ -323,6 +353,25 @@ test('an HTTP request that was only written does not give its response to a call
   const reply = seen.call(GET);
   seen.feed('HTTP/1.1 304 A\r\n\r\nHTTP/1.1 204 B\r\n\r\n');
   expect([(await reply).status, seen.messages[0].status]).toEqual([204, 304]);
+});
+
+test('an upload that a write begins and a call ends is one request', async () => {
+  const seen = client([new fw.HttpClientCodec(), new fw.HttpObjectAggregator()]);
+  seen.write(fw.httpRequestHead({ method: 'PUT', headers: { Host: 'a' } }), fw.httpContent('a'));
+  const replies = Promise.all([seen.call(fw.httpEnd()), seen.call(GET)]);
+  seen.feed('HTTP/1.1 304 A\r\n\r\nHTTP/1.1 204 B\r\n\r\n');
+  expect((await replies).map(({ status }) => status)).toEqual([304, 204]);
+});
+
+test.each([
+  ['requests', { onWrite: ({ own }, ctx) => ctx.write(own) }, (own) => ({ own })],
+  ['replies', { onRead: ({ command }, ctx) => ctx.emit({ command }) }, (own) => own],
+])('STOMP goes by order where another handler remakes the %s', async (_, stage, wrap) => {
+  const seen = client([new fw.StompCodec(), new fw.StompSubframeAggregator(), stage]);
+  const frames = [{ command: 'CONNECT' }, { command: 'SEND', headers: { receipt: 'r' } }];
+  const replies = Promise.all(frames.map((frame) => seen.call(wrap(fw.stompFrame(frame)))));
+  seen.feed('CONNECTED\n\n\0RECEIPT\nreceipt-id:r\n\n\0');
+  expect((await replies).map(({ command }) => command)).toEqual(['CONNECTED', 'RECEIPT']);
 });
 
 test('a missing aggregator is named', async () => {

@@ -134,3 +134,42 @@ test('a transfer coding that nobody decodes gets 501', async () => {
     await exchange(port, 'PUT / HTTP/1.1\r\nHost: a\r\nTransfer-Encoding: gzip, chunked\r\n\r\n0\r\n\r\n'),
   ).toMatch(/^HTTP\/1.1 501/);
 });
+
+describe('a compressed response that the connection ends with', () => {
+  async function fetchFrom(respond) {
+    const channels = [];
+    const server = await serve(() =>
+      fw
+        .pipeline()
+        .add(new fw.HttpServerCodec())
+        .add(new HttpCompressor())
+        .add(new fw.HttpObjectAggregator())
+        .add((_, ctx) => {
+          channels.push(ctx.channel);
+          respond(ctx);
+        }),
+    );
+    const request = 'GET / HTTP/1.1\r\nHost: a\r\nConnection: close\r\nAccept-Encoding: gzip\r\n\r\n';
+    const seen = harness(new fw.HttpResponseDecoder());
+    seen.feed(await exchange(server.port, request));
+    const body = Buffer.concat(seen.messages.flatMap(({ data }) => data ?? []));
+    return [zlib.gunzipSync(body, flushed).length, channels[0].failure];
+  }
+  const headers = { 'Content-Type': 'text/plain' };
+  const body = 'a'.repeat(6000);
+
+  test('is no loss of output', async () =>
+    expect(await fetchFrom((ctx) => ctx.write(fw.httpResponse({ headers, body })))).toEqual([
+      6000,
+      undefined,
+    ]));
+
+  test.each(['close', 'end'])('has all the parts that were written before %s()', async (ending) => {
+    const [length] = await fetchFrom((ctx) => {
+      ctx.write(fw.httpResponseHead({ headers }));
+      for (let part = 0; part < 3; part++) ctx.write(fw.httpContent(body));
+      ctx[ending]();
+    });
+    expect(length).toBe(18_000);
+  });
+});

@@ -235,3 +235,31 @@ describe('StartTLS', () => {
     expect(channel.isOpen).toBe(false);
   });
 });
+
+test('a reset that comes with the last data is no clean end', async () => {
+  const carriers = [];
+  const peer = tls.createServer(localhost, (socket) =>
+    socket
+      .on('error', () => {})
+      .once('data', () => socket.write('cut\n', () => carriers[0].resetAndDestroy())),
+  );
+  const port = await serveWith(peer.on('connection', (socket) => carriers.push(socket)));
+  const channel = await connect({ ...quiet, port, tls: { ca } }, lines());
+  channel.write('go');
+  await expect(collect(channel)).rejects.toMatchObject({ code: expect.stringMatching(/ECONNRESET|EPIPE/) });
+});
+
+test('a close in the same turn as startTls still sends what was written for it', async () => {
+  const leave = (_, ctx) => {
+    ctx.write('OK');
+    void startTls(ctx.channel, { role: 'server', tls: localhost });
+    ctx.write('secured');
+    ctx.close();
+  };
+  const server = await serve(() => lines().add(leave));
+  const socket = await dial(server.port);
+  socket.write('STARTTLS\n');
+  await until(() => socket.text !== '');
+  const secured = tls.connect({ socket: socket.removeAllListeners('data'), ca, host: 'localhost' });
+  expect((await collect(secured)).join('')).toBe('secured\n');
+});
