@@ -1,7 +1,7 @@
 import { Queue } from '../support/queue.js';
 import { Recency } from '../support/recency.js';
 import { type End, Flow, type FlowListener } from './flow.js';
-import { FIN, PSH, RST, type Segment, SYN } from './layers.js';
+import { FIN, isSurelyData, RST, type Segment, SYN } from './layers.js';
 
 /** `open` is when the capture ends first, and `forgotten` when there are too many others. */
 export type Ending = 'closed' | 'reset' | 'open' | 'forgotten';
@@ -135,7 +135,7 @@ export class Connections {
   /** A keep-alive may carry one meaningless byte, in the place of one that was sent long before. */
   #isProbe(segment: Segment, flow: Flow): boolean {
     const { length, flags, data, sequence } = segment;
-    if (length !== 1 || flags & (PSH | SYN | FIN)) return false;
+    if (length !== 1 || isSurelyData(segment) || flags & (SYN | FIN)) return false;
     const after = (sequence + 1) >>> 0;
     const next = this.#ahead.toArray().find((each) => keyOf(each) === keyOf(segment));
     return (
@@ -188,7 +188,7 @@ export class Connections {
     for (const each of first.flags & SYN ? [] : this.#ahead.toArray()) {
       const isOwn = each.source === first.source && each.destination === first.destination;
       const lead = (earliest.sequence - each.sequence) | 0;
-      if (isOwn && lead > 0 && lead < FURTHEST_START && (each.flags & SYN || each.length > 1))
+      if (isOwn && lead > 0 && lead < FURTHEST_START && (each.flags & SYN || isSurelyData(each)))
         earliest = each;
     }
     flow.hasSyn = (earliest.flags & SYN) !== 0;

@@ -1,7 +1,7 @@
 import { copyOf, viewOf } from '../buffer/bytes.js';
 import { CodecError } from '../pipeline/codec-error.js';
 import { count } from '../support/escape.js';
-import { FIN, type Segment, SYN } from './layers.js';
+import { FIN, isSurelyData, type Segment, SYN } from './layers.js';
 
 /** One of a connection's two ends. 0 is the one that was seen first. */
 export type End = 0 | 1;
@@ -95,7 +95,7 @@ export class Flow {
     if (this.start === undefined) return;
     const { data, length, flags } = segment;
     const at = this.#placeOf(segment.sequence + (flags & SYN ? 1 : 0));
-    if (!this.hasSyn && length > 1) this.#earliest = Math.min(this.#earliest, at);
+    if (!this.hasSyn && isSurelyData(segment)) this.#earliest = Math.min(this.#earliest, at);
     if (length > 0 || at - this.#position < LARGEST_WINDOW) {
       this.#reached = Math.max(this.#reached, at);
       if (flags & FIN && at + length >= this.#position) this.#finAt ??= at + length;

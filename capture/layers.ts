@@ -32,7 +32,12 @@ export type Skip = 'not-tcp' | 'unknown-link' | 'damaged';
 export const FIN = 1;
 export const SYN = 2;
 export const RST = 4;
-export const PSH = 8;
+const PSH = 8;
+
+/** A single byte that is not pushed may be a keep-alive's. */
+export function isSurelyData({ length, flags }: Segment): boolean {
+  return length > 1 || (length === 1 && (flags & PSH) !== 0);
+}
 const ACK = 16;
 
 const IPV4 = 0x0800;

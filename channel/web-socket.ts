@@ -35,7 +35,7 @@ interface StandardSocket {
   addEventListener(type: 'open' | 'message' | 'error' | 'close', listener: (event: unknown) => void): void;
   pause?: (() => void) | undefined;
   resume?: (() => void) | undefined;
-  terminate?(): void;
+  terminate?: (() => void) | undefined;
 }
 
 /** Options of `attachWebSocket`. */

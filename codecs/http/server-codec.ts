@@ -86,7 +86,8 @@ export class HttpServerCodec extends HttpRequestReader<
     const isBusy = this.#exchange !== undefined || this.holdsInput;
     if (event.kind === 'shutdown' && isBusy && !this.isSwitched) {
       this.#isShuttingDown = true;
-      if (this.#exchange?.outcome === 'reuse') this.#exchange.outcome = 'close';
+      // A head that has gone has promised another exchange, so a request that was read behind it gets that.
+      if (this.#exchange?.outcome === 'reuse' && !this.#exchange.isAnswered) this.#exchange.outcome = 'close';
     } else ctx.emitEvent(event);
   }
 
@@ -171,17 +172,13 @@ export class HttpServerCodec extends HttpRequestReader<
       if (exchange.outcome === 'close') ctx.close();
       else if (!this.#isDelivering) {
         this.#exchange = undefined;
-        if (exchange.outcome === 'switch') this.#switch(ctx);
+        if (exchange.outcome === 'switch') this.switchProtocol(ctx);
+        if (this.#isShuttingDown) ctx.channel.emitEvent({ kind: 'shutdown' });
       }
     }
     const mustHold = this.#exchange ? !this.#isDelivering : !this.isSwitched && !ctx.channel.isWritable;
     if (mustHold) ctx.pause();
     else ctx.resume();
-  }
-
-  #switch(ctx: Context): void {
-    this.switchProtocol(ctx);
-    if (this.#isShuttingDown) ctx.channel.emitEvent({ kind: 'shutdown' });
   }
 
   #phase(ctx: Context): Phase {

@@ -166,6 +166,11 @@ describe('connections', () => {
     expect(read([...first, tcp({ sequence: 10, data: 'ab' })])).toEqual([[expected, '']]),
   );
 
+  test('a single byte that is captured after its FIN is still data', () =>
+    expect(read([tcp({ sequence: 2, flags: 'FA' }), tcp({ sequence: 1, flags: 'PA', data: 'a' })])).toEqual([
+      ['a', ''],
+    ]));
+
   test('a reply that is captured ahead of its request comes after it', () => {
     const [syn, answer, ack, request, reply] = conversation([TURNS[0], TURNS[2]]);
     const [{ segments }] = readCapture(pcap([syn, answer, ack, reply, request]));

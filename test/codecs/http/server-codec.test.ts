@@ -461,3 +461,19 @@ describe('deadlines', () => {
     ]);
   });
 });
+
+test.each([
+  [1, /^HTTP\/1.1 200 OK\r\n(?!.*Connection).*0\r\n\r\n$/s],
+  [3, /0\r\n\r\nHTTP\/1.1 204 No Content\r\n[^\n]*\nConnection: close\r\n\r\n$/],
+])(
+  'a shutdown after a head has gone says close in the next response, of %d requests',
+  (requests, pattern) => {
+    const seen = harness(new fw.HttpServerCodec(), new fw.HttpObjectAggregator());
+    seen.feed('GET / HTTP/1.1\r\nHost: a\r\n\r\n'.repeat(requests));
+    seen.write(fw.httpResponseHead());
+    seen.channel.emitEvent({ kind: 'shutdown' });
+    seen.onMessage = (_, ctx) => ctx.write(fw.httpResponse({ status: 204 }));
+    seen.write(fw.httpEnd());
+    expect([seen.output(), seen.channel.isOpen]).toEqual([expect.stringMatching(pattern), false]);
+  },
+);
