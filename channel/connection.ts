@@ -128,6 +128,7 @@ export class Connection implements LinkHost, LifeHost, OutputHost, OutletHost, T
   }
 
   emitEvent(event: ChannelEvent): void {
+    this.life.wasShutdownAnnounced ||= event.kind === 'shutdown';
     this.turns.run(() => this.pipeline.head.emitEvent(event));
   }
 

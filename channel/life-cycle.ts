@@ -67,6 +67,8 @@ export class LifeCycle {
   breakage: Error | undefined;
   /** False if a codec has said so, whatever the option is. */
   allowsHalfOpen = true;
+  /** Whether a shutdown has entered the pipeline. A codec may keep it, and tell the peer itself. */
+  wasShutdownAnnounced = false;
   /** How far the end of input has come: the peer has sent it, or it has passed every handler. */
   #input: 'flowing' | 'ended' | 'done' = 'flowing';
   #isShuttingDown = false;
@@ -213,6 +215,9 @@ export class LifeCycle {
         messages: 0,
         bytes: host.transport.inflow?.undeliveredBytes ?? 0,
       });
+    } else if (host.phase === CLOSING && this.wasShutdownAnnounced && error) {
+      // What was to tell the peer that its other requests get no answer has not reached it.
+      this.#reportBacklog('The server closed', 0);
     }
     this.#enter(CLOSED);
     host.output.abandon();
