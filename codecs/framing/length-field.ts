@@ -126,7 +126,8 @@ export class LengthFieldBasedFrameDecoder extends SizedFrameDecoder {
   override readonly name: string = 'LengthFieldBasedFrameDecoder';
   readonly #settings: Settings<typeof LENGTH_FIELD_DECODER_OPTIONS>;
   readonly #field: LengthField;
-  readonly #shortestHeader: number;
+  /** The fewest bytes of a frame that can show its length to be good or bad. */
+  readonly #firstVerdict: number;
   readonly #magic: Magic | undefined;
   readonly #terminator: Uint8Array | undefined;
 
@@ -137,10 +138,11 @@ export class LengthFieldBasedFrameDecoder extends SizedFrameDecoder {
     const [field, shortestField] = fieldOf(owner, settings, options);
     this.#settings = settings;
     this.#field = field;
-    this.#shortestHeader = settings.lengthFieldOffset + shortestField;
+    this.#firstVerdict =
+      settings.lengthFieldOffset + (settings.lengthFieldSeparator === undefined ? shortestField : 1);
     this.#magic = settings.magic === undefined ? undefined : new Magic(settings.magic);
     this.#terminator = settings.terminator === undefined ? undefined : markBytes(settings.terminator);
-    const shortest = Math.max(this.#shortestHeader, settings.initialBytesToStrip);
+    const shortest = Math.max(settings.lengthFieldOffset + shortestField, settings.initialBytesToStrip);
     if (settings.maxFrameLength < shortest) {
       throw new RangeError(`${owner}: maxFrameLength must be at least ${shortest}, to hold the header`);
     }
@@ -164,7 +166,7 @@ export class LengthFieldBasedFrameDecoder extends SizedFrameDecoder {
     for (let start = input.readerIndex; ctx.canEmit && start < input.writerIndex; start = input.readerIndex) {
       if (magic !== undefined && !magic.seek(input, ctx)) return 0;
       const width = field.read(bytes, start + lengthFieldOffset);
-      if (width === INCOMPLETE) return Math.max(this.#shortestHeader, bytes.length - start + 1);
+      if (width === INCOMPLETE) return Math.max(this.#firstVerdict, bytes.length - start + 1);
       if (width === INVALID) return this.#reject(input, this.#badLength(input), ctx);
       const headerLength = lengthFieldOffset + width;
       const size = headerLength + field.value + lengthAdjustment;
