@@ -1,9 +1,9 @@
-// Keeps the table in docs/performance.md, and draws its first column of ratios as docs/performance.svg.
+// Keeps the tables in docs/performance.md, and draws their first column of ratios as docs/performance.svg.
 import { readFileSync, writeFileSync } from 'node:fs';
 
 const PAGE = new URL('../docs/performance.md', import.meta.url);
 const CHART = new URL('../docs/performance.svg', import.meta.url);
-const TABLE = /^\| Workload +\|.*\n(?:\|.*\n)+/m;
+const TABLES = /^\| (?:Program|Workload) +\|.*\n(?:\|.*\n)+/gm;
 const [PEER, FIRST_RATIO] = [1, 3];
 
 const cellsOf = (line) =>
@@ -14,7 +14,7 @@ const cellsOf = (line) =>
 const escapeXml = (text) => text.replace(/[&<>']/g, (character) => `&#${character.charCodeAt(0)};`);
 
 function chart(rows, title) {
-  const [left, rowHeight, top, perDoubling] = [200, 22, 56, 62];
+  const [left, rowHeight, top, perDoubling] = [250, 22, 56, 62];
   const ratios = rows.map((cells) => Number(cells[FIRST_RATIO]));
   const [least, most] = [
     Math.min(-1, Math.floor(Math.log2(Math.min(...ratios)))),
@@ -54,24 +54,37 @@ function aligned(table) {
   return table.map((cells) => `| ${cells.map(pad).join(' | ')} |\n`).join('');
 }
 
+const rowsOf = (table) => table.trim().split('\n').map(cellsOf);
+const tablesOf = (page) => page.match(TABLES).map(rowsOf);
+
+function fill(table, heading, results) {
+  const [headings] = table;
+  for (const { row, ratio, peer, ceiling, cpu, peerCpu } of results) {
+    const cells = table.find(([name]) => name === row);
+    if (!cells || !headings.includes(heading)) continue;
+    cells[headings.indexOf(heading)] = ratio.toFixed(ratio < 10 ? 2 : 1);
+    if (heading !== headings[FIRST_RATIO]) continue;
+    cells[PEER] = peer.split(',')[0];
+    if (ceiling) cells[headings.indexOf('Ceiling')] = ceiling.toFixed(ceiling < 10 ? 2 : 1);
+    if (cpu) cells[headings.indexOf('µs, ours / theirs')] = `${cpu.toFixed(1)} / ${peerCpu.toFixed(1)}`;
+  }
+  return table;
+}
+
 /** Finds the column at once, so that a wrong heading does not cost a whole run. */
 export function columnSaver(heading) {
-  const readTable = (page) => TABLE.exec(page)[0].trim().split('\n').map(cellsOf);
-  const [headings] = readTable(readFileSync(PAGE, 'utf8'));
-  const column = headings.indexOf(heading);
-  if (column < FIRST_RATIO) throw new Error(`--save takes one of: ${headings.slice(FIRST_RATIO).join('; ')}`);
+  const headings = tablesOf(readFileSync(PAGE, 'utf8')).flatMap(([first]) => first.slice(FIRST_RATIO));
+  const columns = [...new Set(headings)].filter((name) => !/Target|Ceiling|µs/.test(name));
+  if (!columns.includes(heading)) throw new Error(`--save takes one of: ${columns.join('; ')}`);
 
   return (results) => {
-    const page = readFileSync(PAGE, 'utf8');
-    const table = readTable(page);
-    for (const { row, ratio, peer } of results) {
-      const cells = table.find(([name]) => name === row);
-      if (!cells) continue;
-      cells[column] = ratio.toFixed(ratio < 10 ? 2 : 1);
-      if (column === FIRST_RATIO) cells[PEER] = peer.split(',')[0];
-    }
-    const measured = table.filter((cells) => Number(cells[FIRST_RATIO]) > 0);
-    writeFileSync(PAGE, page.replace(TABLE, aligned(table)));
-    writeFileSync(CHART, chart(measured, headings[FIRST_RATIO]));
+    const page = readFileSync(PAGE, 'utf8').replace(TABLES, (table) =>
+      aligned(fill(rowsOf(table), heading, results)),
+    );
+    const measured = tablesOf(page)
+      .flat()
+      .filter((cells) => Number(cells[FIRST_RATIO]) > 0);
+    writeFileSync(PAGE, page);
+    writeFileSync(CHART, chart(measured, columns[0]));
   };
 }
