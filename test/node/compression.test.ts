@@ -44,12 +44,12 @@ describe('HttpDecompressor', () => {
     const body = latin1(zlib.gzipSync('a'));
     seen.feed(
       head('gzip', 'Content-Length: 9'),
-      `${head('zstd', 'Content-Length: 1')}x`,
+      `${head('compress', 'Content-Length: 1')}x`,
       head('gzip', 'Transfer-Encoding: chunked'),
     );
     expect(
       seen.messages.filter(({ headers }) => headers).map(({ headers }) => headers.get('content-encoding')),
-    ).toEqual(['gzip', 'zstd', undefined]);
+    ).toEqual(['gzip', 'compress', undefined]);
     seen.feed(`${body.length.toString(16)}\r\n${body}\r\n0\r\nA: b\r\n\r\n`);
     await until(() => seen.messages.length === 8);
     expect([seen.messages[6].text(), seen.messages[7].trailers.get('a')]).toEqual(['a', 'b']);
