@@ -1,7 +1,7 @@
 import { existsSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import ts from 'typescript';
 import { expect, test } from 'vitest';
+import { compile } from '../support/compile.js';
 import { run } from '../support/programs.js';
 
 // Every `ts` block is compiled against the built package. Each is also run, unless it is marked `ts no-run`;
@@ -29,25 +29,7 @@ test('the code of the docs compiles, and does what it says', async ({ onTestFini
   mkdirSync(FOLDER, { recursive: true });
   onTestFinished(() => rmSync(FOLDER, { recursive: true }));
   for (const { file, code } of blocks) writeFileSync(file, code);
-  const options = {
-    strict: true,
-    skipLibCheck: true,
-    target: ts.ScriptTarget.ES2022,
-    module: ts.ModuleKind.NodeNext,
-    lib: ['lib.es2023.d.ts'],
-    types: ['node'],
-  };
-  const program = ts.createProgram(
-    blocks.map(({ file }) => file),
-    options,
-  );
-  const problems = ts
-    .getPreEmitDiagnostics(program)
-    .map(
-      ({ file, messageText }) => `${file?.fileName}: ${ts.flattenDiagnosticMessageText(messageText, '\n')}`,
-    );
-  expect(problems).toEqual([]);
-  program.emit();
+  expect(compile(blocks.map(({ file }) => file))).toEqual([]);
 
   const runnable = blocks.filter(({ isRun }) => isRun);
   expect(runnable.length).toBeGreaterThan(15);

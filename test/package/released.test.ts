@@ -2,8 +2,8 @@ import { readFileSync, rmSync } from 'node:fs';
 import { resolve } from 'node:path';
 import * as fw from 'framewright';
 import * as node from 'framewright/node';
-import ts from 'typescript';
 import { expect, test } from 'vitest';
+import { compile } from '../support/compile.js';
 import { framewright, run } from '../support/programs.js';
 
 // The files in released/ say what the first release had. They are never edited.
@@ -21,27 +21,8 @@ test('a program that uses each released export compiles and runs', async ({ onTe
 
   const outDir = '.released-program';
   onTestFinished(() => rmSync(outDir, { recursive: true, force: true }));
-  const options = {
-    strict: true,
-    skipLibCheck: true,
-    target: ts.ScriptTarget.ES2022,
-    module: ts.ModuleKind.NodeNext,
-    lib: ['lib.es2023.d.ts'],
-    types: ['node'],
-    rootDir: resolve('test/package/released'),
-    outDir,
-  };
-  const program = ts.createProgram([PROGRAM], options);
-  expect(
-    ts
-      .getPreEmitDiagnostics(program)
-      .map(
-        ({ file, start, messageText }) =>
-          `${file?.getLineAndCharacterOfPosition(start).line + 1}: ${ts.flattenDiagnosticMessageText(messageText, '\n')}`,
-      ),
-  ).toEqual([]);
-  program.emit();
-  expect(await run(process.execPath, [`${outDir}/program.js`])).toEqual({
+  expect(compile([PROGRAM], { rootDir: resolve('test/package/released'), outDir })).toEqual([]);
+  expect(await run(process.execPath, [`${outDir}/program.js`], { env: { FORCE_COLOR: undefined } })).toEqual({
     stdout: 'All is as it was.\n',
     stderr: '',
     code: 0,
