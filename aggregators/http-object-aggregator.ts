@@ -61,11 +61,17 @@ export class HttpObjectAggregator extends MessageAggregator<
 > {
   override readonly name: string = 'HttpObjectAggregator';
   readonly #checkHead: HttpObjectAggregatorOptions['checkHead'];
+  readonly #isPlain = this.constructor === HttpObjectAggregator;
 
   constructor(options?: HttpObjectAggregatorOptions) {
     const { maxContentLength, checkHead } = readOptions('HttpObjectAggregator', OPTIONS, options);
     super({ maxContentLength });
     this.#checkHead = checkHead;
+  }
+
+  /** A request with `Expect` must come in parts, since it is answered before its body. */
+  override wouldOnlyJoin(kind: string, length: number): boolean {
+    return kind === 'http.request' && this.#isPlain && !this.#checkHead && this.hasRoomFor(length);
   }
 
   protected roleOf(message: unknown): PartRole {

@@ -107,6 +107,12 @@ export abstract class MessageAggregator<
     this.#joining.isClosed = true;
   }
 
+  /** @internal Whether a message of this length, if it began now, would be joined with no word. */
+  protected hasRoomFor(length: number): boolean {
+    const joining = this.#joining;
+    return joining.state === 'between' && joining.isClosed === false && length <= this.maxContentLength;
+  }
+
   override get heldBytes(): number {
     return this.#joining.length;
   }

@@ -40,6 +40,7 @@ export class RedisArrayAggregator extends Handler<
 > {
   override readonly name: string = 'RedisArrayAggregator';
   override readonly sharable: boolean = false;
+  readonly #isPlain = this.constructor === RedisArrayAggregator;
   #level: Level | undefined;
   /** Attributes that wait for their value. */
   #attributes: RedisEntry[] | undefined;
@@ -62,6 +63,10 @@ export class RedisArrayAggregator extends Handler<
 
   override get holdsInput(): boolean {
     return this.#level !== undefined || this.#attributes !== undefined;
+  }
+
+  override wouldOnlyJoin(kind: string): boolean {
+    return kind === 'redis.array' && this.#isPlain && !this.holdsInput;
   }
 
   override onRead(message: unknown, ctx: Context): void {

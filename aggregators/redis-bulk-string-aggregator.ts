@@ -21,9 +21,14 @@ export class RedisBulkStringAggregator extends MessageAggregator<
   RedisScalar
 > {
   override readonly name: string = 'RedisBulkStringAggregator';
+  readonly #isPlain = this.constructor === RedisBulkStringAggregator;
 
   constructor(options?: MessageAggregatorOptions) {
     super(readOptions('RedisBulkStringAggregator', OPTIONS, options));
+  }
+
+  override wouldOnlyJoin(kind: string, length: number): boolean {
+    return kind === 'redis.bulk' && this.#isPlain && this.hasRoomFor(length);
   }
 
   protected roleOf(message: unknown): PartRole {

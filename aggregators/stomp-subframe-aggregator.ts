@@ -16,6 +16,11 @@ export class StompSubframeAggregator extends MessageAggregator<
   StompFrame
 > {
   override readonly name: string = 'StompSubframeAggregator';
+  readonly #isPlain = this.constructor === StompSubframeAggregator;
+
+  override wouldOnlyJoin(kind: string, length: number): boolean {
+    return kind === 'stomp.frame' && this.#isPlain && this.hasRoomFor(length);
+  }
 
   protected roleOf(message: unknown): PartRole {
     const kind = (message as Kinded)?.kind;

@@ -1,5 +1,6 @@
+import { MixedText } from './mixed-text.js';
 import { native } from './native.js';
-import { readLatin1, readUtf8 } from './text.js';
+import { readLatin1, readUtf8, utf8Boundary } from './text.js';
 import { LONGEST_STRETCH, transcode } from './transcode.js';
 
 // A string cut from a window keeps the window alive, so windows stay small.
@@ -7,7 +8,7 @@ const WINDOW_SIZE = 1024;
 
 let lastId = 0;
 
-/** A stretch in which bytes and characters do not line up. Its table is large, so all windows share one. */
+/** What stands for `MixedText` where Node's own decoder is slow. Its table is large, so all windows share one. */
 class MultiByteWindow {
   readonly #marks = new Int32Array(LONGEST_STRETCH / 2 + 1);
   /** How many marks lie before the place last asked for. Places are mostly asked for in order. */
@@ -74,6 +75,8 @@ export class TextWindow {
   readonly #id = ++lastId;
   /** After a stretch that no window could serve, none is tried until here. */
   #skippedUntil = 0;
+  #mixed: MixedText | undefined;
+  #words: DataView | undefined;
 
   constructor(bytes: Uint8Array) {
     this.#bytes = bytes;
@@ -93,7 +96,7 @@ export class TextWindow {
     if (start >= this.start && end <= this.#end) {
       return this.text.substring(start - this.start, end - this.start);
     }
-    return this.#moveToUtf8(start, end);
+    return this.#mixed?.holds(start, end) ? this.#mixed.cut(start, end) : this.#moveToUtf8(start, end);
   }
 
   #moveToUtf8(start: number, end: number): string {
@@ -101,7 +104,7 @@ export class TextWindow {
     if (multiByte.holds(this.#id, start, end)) return multiByte.cut(start, end);
     if (start < this.#skippedUntil || isLast(end, bytes) || 2 * (end - start) > WINDOW_SIZE)
       return readUtf8(bytes, start, end);
-    const windowEnd = windowEndOf(bytes, start);
+    const windowEnd = utf8Boundary(bytes, end, windowEndOf(bytes, start));
     const text = multiByte.isLikely ? '' : readUtf8(bytes, start, windowEnd);
     if (text.length === windowEnd - start) {
       this.text = text;
@@ -109,7 +112,12 @@ export class TextWindow {
       this.#end = windowEnd;
       return text.substring(0, end - start);
     }
-    if (!native?.isFastAtUtf8) multiByte.fill(this.#id, bytes, start, windowEnd);
+    if (native?.isFastAtUtf8 === false) multiByte.fill(this.#id, bytes, start, windowEnd);
+    else if (!text.includes('\ufffd')) {
+      this.#words ??= new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
+      this.#mixed = new MixedText(this.#words, start, windowEnd, text);
+      return this.#mixed.cut(start, end);
+    }
     if (multiByte.holds(this.#id, start, end)) return multiByte.cut(start, end);
     this.#skippedUntil = start + 16 * WINDOW_SIZE;
     return readUtf8(bytes, start, end);

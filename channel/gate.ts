@@ -36,6 +36,7 @@ export abstract class Gate {
   /** This link, as its handler sees it. */
   protected abstract readonly context: Context;
   readonly #onRead: Handler['onRead'];
+  readonly #isFunction: boolean;
   /** 0 while it works in the background, where each message can change what the channel holds. */
   #paceMask = PACE_MASK;
   #checksResults: boolean;
@@ -53,7 +54,7 @@ export abstract class Gate {
     this.name = stage.name;
     this.handler = stage.handler;
     this.#onRead = stage.handler.onRead;
-    this.#checksResults = stage.isFunction === true;
+    this.#checksResults = this.#isFunction = stage.isFunction === true;
   }
 
   protected get queuedMemory(): number {
@@ -99,11 +100,22 @@ export abstract class Gate {
     }
     // This is `guard`, spelt out: every message passes here once for each handler.
     try {
-      const result = reader.#onRead?.call(reader.handler, message, reader.context);
+      // Functions have a call of their own, which V8 can inline where a program has few.
+      const result =
+        reader.#isFunction === true
+          ? reader.handler.onRead?.(message, reader.context)
+          : reader.#onRead?.call(reader.handler, message, reader.context);
       if (result !== undefined) reader.#watchRead(result, message);
     } catch (thrown) {
       reader.#fail(thrown);
     }
+  }
+
+  joinerOf(kind: string, length: number): Context | undefined {
+    const reader = this.reader;
+    // While a reply is owed, an aggregator holds the next head back.
+    if (reader.#isGated === true || this.host.work.replies > 0) return undefined;
+    return reader.handler.wouldOnlyJoin?.(kind, length) === true ? reader.context : undefined;
   }
 
   emitError(thrown: unknown): void {

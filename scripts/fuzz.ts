@@ -6,6 +6,7 @@ import * as node from 'framewright/node';
 import { captureProperties } from '../test/support/capture-properties.js';
 import { channelModel } from '../test/support/channel-model.js';
 import { differentialProperties } from '../test/support/differential.js';
+import { joiningProperties } from '../test/support/joining-properties.js';
 import { serverCodecModel } from '../test/support/server-model.js';
 import { PROTOCOLS, type ProtocolName } from '../testing/protocols.js';
 
@@ -16,6 +17,7 @@ if (!/^[1-9]\d*$/.test(inputs))
 const groups: [string, Record<string, fc.IRawProperty<unknown>>][] = [
   ...Object.keys(PROTOCOLS).map((name) => [name, codecProperties(name as ProtocolName)]),
   ['differential', { ...differentialProperties, 'the server codec follows its model': serverCodecModel }],
+  ['joining', joiningProperties],
   ['captures', captureProperties],
   ['channel', { 'nothing is lost silently': channelModel({ ...fw, ...node }) }],
 ];

@@ -33,6 +33,8 @@ export abstract class HttpMessageDecoder<
   #state: State = 'head';
   #remaining = 0;
   #emptyLineBytes = 0;
+  /** Each connection has its own, since a user can transfer it. */
+  #empty: Uint8Array | undefined;
 
   /** @internal */
   constructor(limits: ScannerSettings, isRequest: boolean, allowBareLf: boolean) {
@@ -49,6 +51,24 @@ export abstract class HttpMessageDecoder<
   /** @internal */
   protected emitEnd(end: HttpEnd, ctx: Context): void {
     ctx.emit(end);
+  }
+
+  /** @internal Given a head whose body is all there, it may emit the whole message, and returns whether it has. */
+  protected emitWhole(_head: Head, _input: ByteBuffer, _ctx: Context): boolean {
+    return false;
+  }
+
+  /** @internal Consumes a body that is all there. */
+  protected takeBody(input: ByteBuffer): Uint8Array {
+    const start = input.readerIndex;
+    if (this.#remaining === 0) {
+      this.#empty ??= new Uint8Array(0);
+      return this.#empty;
+    }
+    input.moveTo(start + this.#remaining);
+    this.#remaining = 0;
+    this.#state = 'head';
+    return input.range(start, input.readerIndex);
   }
 
   /** @internal Returns the head's `bodyLength`. */
@@ -142,6 +162,8 @@ export abstract class HttpMessageDecoder<
     input.moveTo(end);
     this.#emptyLineBytes = 0;
     const isBodiless = this.#state === 'head';
+    const isAllThere = isBodiless || (this.#state === 'sized' && this.#remaining <= input.readableBytes);
+    if (isAllThere && this.emitWhole(head, input, ctx)) return;
     ctx.emit(head);
     if (isBodiless) this.emitEnd(PLAIN_END, ctx);
   }

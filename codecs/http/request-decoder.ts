@@ -1,13 +1,15 @@
+import type { ByteBuffer } from '../../buffer/byte-buffer.js';
 import { malformed } from '../../pipeline/codec-error.js';
 import type { AnyFlow } from '../../pipeline/flow.js';
+import type { Context } from '../../pipeline/handler.js';
 import { quote } from '../../support/escape.js';
 import { readOptions } from '../../support/options.js';
-import { checkHost, declaredFraming, UNDECLARED } from './fields.js';
+import { checkHost, declaredFraming, expectationOf, UNDECLARED } from './fields.js';
 import { isTargetForm } from './grammar.js';
 import type { HeadScanner } from './head-scanner.js';
-import type { HttpHeaders } from './headers.js';
+import { type HttpHeaders, NO_HEADERS } from './headers.js';
 import { HttpMessageDecoder } from './message-decoder.js';
-import type { HttpRequestHead } from './messages.js';
+import { type HttpRequest, type HttpRequestHead, WholeRequest } from './messages.js';
 import { type HttpRequestDecoderOptions, REQUEST_DECODER_OPTIONS } from './options.js';
 
 export function checkTargetForm(method: string, target: string): void {
@@ -24,11 +26,27 @@ export abstract class HttpRequestReader<Outbound extends AnyFlow> extends HttpMe
   Outbound
 > {
   readonly #requireHost: boolean;
+  readonly #mayJoin: boolean;
 
   /** @internal */
-  constructor(settings: Required<HttpRequestDecoderOptions>) {
+  constructor(settings: Required<HttpRequestDecoderOptions>, mayJoin: boolean) {
     super(settings, true, settings.allowBareLf);
     this.#requireHost = settings.requireHost;
+    this.#mayJoin = mayJoin;
+  }
+
+  /** @internal */
+  protected override emitWhole(head: HttpRequestHead, input: ByteBuffer, ctx: Context): boolean {
+    const isPlain = this.#mayJoin && expectationOf(head.version, head.headers) === 'none';
+    const joiner = isPlain ? ctx.joinerOf('http.request', head.bodyLength as number) : undefined;
+    if (joiner === undefined) return false;
+    this.emitJoined(new WholeRequest(head, this.takeBody(input), NO_HEADERS), joiner, ctx);
+    return true;
+  }
+
+  /** @internal */
+  protected emitJoined(request: HttpRequest, joiner: Context, _ctx: Context): void {
+    joiner.emit(request);
   }
 
   /** @internal */
@@ -68,6 +86,9 @@ export class HttpRequestDecoder extends HttpRequestReader<never> {
   override readonly name: string = 'HttpRequestDecoder';
 
   constructor(options?: HttpRequestDecoderOptions) {
-    super(readOptions('HttpRequestDecoder', REQUEST_DECODER_OPTIONS, options));
+    super(
+      readOptions('HttpRequestDecoder', REQUEST_DECODER_OPTIONS, options),
+      new.target === HttpRequestDecoder,
+    );
   }
 }

@@ -8,6 +8,7 @@ import type { HeadScanner } from './head-scanner.js';
 import type { HttpHeaders } from './headers.js';
 import {
   type HttpEnd,
+  type HttpRequest,
   type HttpRequestHead,
   type HttpResponse,
   type HttpResponsePart,
@@ -48,7 +49,7 @@ export class HttpServerCodec extends HttpRequestReader<
 
   constructor(options?: HttpServerCodecOptions) {
     const settings = readOptions('HttpServerCodec', SERVER_OPTIONS, options);
-    super(settings);
+    super(settings, new.target === HttpServerCodec);
     this.#settings = settings;
   }
 
@@ -132,8 +133,13 @@ export class HttpServerCodec extends HttpRequestReader<
 
   /** @internal */
   protected override emitEnd(end: HttpEnd, ctx: Context): void {
+    this.emitJoined(end, ctx, ctx);
+  }
+
+  /** @internal */
+  protected override emitJoined(last: HttpEnd | HttpRequest, from: Context, ctx: Context): void {
     if (this.#exchange) this.#exchange.isRequestDone = true;
-    ctx.emit(end);
+    from.emit(last);
     this.#isDelivering = false;
     this.#advance(ctx);
   }

@@ -5,7 +5,7 @@ import type { ProtocolRules } from '../../pipeline/protocol-rules.js';
 import { type Options, oneOf, readOptions } from '../../support/options.js';
 import { Content } from '../content.js';
 import { REDIS_CLIENT_RULES } from './client-rules.js';
-import { LIMITS, type RedisLimits, type RespSink } from './grammar.js';
+import { LIMITS, LONGEST_WHOLE_STRING, type RedisLimits, type RespSink } from './grammar.js';
 import {
   AGGREGATE_END,
   type AggregateType,
@@ -17,7 +17,6 @@ import {
 } from './messages.js';
 import { RespReader } from './reader.js';
 import { REDIS_RULES } from './rules.js';
-import { simpleText } from './scalars.js';
 import { RespScanner } from './scanner.js';
 
 /** Options of `RedisDecoder`. */
@@ -32,22 +31,41 @@ const OPTIONS: Options<RedisDecoderOptions> = {
 };
 
 class PartSink implements RespSink {
-  readonly #ctx: Context<RedisPart>;
+  readonly #ctx: Context;
+  readonly #mayJoin: boolean;
 
-  constructor(ctx: Context<RedisPart>) {
+  constructor(ctx: Context, mayJoin: boolean) {
     this.#ctx = ctx;
+    this.#mayJoin = mayJoin;
   }
 
-  simple(input: ByteBuffer, start: number, end: number): void {
-    this.#ctx.emit({ kind: 'redis.simple', value: simpleText(input, start, end) });
+  get takesArray(): boolean {
+    return this.#mayJoin && this.#pastStrings().joinerOf('redis.array', 0) !== undefined;
   }
 
-  bulk(input: ByteBuffer, window: TextWindow, start: number, end: number): void {
-    this.#ctx.emit(new Bulk(input.range(start, end), window, start));
+  simple(value: string): RedisScalar {
+    return { kind: 'redis.simple', value };
   }
 
-  integer(value: number | bigint): void {
-    this.#ctx.emit({ kind: 'redis.integer', value });
+  bulk(input: ByteBuffer, window: TextWindow, start: number, end: number): RedisScalar {
+    return new Bulk(input.range(start, end), window, start);
+  }
+
+  integer(value: number): RedisScalar {
+    return { kind: 'redis.integer', value };
+  }
+
+  add(message: unknown): void {
+    if (this.#mayJoin === false) this.#ctx.emit(message);
+    else {
+      // Aggregators that hold nothing would only pass it on.
+      const ctx = this.#pastStrings();
+      (ctx.joinerOf('redis.array', 0) ?? ctx).emit(message);
+    }
+  }
+
+  addArray(items: unknown[]): void {
+    this.add({ kind: 'redis.array', items });
   }
 
   scalar(message: RedisScalar): void {
@@ -72,6 +90,10 @@ class PartSink implements RespSink {
 
   aggregateEnd(): void {
     this.#ctx.emit(AGGREGATE_END);
+  }
+
+  #pastStrings(): Context {
+    return this.#ctx.joinerOf('redis.bulk', LONGEST_WHOLE_STRING) ?? this.#ctx;
   }
 }
 
@@ -98,6 +120,10 @@ export class RedisDecoder extends RespReader<RedisPart> {
 
   /** @internal */
   protected makeScanner(ctx: Context): RespScanner {
-    return new RespScanner(this.#settings, new PartSink(ctx), this.#settings.mode === 'command');
+    return new RespScanner(
+      this.#settings,
+      new PartSink(ctx, this.constructor === RedisDecoder),
+      this.#settings.mode === 'command',
+    );
   }
 }

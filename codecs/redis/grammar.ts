@@ -55,9 +55,14 @@ export const LIMITS: Options<RedisLimits> = {
 
 /** Takes what the scanner has validated. The commonest values have methods that need no message object. */
 export interface RespSink {
-  simple(input: ByteBuffer, start: number, end: number): void;
-  bulk(input: ByteBuffer, window: TextWindow, start: number, end: number): void;
-  integer(value: number | bigint): void;
+  simple(text: string): unknown;
+  bulk(input: ByteBuffer, window: TextWindow, start: number, end: number): unknown;
+  integer(value: number): unknown;
+  /** Takes what one of those three has made. */
+  add(value: unknown): void;
+  /** Whether it can now take a whole array of such values, in place of its parts. */
+  readonly takesArray: boolean;
+  addArray(items: unknown[]): void;
   scalar(message: RedisScalar): void;
   stringHead(type: StringType, length: number | undefined, format: string | undefined): void;
   stringPart(data: Uint8Array): void;

@@ -17,7 +17,7 @@ import { INCOMPLETE, LineFinder, messageTooLong } from './line-finder.js';
 import { type AggregateType, Bulk, type StringType, stringMessage } from './messages.js';
 import { Nesting } from './nesting.js';
 import { PlainScanner } from './plain-scanner.js';
-import { parseFormat, parseLineValue } from './scalars.js';
+import { parseFormat, parseLineValue, simpleText } from './scalars.js';
 import * as resp from './type-bytes.js';
 
 /** What comes next: any value, or some part of a string that is delivered in parts. */
@@ -85,7 +85,7 @@ export class RespScanner {
     switch (type) {
       case resp.SIMPLE:
         input.moveTo(end + 2);
-        this.#sink.simple(input, start + 1, end);
+        this.#sink.add(this.#sink.simple(simpleText(input.bytes, input.window, start + 1, end)));
         return this.#endValue(input);
       case resp.BULK:
         return this.#scanString('bulk', input, end);
@@ -174,7 +174,7 @@ export class RespScanner {
     const format = prefix > 0 ? parseFormat(input, end + 2) : undefined;
     if (!isWhole) return this.#beginParts(type, length - prefix, format, input, content);
     this.#passCrlf(input, contentEnd);
-    if (type === 'bulk') this.#sink.bulk(input, input.window, content, contentEnd);
+    if (type === 'bulk') this.#sink.add(this.#sink.bulk(input, input.window, content, contentEnd));
     else this.#sink.scalar(stringMessage(type, input.range(content, contentEnd), format));
     return this.#endValue(input);
   }

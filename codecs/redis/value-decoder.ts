@@ -10,7 +10,6 @@ import { REDIS_CLIENT_RULES } from './client-rules.js';
 import { LIMITS, type RedisLimits, type RespSink } from './grammar.js';
 import { type AggregateType, pairUp, type RedisScalar, type StringType, stringMessage } from './messages.js';
 import { RespReader } from './reader.js';
-import { simpleText } from './scalars.js';
 import { RespScanner } from './scanner.js';
 
 /** An error that a Redis server replied with. It is delivered as a value, never thrown. */
@@ -90,6 +89,7 @@ function checkKeys(items: readonly unknown[], stride: number): void {
 class ValueSink implements RespSink {
   /** What the values of the message under way take beside their bytes. */
   overhead = 0;
+  readonly takesArray = true;
   readonly #ctx: Context;
   readonly #keepsBytes: boolean;
   /** The elements of the innermost open aggregate. */
@@ -102,24 +102,38 @@ class ValueSink implements RespSink {
     this.#keepsBytes = keepsBytes;
   }
 
-  simple(input: ByteBuffer, start: number, end: number): void {
-    this.#add(simpleText(input, start, end));
+  simple(text: string): string {
+    return text;
   }
 
-  bulk(input: ByteBuffer, window: TextWindow, start: number, end: number): void {
-    this.#add(this.#keepsBytes ? input.range(start, end) : window.utf8(start, end));
+  bulk(input: ByteBuffer, window: TextWindow, start: number, end: number): Uint8Array | string {
+    return this.#keepsBytes === true ? input.range(start, end) : window.utf8(start, end);
   }
 
-  integer(value: number | bigint): void {
-    this.#add(value);
+  integer(value: number): number {
+    return value;
+  }
+
+  add(value: unknown): void {
+    if (this.#items === undefined) this.#ctx.emit(value);
+    else {
+      this.#items.push(value);
+      this.overhead += typeof value === 'object' ? OBJECT_MEMORY : ELEMENT_MEMORY;
+    }
+  }
+
+  addArray(items: unknown[]): void {
+    if (this.#items !== undefined)
+      this.overhead += items.length * (this.#keepsBytes ? OBJECT_MEMORY : ELEMENT_MEMORY);
+    this.add(items);
   }
 
   scalar(message: RedisScalar): void {
-    if (message.kind === 'redis.null') this.#add(null);
+    if (message.kind === 'redis.null') this.add(null);
     else if (message.kind === 'redis.error' || message.kind === 'redis.bulk-error')
-      this.#add(new RedisReplyError(message.value));
-    else if (typeof message.value === 'object' && !this.#keepsBytes) this.#add(readUtf8(message.value));
-    else this.#add(message.value);
+      this.add(new RedisReplyError(message.value));
+    else if (typeof message.value === 'object' && !this.#keepsBytes) this.add(readUtf8(message.value));
+    else this.add(message.value);
   }
 
   stringHead(type: StringType): void {
@@ -135,7 +149,7 @@ class ValueSink implements RespSink {
     const { type, parts } = this.#string as { type: StringType; parts: CompositeBuffer };
     this.#string = undefined;
     if (this.#keepsBytes || type === 'bulk-error') this.scalar(stringMessage(type, parts.readBytes()));
-    else this.#add(joinUtf8(parts.parts));
+    else this.add(joinUtf8(parts.parts));
   }
 
   aggregateHead(type: AggregateType): void {
@@ -151,19 +165,11 @@ class ValueSink implements RespSink {
       type: AggregateType;
     };
     this.#items = outerItems;
-    if (type === 'array') this.#add(items);
+    if (type === 'array') this.add(items);
     else if (type === 'map' || type === 'set') {
       checkKeys(items, type === 'map' ? 2 : 1);
-      this.#add(type === 'map' ? new Map(pairUp(items)) : new Set(items));
-    } else if (type === 'push') this.#add({ kind: 'redis.push-value', items });
-  }
-
-  #add(value: unknown): void {
-    if (this.#items === undefined) this.#ctx.emit(value);
-    else {
-      this.#items.push(value);
-      this.overhead += typeof value === 'object' ? OBJECT_MEMORY : ELEMENT_MEMORY;
-    }
+      this.add(type === 'map' ? new Map(pairUp(items)) : new Set(items));
+    } else if (type === 'push') this.add({ kind: 'redis.push-value', items });
   }
 }
 

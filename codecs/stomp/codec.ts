@@ -17,7 +17,7 @@ export class StompCodec extends StompReader<Flow<never, never, StompOutput, Uint
   readonly #writer = new StompWriter(this.session);
 
   constructor(options?: StompDecoderOptions) {
-    super(readOptions('StompCodec', DECODER_OPTIONS, options));
+    super(readOptions('StompCodec', DECODER_OPTIONS, options), new.target === StompCodec);
     this.session.isUndecided = options?.version === undefined;
   }
 

@@ -12,7 +12,7 @@ import { Content } from '../content.js';
 import { connectedVersion, followOffer } from './fields.js';
 import { type StompSession, type StompVersion, VERSION } from './grammar.js';
 import { StompHeadScanner } from './head-scanner.js';
-import { END, HEART_BEAT, type StompPart } from './messages.js';
+import { END, Frame, HEART_BEAT, type StompHead, type StompPart } from './messages.js';
 import { STOMP_RULES } from './rules.js';
 
 /** Options of `StompSubframeDecoder` and `StompCodec`. */
@@ -40,13 +40,15 @@ export abstract class StompReader<Outbound extends AnyFlow> extends ByteToMessag
   /** @internal */
   protected readonly session: StompSession;
   readonly #scanner: StompHeadScanner;
+  readonly #mayJoin: boolean;
   #isInBody = false;
   /** The bytes of a counted body still to come. */
   #remaining: number | undefined;
 
   /** @internal */
-  constructor(settings: Required<StompDecoderOptions>) {
+  constructor(settings: Required<StompDecoderOptions>, mayJoin: boolean) {
     super();
+    this.#mayJoin = mayJoin;
     this.session = { version: settings.version };
     this.#scanner = new StompHeadScanner(settings);
   }
@@ -61,8 +63,12 @@ export abstract class StompReader<Outbound extends AnyFlow> extends ByteToMessag
   }
 
   protected decode(input: ByteBuffer, ctx: Context): void {
-    if (!this.#isInBody) this.#decodeHead(input, ctx);
-    if (this.#isInBody && ctx.canEmit && input.readableBytes > 0) this.#decodeBody(input, ctx);
+    const head = this.#isInBody ? undefined : this.#readHead(input, ctx);
+    if (!this.#isInBody) return;
+    const end = this.#findBodyEnd(input);
+    if (head && this.#emitWhole(head, input, end, ctx)) return;
+    if (head) ctx.emit(head);
+    if (ctx.canEmit && input.readableBytes > 0) this.#decodeBody(input, end, ctx);
   }
 
   protected override decodeLast(input: ByteBuffer): void {
@@ -71,29 +77,44 @@ export abstract class StompReader<Outbound extends AnyFlow> extends ByteToMessag
     throw truncated('stomp.truncated', inside, { offset: this.streamOffset + input.readableBytes });
   }
 
-  #decodeHead(input: ByteBuffer, ctx: Context): void {
+  #readHead(input: ByteBuffer, ctx: Context): StompHead | undefined {
     const { bytes, readerIndex: start } = input;
     const lineFeed = bytes[start] === CR ? start + 1 : start;
-    if (lineFeed === bytes.length) return;
+    if (lineFeed === bytes.length) return undefined;
     if (bytes[lineFeed] === LF) {
       input.moveTo(lineFeed + 1);
       ctx.emitEvent(HEART_BEAT);
-      return;
+      return undefined;
     }
     const head = this.#scanner.scan(input, this.session);
-    if (head === undefined) return;
+    if (head === undefined) return undefined;
     if (head.command === 'CONNECTED' && !this.session.isBroker)
       this.session.version = connectedVersion(head.headers, input.origin + start);
     if (this.session.isUndecided) followOffer(this.session, head.command, head.headers);
     this.#isInBody = true;
     this.#remaining = head.bodyLength;
-    ctx.emit(head);
+    return head;
   }
 
-  #decodeBody(input: ByteBuffer, ctx: Context): void {
-    const { bytes, readerIndex: start } = input;
+  /** Where the NUL should be, or else the end of the input. */
+  #findBodyEnd({ bytes, readerIndex: start }: ByteBuffer): number {
     const nul = this.#remaining === undefined ? indexOfByte(bytes, NUL, start) : start + this.#remaining;
-    const end = nul < 0 ? bytes.length : Math.min(nul, bytes.length);
+    return nul < 0 ? bytes.length : Math.min(nul, bytes.length);
+  }
+
+  #emitWhole({ command, headers }: StompHead, input: ByteBuffer, end: number, ctx: Context): boolean {
+    const { bytes, readerIndex: start } = input;
+    const isAllThere = end < bytes.length && bytes[end] === NUL;
+    const joiner = isAllThere && this.#mayJoin ? ctx.joinerOf('stomp.frame', end - start) : undefined;
+    if (joiner === undefined) return false;
+    input.moveTo(end + 1);
+    this.#isInBody = false;
+    joiner.emit(new Frame(command, headers, end > start ? input.range(start, end) : new Uint8Array(0)));
+    return true;
+  }
+
+  #decodeBody(input: ByteBuffer, end: number, ctx: Context): void {
+    const { bytes, readerIndex: start } = input;
     if (end > start) {
       if (this.#remaining !== undefined) this.#remaining -= end - start;
       input.moveTo(end);
@@ -121,6 +142,6 @@ export class StompSubframeDecoder extends StompReader<never> {
   override readonly name: string = 'StompSubframeDecoder';
 
   constructor(options?: StompDecoderOptions) {
-    super(readOptions('StompSubframeDecoder', DECODER_OPTIONS, options));
+    super(readOptions('StompSubframeDecoder', DECODER_OPTIONS, options), new.target === StompSubframeDecoder);
   }
 }

@@ -4,7 +4,6 @@ import type { Context, Kinded } from '../../pipeline/handler.js';
 import { raiseViolation } from './grammar.js';
 import {
   Data,
-  Fragment,
   type WebSocketContent,
   type WebSocketData,
   type WebSocketEnd,
@@ -21,7 +20,13 @@ export class WebSocketFrameAggregator extends MessageAggregator<
   Whole
 > {
   override readonly name: string = 'WebSocketFrameAggregator';
-  #last: WebSocketContent | undefined;
+  readonly #isPlain = this.constructor === WebSocketFrameAggregator;
+
+  override wouldOnlyJoin(kind: string, length: number): boolean {
+    return (
+      (kind === 'websocket.text' || kind === 'websocket.binary') && this.#isPlain && this.hasRoomFor(length)
+    );
+  }
 
   protected roleOf(message: unknown): PartRole {
     const kind = (message as Kinded)?.kind;
@@ -36,7 +41,6 @@ export class WebSocketFrameAggregator extends MessageAggregator<
   }
 
   protected override declaredSoFar(part: WebSocketContent): number | undefined {
-    this.#last = part;
     return part.announcedLength;
   }
 
@@ -45,9 +49,7 @@ export class WebSocketFrameAggregator extends MessageAggregator<
   }
 
   protected assemble(head: WebSocketHead, data: Uint8Array): Whole {
-    const last = this.#last;
-    this.#last = undefined;
-    return head.type === 'text' ? Fragment.toText(data, last) : new Data('websocket.binary', data);
+    return head.type === 'text' ? new Data('websocket.text', data) : new Data('websocket.binary', data);
   }
 
   protected override onOversize(_start: unknown, error: CodecError, ctx: Context): void {

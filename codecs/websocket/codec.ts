@@ -94,7 +94,7 @@ export class WebSocketCodec extends WebSocketReader<
 
   constructor(options: WebSocketCodecOptions) {
     const settings = readOptions('WebSocketCodec', OPTIONS, options);
-    super(settings.role);
+    super(settings.role, new.target === WebSocketCodec);
     this.#settings = settings;
     this.#writer = new FrameWriter(settings.role === 'client');
   }

@@ -4,11 +4,12 @@ import { viewOf } from '../../buffer/bytes.js';
 
 /** Up to here a loop over bytes costs less than the views that the other way needs. */
 const LONGEST_MASKED_BY_LOOP = 128;
-const WORDS_A_STEP = 4;
+const SMALLEST_MASKED_WIDE = 256;
+const WIDE_STEP = 32;
 const KEYS_A_DRAW = 1024;
 
-const keyBytes = new Uint8Array(8);
-const keyWord = new BigInt64Array(keyBytes.buffer);
+const keyHalves = new DataView(new ArrayBuffer(8));
+const wideKey = new BigInt64Array(keyHalves.buffer);
 
 /** The key for what follows `length` masked bytes. */
 export function keyAfter(key: number, length: number): number {
@@ -17,14 +18,8 @@ export function keyAfter(key: number, length: number): number {
 }
 
 /** Returns all the bytes that it wrote, ORed together. */
-function maskBytes(
-  source: Uint8Array,
-  from: number,
-  target: Uint8Array,
-  to: number,
-  length: number,
-  key: number,
-): number {
+function maskBytes(source: Uint8Array, from: number, target: Uint8Array, key: number): number {
+  const { length } = target;
   const first = key & 0xff;
   const second = (key >> 8) & 0xff;
   const third = (key >> 16) & 0xff;
@@ -36,43 +31,79 @@ function maskBytes(
     const b = source[from + at + 1] ^ second;
     const c = source[from + at + 2] ^ third;
     const d = source[from + at + 3] ^ fourth;
-    target[to + at] = a;
-    target[to + at + 1] = b;
-    target[to + at + 2] = c;
-    target[to + at + 3] = d;
+    target[at] = a;
+    target[at + 1] = b;
+    target[at + 2] = c;
+    target[at + 3] = d;
     allBits |= a | b | c | d;
   }
   for (; at < length; at++) {
-    target[to + at] = source[from + at] ^ (key >> (8 * (at & 3)));
-    allBits |= target[to + at];
+    target[at] = source[from + at] ^ (key >> (8 * (at & 3)));
+    allBits |= target[at];
   }
   return allBits;
 }
 
-// V8 keeps these BigInts in registers, which makes this twice as fast as 32 bits a step.
-function maskWords(words: BigInt64Array, key: number): void {
-  for (let at = 0; at < 8; at++) keyBytes[at] = key >> (8 * (at & 3));
-  const mask = keyWord[0];
-  for (let at = 0; at < words.length; at += WORDS_A_STEP) {
-    words[at] ^= mask;
-    words[at + 1] ^= mask;
-    words[at + 2] ^= mask;
-    words[at + 3] ^= mask;
+/** An array, with the views that mask ranges of it in place. */
+export class Maskable {
+  readonly bytes: Uint8Array;
+  readonly words: DataView;
+  /** Its aligned words of 64 bits, which begin this far into it. */
+  readonly #wide: BigInt64Array;
+  readonly #skew: number;
+
+  /** The array has at least eight bytes. */
+  constructor(bytes: Uint8Array) {
+    const { buffer, byteOffset, length } = bytes;
+    this.bytes = bytes;
+    this.words = new DataView(buffer, byteOffset, length);
+    this.#skew = -byteOffset & 7;
+    this.#wide = new BigInt64Array(buffer, byteOffset + this.#skew, Math.floor((length - this.#skew) / 8));
+  }
+
+  mask(start: number, end: number, key: number): void {
+    if (end - start < SMALLEST_MASKED_WIDE) {
+      this.#maskWords(start, end, key);
+      return;
+    }
+    const wideStart = start + ((this.#skew - start) & 7);
+    const wideEnd = end - ((end - wideStart) & (WIDE_STEP - 1));
+    const laterKey = keyAfter(key, wideStart - start);
+    this.#maskWords(start, wideStart, key);
+    this.#maskWide((wideStart - this.#skew) / 8, (wideEnd - this.#skew) / 8, laterKey);
+    this.#maskWords(wideEnd, end, laterKey);
+  }
+
+  #maskWords(start: number, end: number, key: number): void {
+    const { bytes, words } = this;
+    let at = start;
+    // Node 24 stops inlining a store for good once it has reached the last byte of a view.
+    const wordsEnd = Math.min(end, bytes.length - 1) | 0;
+    for (; at + 4 <= wordsEnd; at += 4) words.setInt32(at, words.getInt32(at, true) ^ key, true);
+    for (let rest = key; at < end; at++, rest >>= 8) bytes[at] ^= rest;
+  }
+
+  // V8 keeps these BigInts in registers, which makes this twice as fast as 32 bits a step.
+  #maskWide(first: number, end: number, key: number): void {
+    const wide = this.#wide;
+    keyHalves.setInt32(0, key, true);
+    keyHalves.setInt32(4, key, true);
+    const mask = wideKey[0];
+    for (let at = first; at < end; at += WIDE_STEP / 8) {
+      wide[at] ^= mask;
+      wide[at + 1] ^= mask;
+      wide[at + 2] ^= mask;
+      wide[at + 3] ^= mask;
+    }
   }
 }
 
 /** Fills `target` from `source`, masking or unmasking. Returns true if the result is known to be ASCII. */
 export function copyMasked(source: Uint8Array, from: number, target: Uint8Array, key: number): boolean {
   const { length } = target;
-  if (length <= LONGEST_MASKED_BY_LOOP) return maskBytes(source, from, target, 0, length, key) < 0x80;
+  if (length <= LONGEST_MASKED_BY_LOOP) return maskBytes(source, from, target, key) < 0x80;
   target.set(viewOf(source, from, from + length));
-  const { byteOffset } = target;
-  const start = -byteOffset & 7;
-  const wordCount = WORDS_A_STEP * Math.floor((length - start) / (8 * WORDS_A_STEP));
-  const end = start + 8 * wordCount;
-  maskBytes(target, 0, target, 0, start, key);
-  maskWords(new BigInt64Array(target.buffer, byteOffset + start, wordCount), keyAfter(key, start));
-  maskBytes(target, end, target, end, length - end, keyAfter(key, end));
+  new Maskable(target).mask(0, length, key);
   return false;
 }
 

@@ -1,6 +1,7 @@
 import type { Bytes } from '../../buffer/bytes.js';
 import { readSmallUtf8 } from '../../buffer/text.js';
 import type { TextWindow } from '../../buffer/text-window.js';
+import { isUtf8 } from '../../buffer/utf8-check.js';
 import { DeferredText, type Payload, toPayload } from '../deferred-text.js';
 import { NORMAL } from './grammar.js';
 
@@ -59,23 +60,9 @@ export class Fragment implements WebSocketContent {
   readonly data: Bytes;
   readonly announcedLength: number | undefined;
 
-  // Where the data lies among its neighbours, so that `text()` can share a conversion with them.
-  readonly #window: TextWindow | undefined;
-  readonly #start: number;
-
-  constructor(data: Uint8Array, announcedLength?: number, window?: TextWindow, start = 0) {
+  constructor(data: Uint8Array, announcedLength?: number) {
     this.data = data as Bytes;
     this.announcedLength = announcedLength;
-    this.#window = window;
-    this.#start = start;
-  }
-
-  /** A text message of this data, which may be all that the last part had. */
-  static toText(data: Uint8Array, last: WebSocketContent | undefined): WebSocketData<'text'> {
-    const isAll = last?.data === data && #window in last;
-    return isAll
-      ? new Data('websocket.text', data, last.#window, last.#start)
-      : new Data('websocket.text', data);
   }
 }
 
@@ -90,6 +77,7 @@ export class Data<Type extends string> extends DeferredText implements WebSocket
   readonly kind: `websocket.${Type}`;
   declare readonly data: Bytes;
 
+  // Where the data lies among its neighbours, so that `text()` can share a conversion with them.
   readonly #window: TextWindow | undefined;
   readonly #start: number;
 
@@ -111,6 +99,11 @@ export class Data<Type extends string> extends DeferredText implements WebSocket
       ? this.#window.utf8(this.#start, this.#start + this.data.length)
       : readSmallUtf8(this.data);
   }
+}
+
+/** The message of a frame that was read, or undefined if it is text and not UTF-8. */
+export function checkedMessage(kind: WebSocketData['kind'], data: Uint8Array): WebSocketData | undefined {
+  return kind === 'websocket.binary' || isUtf8(data) ? new Data(kind, data) : undefined;
 }
 
 class Close implements WebSocketClose {

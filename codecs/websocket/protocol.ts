@@ -31,7 +31,7 @@ class WebSocketFrameDecoder extends WebSocketReader<never> {
   override readonly name: string = 'WebSocketFrameDecoder';
 
   constructor(role: WebSocketRole, allowsCompression: boolean) {
-    super(role);
+    super(role, true);
     this.allowsCompression = allowsCompression;
   }
 

@@ -30,6 +30,7 @@ import {
 } from './grammar.js';
 import { copyMasked, keyAfter } from './masking.js';
 import {
+  checkedMessage,
   Data,
   END,
   Fragment,
@@ -57,6 +58,7 @@ export abstract class WebSocketReader<Outbound extends AnyFlow> extends ByteToMe
   /** @internal */
   protected droppedMessages = 0;
   readonly #isMasked: boolean;
+  readonly #mayJoin: boolean;
   readonly #text = new Utf8Check();
   readonly #unmasker = new Unmasker();
   // The message that is being read.
@@ -69,8 +71,9 @@ export abstract class WebSocketReader<Outbound extends AnyFlow> extends ByteToMe
   #key = 0;
 
   /** @internal */
-  constructor(role: WebSocketRole) {
+  constructor(role: WebSocketRole, mayJoin: boolean) {
     super();
+    this.#mayJoin = mayJoin;
     this.#isMasked = role === 'server';
   }
 
@@ -86,7 +89,7 @@ export abstract class WebSocketReader<Outbound extends AnyFlow> extends ByteToMe
   }
 
   protected decode(input: ByteBuffer, ctx: Context): void {
-    if (this.#remaining > 0) this.#decodePayload(input, false, ctx);
+    if (this.#remaining > 0) this.#decodePayload(input, ctx);
     else this.#decodeFrame(input, ctx);
   }
 
@@ -131,12 +134,29 @@ export abstract class WebSocketReader<Outbound extends AnyFlow> extends ByteToMe
       this.onControl(toControl(first & OPCODE_BITS, data, input.origin + payloadStart), ctx);
       return;
     }
+    if (isWholeData && this.#emitWhole(input, start, length, key, ctx)) return;
     this.#key = key;
     this.#remaining = length;
     this.#isFinal = first >= FIN;
     if (this.#isInMessage) this.#announced += length;
     else this.#begin(first, length, ctx);
-    this.#decodePayload(input, first === (FIN | TEXT) && length < LENGTH_IN_16_BITS, ctx);
+    this.#decodePayload(input, ctx);
+  }
+
+  /** For a message in one frame, which starts at `frame`. Bad text is left to the parts, which say where it fails. */
+  #emitWhole(input: ByteBuffer, frame: number, length: number, key: number, ctx: Context): boolean {
+    const { bytes, readerIndex: start } = input;
+    if (start + length > bytes.length || this.dropsData || !this.#mayJoin) return false;
+    const kind = bytes[frame] === (FIN | TEXT) ? 'websocket.text' : 'websocket.binary';
+    const joiner = ctx.joinerOf(kind, length);
+    if (joiner === undefined) return false;
+    const message = this.#isMasked
+      ? this.#unmasker.message(kind, input, frame, length, key, ctx)
+      : checkedMessage(kind, input.range(start, start + length));
+    if (message === undefined) return false;
+    input.moveTo(start + length);
+    joiner.emit(message);
+    return true;
   }
 
   #checkFirstByte(first: number, input: ByteBuffer): void {
@@ -203,13 +223,13 @@ export abstract class WebSocketReader<Outbound extends AnyFlow> extends ByteToMe
   }
 
   /** A frame's first content goes on even if it is empty, so that its length is known at once. */
-  #decodePayload(input: ByteBuffer, isShortText: boolean, ctx: Context): void {
+  #decodePayload(input: ByteBuffer, ctx: Context): void {
     const { bytes, readerIndex: start } = input;
     const length = Math.min(this.#remaining, bytes.length - start);
     if (this.#remaining > 0) {
       this.#remaining -= length;
       input.moveTo(start + length);
-      if (!this.dropsData) this.#emitContent(input, start, length, isShortText && this.#remaining === 0, ctx);
+      if (!this.dropsData) this.#emitContent(input, start, length, ctx);
     }
     if (this.#remaining > 0 || !this.#isFinal) return;
     this.#isInMessage = false;
@@ -218,20 +238,16 @@ export abstract class WebSocketReader<Outbound extends AnyFlow> extends ByteToMe
     else ctx.emit(END);
   }
 
-  #emitContent(input: ByteBuffer, start: number, length: number, isShortText: boolean, ctx: Context): void {
+  #emitContent(input: ByteBuffer, start: number, length: number, ctx: Context): void {
     const unmasker = this.#unmasker;
-    const data = !this.#isMasked
-      ? input.range(start, start + length)
-      : isShortText
-        ? unmasker.shortText(input, start, length, this.#key, ctx)
-        : unmasker.part(input, start, length, this.#key, ctx);
+    const data = this.#isMasked
+      ? unmasker.part(input, start, length, this.#key, ctx)
+      : input.range(start, start + length);
     this.#key = keyAfter(this.#key, length);
     const mustCheck = this.#checksText && (!unmasker.isAscii || this.#text.isInsideCharacter);
     const bad = mustCheck ? this.#text.findFault(data) : -1;
     if (bad >= 0) input.moveTo(start + bad);
-    ctx.emit(
-      new Fragment(bad < 0 ? data : viewOf(data, 0, bad), this.#announced, unmasker.window, unmasker.start),
-    );
+    ctx.emit(new Fragment(bad < 0 ? data : viewOf(data, 0, bad), this.#announced));
     if (bad >= 0) throw badText(viewOf(data, bad), input.origin + start + bad);
   }
 }

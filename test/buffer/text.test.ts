@@ -54,10 +54,12 @@ test('a window gives the same strings as separate conversions, in any order and 
     '\xff',
   ];
   const unit = fc.oneof({ weight: 60, arbitrary: fc.constantFrom(...valid) }, fc.constantFrom(...invalid));
-  const strings = fc.array(
-    fc.array(unit, { maxLength: 5 }).map((units) => units.join('')),
-    { maxLength: 80, size: 'max' },
-  );
+  const listOf = (each) =>
+    fc.array(
+      fc.array(each, { maxLength: 5 }).map((units) => units.join('')),
+      { maxLength: 80, size: 'max' },
+    );
+  const strings = fc.oneof(listOf(unit), listOf(fc.constantFrom(...valid)));
   const property = fc.property(strings, strings, fc.boolean(), (one, other, isReversed) => {
     const cuts = [one, other].map((list) => {
       const data = bytes(list.map((text) => `${text}\r\n`).join(''));
