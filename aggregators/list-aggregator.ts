@@ -41,7 +41,7 @@ export abstract class ListAggregator<
   readonly #joining: Joining;
   #items: Item[] = [];
   #weighed = 0;
-  readonly #buffers = new WeakSet<object>();
+  #buffers: WeakSet<object> | undefined;
   #memory = 0;
 
   constructor(options?: ListAggregatorOptions) {
@@ -51,6 +51,7 @@ export abstract class ListAggregator<
     this.maxItems = maxItems;
     this.#joining = new Joining(maxContentLength, () => {
       this.#items = [];
+      this.#buffers = undefined;
       this.#weighed = this.#memory = 0;
     });
   }
@@ -77,8 +78,10 @@ export abstract class ListAggregator<
   }
 
   override heldMemory(_ctx: Context): number {
-    while (this.#weighed < this.#items.length)
+    while (this.#weighed < this.#items.length) {
+      this.#buffers ??= new WeakSet();
       this.#memory += weigh(this.#items[this.#weighed++], this.#buffers);
+    }
     return this.#memory;
   }
 

@@ -1,6 +1,7 @@
 import { integer, type Options, readOptions } from '../support/options.js';
 import { ByteReader, isLatin1, readable, type TextEncoding } from './byte-reader.js';
 import { indexOfBytes, isBytes, NO_BYTES } from './bytes.js';
+import { Latin1Window } from './latin1-window.js';
 import {
   type ByteOrder,
   bigIntegerBytes,
@@ -12,7 +13,7 @@ import {
   varintBytes,
 } from './numbers.js';
 import { latin1Bytes, toBytes, transientUtf8 } from './text.js';
-import { TextWindow } from './text-window.js';
+import type { Utf8Window } from './utf8-window.js';
 
 /** Options of `ByteBuffer`. */
 export interface ByteBufferOptions {
@@ -64,7 +65,8 @@ export class ByteBuffer extends ByteReader {
   #maxCapacity = DEFAULT_MAX_CAPACITY;
   #isReadOnly = false;
   #words: DataView | undefined;
-  #window: TextWindow | undefined;
+  #latin1Window: Latin1Window | undefined;
+  #utf8Window: Utf8Window | undefined;
   #origin = NOT_INPUT;
 
   constructor(options?: ByteBufferOptions) {
@@ -270,9 +272,19 @@ export class ByteBuffer extends ByteReader {
   }
 
   /** @internal */
-  get window(): TextWindow {
-    this.#window ??= new TextWindow(this.#bytes);
-    return this.#window;
+  get latin1Window(): Latin1Window {
+    this.#latin1Window ??= new Latin1Window(this.#bytes);
+    return this.#latin1Window;
+  }
+
+  /** @internal See `utf8WindowOf`. */
+  get utf8Window(): Utf8Window | undefined {
+    return this.#utf8Window;
+  }
+
+  /** @internal */
+  set utf8Window(window: Utf8Window | undefined) {
+    this.#utf8Window = window;
   }
 
   /** @internal */
@@ -299,7 +311,7 @@ export class ByteBuffer extends ByteReader {
     this.#bytes = bytes;
     this.#memory = undefined;
     this.#words = undefined;
-    this.#window = undefined;
+    this.#latin1Window = this.#utf8Window = undefined;
   }
 
   #grow(needed: number, wanted: number): void {

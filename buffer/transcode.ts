@@ -1,7 +1,7 @@
 import { firstMarked } from './ascii.js';
+import { LARGEST_WINDOW } from './latin1-window.js';
 import { native } from './native.js';
 
-export const LONGEST_STRETCH = 1536;
 const NO_MORE_MARKS = 0x7fff0000;
 
 let units: DataView | undefined;
@@ -18,11 +18,11 @@ export function transcode(
   end: number,
   marks: Int32Array,
 ): { text: string; length: number } {
-  unitBytes ??= new Uint8Array(2 * LONGEST_STRETCH);
+  unitBytes ??= new Uint8Array(2 * LARGEST_WINDOW);
   units ??= new DataView(unitBytes.buffer);
   const output = units;
   // Each step loads four bytes, so the last few of a stretch are left to the next.
-  const lastStep = native ? Math.min(end - start, LONGEST_STRETCH) - 4 : -1;
+  const lastStep = native ? Math.min(end - start, LARGEST_WINDOW) - 4 : -1;
   let count = 0;
   let shift = 0;
   let at = 0;

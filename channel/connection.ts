@@ -288,7 +288,8 @@ export class Connection implements LinkHost, LifeHost, OutputHost, OutletHost, T
       this.transport.setReading(shouldRead);
     }
     if (shouldRead && this.transport.inflow?.dueBytes) this.transport.inflow.handOver();
-    if (this.turns.hasTasks) return;
+    // A flush that was put off brings another turn.
+    if (this.turns.hasTasks || this.#flush === 'put-off') return;
     this.limits?.check();
     if (this.life.isEnding && !this.turns.hasTasks) this.life.advance();
   }

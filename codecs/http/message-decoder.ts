@@ -110,10 +110,10 @@ export abstract class HttpMessageDecoder<
         this.#decodeContent(input, ctx);
         break;
       case 'chunk-size':
-        this.#decodeChunkSize(input);
+        this.#decodeChunkSize(input, ctx);
         break;
       case 'chunk-end':
-        this.#decodeChunkEnd(input);
+        this.#decodeChunkEnd(input, ctx);
         break;
       case 'trailers':
         this.#decodeTrailers(input, ctx);
@@ -149,8 +149,8 @@ export abstract class HttpMessageDecoder<
     }
     const end = this.#scanner.scan(input, true);
     if (end === INCOMPLETE) return;
-    const { window } = input;
-    window.coverLatin1(start, end);
+    const window = input.latin1Window;
+    window.cover(start, end);
     const startInText = start - window.start;
     const headers = this.#scanner.takeFields(window.text, startInText);
     let head: Head;
@@ -193,18 +193,20 @@ export abstract class HttpMessageDecoder<
     if (endsMessage) this.emitEnd(PLAIN_END, ctx);
   }
 
-  #decodeChunkSize(input: ByteBuffer): void {
+  #decodeChunkSize(input: ByteBuffer, ctx: Context): void {
     const size = readChunkSize(input, this.#scanner.partialLine, this.#lineLimit, this.#isRequest);
     if (size === INCOMPLETE) return;
     this.#remaining = size;
     this.#state = size === 0 ? 'trailers' : 'chunk';
+    if (size > 0 && input.readableBytes > 0) this.#decodeContent(input, ctx);
   }
 
-  #decodeChunkEnd(input: ByteBuffer): void {
+  #decodeChunkEnd(input: ByteBuffer, ctx: Context): void {
     const next = passChunkCrlf(input, input.readerIndex, 'http.bad-chunk-end', "a chunk's data");
     if (next === INCOMPLETE) return;
     input.moveTo(next);
     this.#state = 'chunk-size';
+    if (input.readableBytes > 0) this.#decodeChunkSize(input, ctx);
   }
 
   #decodeTrailers(input: ByteBuffer, ctx: Context): void {

@@ -1,5 +1,5 @@
 import type { ByteBuffer } from '../../buffer/byte-buffer.js';
-import type { TextWindow } from '../../buffer/text-window.js';
+import type { Utf8Window } from '../../buffer/utf8-window.js';
 import type { Context } from '../../pipeline/handler.js';
 import type { ProtocolRules } from '../../pipeline/protocol-rules.js';
 import { type Options, oneOf, readOptions } from '../../support/options.js';
@@ -47,7 +47,7 @@ class PartSink implements RespSink {
     return { kind: 'redis.simple', value };
   }
 
-  bulk(input: ByteBuffer, window: TextWindow, start: number, end: number): RedisScalar {
+  bulk(input: ByteBuffer, window: Utf8Window, start: number, end: number): RedisScalar {
     return new Bulk(input.range(start, end), window, start);
   }
 

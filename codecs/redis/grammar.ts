@@ -1,5 +1,5 @@
 import type { ByteBuffer } from '../../buffer/byte-buffer.js';
-import type { TextWindow } from '../../buffer/text-window.js';
+import type { Utf8Window } from '../../buffer/utf8-window.js';
 import { integer, type Options } from '../../support/options.js';
 import type { AggregateType, RedisScalar, StringType } from './messages.js';
 import { ARRAY, ATTRIBUTES, BULK, BULK_ERROR, MAP, PUSH, SET, VERBATIM } from './type-bytes.js';
@@ -56,7 +56,7 @@ export const LIMITS: Options<RedisLimits> = {
 /** Takes what the scanner has validated. The commonest values have methods that need no message object. */
 export interface RespSink {
   simple(text: string): unknown;
-  bulk(input: ByteBuffer, window: TextWindow, start: number, end: number): unknown;
+  bulk(input: ByteBuffer, window: Utf8Window, start: number, end: number): unknown;
   integer(value: number): unknown;
   /** Takes what one of those three has made. */
   add(value: unknown): void;

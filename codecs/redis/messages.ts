@@ -1,6 +1,6 @@
 import type { Bytes } from '../../buffer/bytes.js';
 import { readUtf8 } from '../../buffer/text.js';
-import type { TextWindow } from '../../buffer/text-window.js';
+import type { Utf8Window } from '../../buffer/utf8-window.js';
 import type { ContentPart } from '../content.js';
 import { DeferredText, type Payload } from '../deferred-text.js';
 
@@ -114,10 +114,10 @@ export class Bulk extends DeferredText implements RedisBulk {
   readonly kind = 'redis.bulk';
   declare readonly value: Bytes;
   // Where the value lies in its read, so that `text()` can share a conversion with its neighbours.
-  readonly #window: TextWindow | undefined;
+  readonly #window: Utf8Window | undefined;
   readonly #start: number;
 
-  constructor(value: Payload, window?: TextWindow, start = 0) {
+  constructor(value: Payload, window?: Utf8Window, start = 0) {
     super();
     if (typeof value === 'string') this.defer('value', value);
     else this.value = value as Bytes;
@@ -127,7 +127,7 @@ export class Bulk extends DeferredText implements RedisBulk {
 
   text(): string {
     return this.#window
-      ? this.#window.utf8(this.#start, this.#start + this.value.length)
+      ? this.#window.cut(this.#start, this.#start + this.value.length)
       : readUtf8(this.value);
   }
 }

@@ -1,5 +1,6 @@
 import { CR, LF, ZERO } from '../../buffer/ascii.js';
 import type { ByteBuffer } from '../../buffer/byte-buffer.js';
+import { utf8WindowOf } from '../../buffer/utf8-window.js';
 import type { Context } from '../../pipeline/handler.js';
 import { LONGEST_WHOLE_STRING, type RedisLimits, type RespSink, SHORTEST_VALUE } from './grammar.js';
 import type { Nesting } from './nesting.js';
@@ -32,7 +33,8 @@ export class PlainScanner {
 
   /** Returns whether it consumed anything. */
   scan(input: ByteBuffer, ctx: Context): boolean {
-    const { bytes, origin, readerIndex, window } = input;
+    const { bytes, origin, readerIndex } = input;
+    const window = utf8WindowOf(input);
     const nesting = this.#nesting;
     const sink = this.#sink;
     const takesCommands = this.#takesCommands;
@@ -95,7 +97,8 @@ export class PlainScanner {
 
   /** Commands, and most replies that are arrays, hold nothing but short strings. */
   #scanStrings(input: ByteBuffer, count: number, first: number, end: number): boolean {
-    const { bytes, window } = input;
+    const { bytes } = input;
+    const window = utf8WindowOf(input);
     const sink = this.#sink;
     const longestLine = this.#longestLine;
     const items = new Array(count);

@@ -1,7 +1,7 @@
 import { COLON } from '../../buffer/ascii.js';
 import type { ByteBuffer } from '../../buffer/byte-buffer.js';
 import { readLatin1, readUtf8 } from '../../buffer/text.js';
-import type { TextWindow } from '../../buffer/text-window.js';
+import type { Utf8Window } from '../../buffer/utf8-window.js';
 import { unexpected } from '../bad-input.js';
 import { FORMAT_LENGTH } from './grammar.js';
 import type { RedisScalar } from './messages.js';
@@ -50,7 +50,7 @@ export function parseFormat(input: ByteBuffer, start: number): string {
 }
 
 /** The text of a simple string, nearly all of which are "OK". */
-export function simpleText(bytes: Uint8Array, window: TextWindow, start: number, end: number): string {
+export function simpleText(bytes: Uint8Array, window: Utf8Window, start: number, end: number): string {
   const isOk = end === start + 2 && bytes[start] === 0x4f && bytes[start + 1] === 0x4b;
-  return isOk ? 'OK' : window.utf8(start, end);
+  return isOk ? 'OK' : window.cut(start, end);
 }

@@ -1,5 +1,6 @@
 import { CR, LF, ZERO } from '../../buffer/ascii.js';
 import type { ByteBuffer } from '../../buffer/byte-buffer.js';
+import { utf8WindowOf } from '../../buffer/utf8-window.js';
 import { tooLong } from '../../pipeline/codec-error.js';
 import type { Context } from '../../pipeline/handler.js';
 import { count } from '../../support/escape.js';
@@ -85,7 +86,7 @@ export class RespScanner {
     switch (type) {
       case resp.SIMPLE:
         input.moveTo(end + 2);
-        this.#sink.add(this.#sink.simple(simpleText(input.bytes, input.window, start + 1, end)));
+        this.#sink.add(this.#sink.simple(simpleText(input.bytes, utf8WindowOf(input), start + 1, end)));
         return this.#endValue(input);
       case resp.BULK:
         return this.#scanString('bulk', input, end);
@@ -174,7 +175,7 @@ export class RespScanner {
     const format = prefix > 0 ? parseFormat(input, end + 2) : undefined;
     if (!isWhole) return this.#beginParts(type, length - prefix, format, input, content);
     this.#passCrlf(input, contentEnd);
-    if (type === 'bulk') this.#sink.add(this.#sink.bulk(input, input.window, content, contentEnd));
+    if (type === 'bulk') this.#sink.add(this.#sink.bulk(input, utf8WindowOf(input), content, contentEnd));
     else this.#sink.scalar(stringMessage(type, input.range(content, contentEnd), format));
     return this.#endValue(input);
   }

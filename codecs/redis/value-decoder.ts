@@ -1,7 +1,7 @@
 import type { ByteBuffer } from '../../buffer/byte-buffer.js';
 import { CompositeBuffer } from '../../buffer/composite-buffer.js';
 import { joinUtf8, readUtf8 } from '../../buffer/text.js';
-import type { TextWindow } from '../../buffer/text-window.js';
+import type { Utf8Window } from '../../buffer/utf8-window.js';
 import { CodecError } from '../../pipeline/codec-error.js';
 import type { Context } from '../../pipeline/handler.js';
 import type { ProtocolRules } from '../../pipeline/protocol-rules.js';
@@ -106,8 +106,8 @@ class ValueSink implements RespSink {
     return text;
   }
 
-  bulk(input: ByteBuffer, window: TextWindow, start: number, end: number): Uint8Array | string {
-    return this.#keepsBytes === true ? input.range(start, end) : window.utf8(start, end);
+  bulk(input: ByteBuffer, window: Utf8Window, start: number, end: number): Uint8Array | string {
+    return this.#keepsBytes === true ? input.range(start, end) : window.cut(start, end);
   }
 
   integer(value: number): number {

@@ -163,11 +163,11 @@ export class StompHeadScanner {
   }
 
   #takeHead(input: ByteBuffer, headEnd: number, session: StompSession): StompHead | undefined {
-    const { readerIndex: start, window } = input;
+    const { readerIndex: start, latin1Window: window } = input;
     const command = this.#command as StompCommand;
     const from = start + this.#headersStart;
     const to = start + this.#lineStart;
-    window.coverLatin1(from, to);
+    window.cover(from, to);
     const headers = this.#isPlain
       ? new StompHeaders(undefined, window.text, from - window.start, to - window.start)
       : new StompHeaders(decodeHeaders(input, from, to, session, command, this.#takesCrlf));

@@ -1,11 +1,11 @@
-import { LF, NUL } from '../../buffer/ascii.js';
+import { COLON, LF, NUL } from '../../buffer/ascii.js';
 import { indexOfByte } from '../../buffer/bytes.js';
 import { type CodecError, malformed } from '../../pipeline/codec-error.js';
 import { kindOf } from '../../pipeline/handler.js';
 import { count, quote } from '../../support/escape.js';
 import { show } from '../../support/options.js';
 import { DeferredText, lengthOf, type Payload } from '../deferred-text.js';
-import { type Built, wire } from '../wire.js';
+import { type Built, type Wire, wire } from '../wire.js';
 import { connectedVersion, followOffer, parseContentLength } from './fields.js';
 import { COMMANDS, escapeHeader, type StompSession, type StompVersion, usesEscapes } from './grammar.js';
 import type { StompHeaders } from './headers.js';
@@ -31,7 +31,7 @@ function hasNul(payload: Payload): boolean {
   return typeof payload === 'string' ? payload.includes('\0') : indexOfByte(payload, NUL, 0) >= 0;
 }
 
-function headerLines(command: string, headers: StompHeaders, version: StompVersion): string {
+function writeHeaders(out: Wire, command: string, headers: StompHeaders, version: StompVersion): void {
   const canEscape = usesEscapes(version, command);
   const spell = (text: string, name: string, unescapable: RegExp): string => {
     const [found] = (canEscape ? /\0/ : unescapable).exec(text) ?? [];
@@ -40,13 +40,11 @@ function headerLines(command: string, headers: StompHeaders, version: StompVersi
     const message = `A ${command} frame of STOMP ${version} cannot carry the ${quote(found)} in the header ${quote(name)}`;
     throw malformed('stomp.bad-header', message);
   };
-  let lines = '';
-  for (const [name, value] of headers.pairs) {
+  for (const { 0: name, 1: value } of headers.pairs) {
     if (name === '') throw malformed('stomp.bad-header', "Expected a header's name, found an empty string");
-    lines += `${SPECIAL.test(name) ? spell(name, name, /[\0\r\n:]/) : name}:`;
-    lines += `${SPECIAL.test(value) ? spell(value, name, /[\0\r\n]/) : value}\n`;
+    out.utf8(SPECIAL.test(name) ? spell(name, name, /[\0\r\n:]/) : name).byte(COLON);
+    out.utf8(SPECIAL.test(value) ? spell(value, name, /[\0\r\n]/) : value).byte(LF);
   }
-  return lines;
 }
 
 /** Turns frames and their parts into bytes. If it throws, nothing has changed. */
@@ -100,12 +98,13 @@ export class StompWriter {
     let declared = parseContentLength(headers.get('content-length'), this.#session.version);
     if (declared !== undefined && length !== undefined && length !== declared)
       throw lengthMismatch(declared, String(length));
-    let lines = headerLines(command, headers, this.#session.version);
+    const out = wire().latin1(command).byte(LF);
+    writeHeaders(out, command, headers, this.#session.version);
     if (declared === undefined && (isWhole ? hasNul(body) : length !== undefined)) {
       declared = parseContentLength(String(length), '1.2');
-      lines += `content-length:${declared}\n`;
+      out.latin1(`content-length:${declared}\n`);
     }
-    const out = wire().utf8(`${command}\n${lines}\n`);
+    out.byte(LF);
     this.#session.version = nextVersion;
     if (this.#session.isUndecided) followOffer(this.#session, command, headers);
     this.#session.isBroker ||= command === 'CONNECTED';

@@ -1,7 +1,7 @@
 import type { Bytes } from '../../buffer/bytes.js';
 import { readSmallUtf8 } from '../../buffer/text.js';
-import type { TextWindow } from '../../buffer/text-window.js';
 import { isUtf8 } from '../../buffer/utf8-check.js';
+import type { Utf8Window } from '../../buffer/utf8-window.js';
 import { DeferredText, type Payload, toPayload } from '../deferred-text.js';
 import { NORMAL } from './grammar.js';
 
@@ -78,10 +78,10 @@ export class Data<Type extends string> extends DeferredText implements WebSocket
   declare readonly data: Bytes;
 
   // Where the data lies among its neighbours, so that `text()` can share a conversion with them.
-  readonly #window: TextWindow | undefined;
+  readonly #window: Utf8Window | undefined;
   readonly #start: number;
 
-  constructor(kind: `websocket.${Type}`, data: Payload, window?: TextWindow, start = 0) {
+  constructor(kind: `websocket.${Type}`, data: Payload, window?: Utf8Window, start = 0) {
     super();
     this.kind = kind;
     this.#window = window;
@@ -96,7 +96,7 @@ export class Data<Type extends string> extends DeferredText implements WebSocket
 
   text(): string {
     return this.#window
-      ? this.#window.utf8(this.#start, this.#start + this.data.length)
+      ? this.#window.cut(this.#start, this.#start + this.data.length)
       : readSmallUtf8(this.data);
   }
 }

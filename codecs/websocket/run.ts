@@ -1,6 +1,6 @@
 import type { ByteBuffer } from '../../buffer/byte-buffer.js';
-import { TextWindow } from '../../buffer/text-window.js';
 import { isUtf8 } from '../../buffer/utf8-check.js';
+import { Utf8Window } from '../../buffer/utf8-window.js';
 import { FIN, LENGTH_IN_16_BITS, MASKED, TEXT } from './grammar.js';
 import { Maskable } from './masking.js';
 import { checkedMessage, Data, type WebSocketData } from './messages.js';
@@ -46,7 +46,7 @@ export class Run {
   readonly #memory: ArrayBufferLike;
   readonly #offset: number;
   /** Set if all its messages are valid text. */
-  readonly #window: TextWindow | undefined;
+  readonly #window: Utf8Window | undefined;
 
   /** Fills `bytes` from the frame at the index `first`. */
   constructor(input: ByteBuffer, first: number, bytes: Uint8Array) {
@@ -58,7 +58,7 @@ export class Run {
     bytes.set(input.range(first, first + bytes.length));
     const isText = bytes[0] === (FIN | TEXT);
     unmaskFrames(new Maskable(bytes));
-    this.#window = isText && isUtf8(bytes) ? new TextWindow(bytes) : undefined;
+    this.#window = isText && isUtf8(bytes) ? new Utf8Window(bytes) : undefined;
   }
 
   /** The message whose payload is at this place in the stream, or undefined if it is bad text. */

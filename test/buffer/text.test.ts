@@ -3,7 +3,7 @@ import { expect, test } from 'vitest';
 import { allocate } from '../../buffer/bytes.js';
 import { native } from '../../buffer/native.js';
 import { readLatin1, readUtf8, utf8Bytes } from '../../buffer/text.js';
-import { TextWindow } from '../../buffer/text-window.js';
+import { Utf8Window } from '../../buffer/utf8-window.js';
 import { bytes, SEED } from '../support/helpers.js';
 
 test('each test project runs with the routines that it is named for', ({ task }) => {
@@ -63,7 +63,7 @@ test('a window gives the same strings as separate conversions, in any order and 
   const property = fc.property(strings, strings, fc.boolean(), (one, other, isReversed) => {
     const cuts = [one, other].map((list) => {
       const data = bytes(list.map((text) => `${text}\r\n`).join(''));
-      const window = new TextWindow(data);
+      const window = new Utf8Window(data);
       let at = 0;
       const ranges = list.map((text) => {
         at += text.length + 2;
@@ -72,7 +72,7 @@ test('a window gives the same strings as separate conversions, in any order and 
       return (isReversed ? ranges.reverse() : ranges).map(
         ([start, end]) =>
           () =>
-            window.utf8(start, end) === Buffer.from(data).toString('utf8', start, end),
+            window.cut(start, end) === Buffer.from(data).toString('utf8', start, end),
       );
     });
     // Two windows in turn, since they share one table.

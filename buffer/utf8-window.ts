@@ -1,16 +1,15 @@
+import type { ByteBuffer } from './byte-buffer.js';
+import { LARGEST_WINDOW, WINDOW_SIZE, windowEndOf } from './latin1-window.js';
 import { MixedText } from './mixed-text.js';
 import { native } from './native.js';
-import { readLatin1, readUtf8, utf8Boundary } from './text.js';
-import { LONGEST_STRETCH, transcode } from './transcode.js';
-
-// A string cut from a window keeps the window alive, so windows stay small.
-const WINDOW_SIZE = 1024;
+import { readUtf8, utf8Boundary } from './text.js';
+import { transcode } from './transcode.js';
 
 let lastId = 0;
 
 /** What stands for `MixedText` where Node's own decoder is slow. Its table is large, so all windows share one. */
 class MultiByteWindow {
-  readonly #marks = new Int32Array(LONGEST_STRETCH / 2 + 1);
+  readonly #marks = new Int32Array(LARGEST_WINDOW / 2 + 1);
   /** How many marks lie before the place last asked for. Places are mostly asked for in order. */
   #passed = 0;
   /** Whether the last stretch had any multi-byte character, so that the next probably has too. */
@@ -48,11 +47,6 @@ class MultiByteWindow {
   }
 }
 
-/** A window stretches a little to take in all that is left, such as a read of one packet. */
-function windowEndOf(bytes: Uint8Array, start: number): number {
-  return bytes.length - start <= LONGEST_STRETCH ? bytes.length : start + WINDOW_SIZE;
-}
-
 /** A string with no other after it in the array gains nothing from a window. */
 function isLast(end: number, bytes: Uint8Array): boolean {
   return end + 4 > bytes.length;
@@ -60,17 +54,18 @@ function isLast(end: number, bytes: Uint8Array): boolean {
 
 const multiByte = new MultiByteWindow();
 
-/**
- * Makes many short strings from one array. A native bytes-to-string call costs as much as seven
- * `substring`s, so a stretch of the array is converted once and the strings are cut from that.
- * A window is used for Latin-1 or for UTF-8, never both.
- */
-export class TextWindow {
+/** The window on a decoder's input. The buffer cannot make it, or every bundle would have this file. */
+export function utf8WindowOf(input: ByteBuffer): Utf8Window {
+  input.utf8Window ??= new Utf8Window(input.bytes);
+  return input.utf8Window;
+}
+
+/** Makes many short strings from one array of UTF-8, as `Latin1Window` does. */
+export class Utf8Window {
   readonly #bytes: Uint8Array;
-  /** The converted stretch, with one character for each byte. */
-  text = '';
-  /** The index in the array of the first character of `text`. */
-  start = 0;
+  /** A stretch with one character for each byte. */
+  #text = '';
+  #start = 0;
   #end = 0;
   readonly #id = ++lastId;
   /** After a stretch that no window could serve, none is tried until here. */
@@ -82,24 +77,15 @@ export class TextWindow {
     this.#bytes = bytes;
   }
 
-  /** Moves the window, if need be, so that `text` holds the range as Latin-1. */
-  coverLatin1(start: number, end: number): void {
-    if (start >= this.start && end <= this.#end) return;
-    this.start = start;
-    const roomForAnother = 2 * (end - start) <= WINDOW_SIZE;
-    this.#end = roomForAnother ? windowEndOf(this.#bytes, start) : end;
-    this.text = readLatin1(this.#bytes, start, this.#end);
-  }
-
-  /** The range as UTF-8. It must have ASCII on both sides, as the strings of a text protocol do. */
-  utf8(start: number, end: number): string {
-    if (start >= this.start && end <= this.#end) {
-      return this.text.substring(start - this.start, end - this.start);
+  /** The text of the range. It must have ASCII on both sides, as the strings of a text protocol do. */
+  cut(start: number, end: number): string {
+    if (start >= this.#start && end <= this.#end) {
+      return this.#text.substring(start - this.#start, end - this.#start);
     }
-    return this.#mixed?.holds(start, end) ? this.#mixed.cut(start, end) : this.#moveToUtf8(start, end);
+    return this.#mixed?.holds(start, end) ? this.#mixed.cut(start, end) : this.#moveTo(start, end);
   }
 
-  #moveToUtf8(start: number, end: number): string {
+  #moveTo(start: number, end: number): string {
     const bytes = this.#bytes;
     if (multiByte.holds(this.#id, start, end)) return multiByte.cut(start, end);
     if (start < this.#skippedUntil || isLast(end, bytes) || 2 * (end - start) > WINDOW_SIZE)
@@ -107,8 +93,8 @@ export class TextWindow {
     const windowEnd = utf8Boundary(bytes, end, windowEndOf(bytes, start));
     const text = multiByte.isLikely ? '' : readUtf8(bytes, start, windowEnd);
     if (text.length === windowEnd - start) {
-      this.text = text;
-      this.start = start;
+      this.#text = text;
+      this.#start = start;
       this.#end = windowEnd;
       return text.substring(0, end - start);
     }
