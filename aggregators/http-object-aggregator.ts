@@ -11,7 +11,7 @@ import {
   WholeRequest,
   WholeResponse,
 } from '../codecs/http/messages.js';
-import { closingResponse, refusalOf, refuseBody } from '../codecs/http/refusal.js';
+import { closingResponse, type HeadCheck, refusalOf, refuseBody } from '../codecs/http/refusal.js';
 import type { CodecError } from '../pipeline/codec-error.js';
 import type { Flow } from '../pipeline/flow.js';
 import { type Context, isPromise, type Kinded } from '../pipeline/handler.js';
@@ -26,12 +26,7 @@ import {
 /** Options of `HttpObjectAggregator`. */
 export interface HttpObjectAggregatorOptions extends MessageAggregatorOptions {
   /** Sees each request's head before its body is read or invited. A response that it returns refuses the request. */
-  checkHead?:
-    | undefined
-    | ((
-        head: HttpRequestHead,
-        ctx: Context,
-      ) => HttpResponse | undefined | PromiseLike<HttpResponse | undefined>);
+  checkHead?: HeadCheck | undefined;
 }
 
 const OPTIONS: Options<HttpObjectAggregatorOptions, 'checkHead'> = {

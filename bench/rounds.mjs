@@ -20,9 +20,11 @@ export async function compare(contenders, rounds, measure) {
     const ratios = samples[name].map(({ speed }, round) => speed / samples[peer][round].speed);
     return { peer, ratio: median(ratios), least: Math.min(...ratios), most: Math.max(...ratios) };
   };
+  // The peer is the one that we do worst against: on a machine whose speed swings, medians alone can name another.
+  const first = contenders.find(isOurs);
   const [peer] = contenders
     .filter((name) => !isOurs(name) && !isAside(name))
-    .sort((a, b) => middle(b, 'speed') - middle(a, 'speed'));
+    .sort((a, b) => against(first, a).ratio - against(first, b).ratio);
   const aside = contenders.find(isAside);
   return contenders.filter(isOurs).map((name) => ({
     name,

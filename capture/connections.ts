@@ -105,7 +105,7 @@ export class Connections {
       };
       this.#begin(connection, (1 - end) as End, { ...segment, ...start });
     }
-    const before = own.waitingBytes + other.waitingBytes;
+    const before = waitingBytesOf(connection);
     const listener = connection.listener ?? IGNORE;
     if (acknowledged !== undefined) {
       if (segment.length > 0 && other.isBehind(acknowledged))
@@ -120,7 +120,7 @@ export class Connections {
 
   #reset(connection: Tracked, end: End, { sequence, acknowledged, time }: Segment): void {
     if (acknowledged !== undefined) {
-      const before = connection.flows[0].waitingBytes + connection.flows[1].waitingBytes;
+      const before = waitingBytesOf(connection);
       connection.flows[end].noteReset(sequence);
       connection.flows[1 - end].acknowledge(acknowledged, time, connection.listener ?? IGNORE);
       this.#countWaiting(connection, before);
@@ -203,14 +203,14 @@ export class Connections {
   }
 
   #countWaiting(connection: Tracked, before: number): void {
-    const now = connection.flows[0].waitingBytes + connection.flows[1].waitingBytes;
+    const now = waitingBytesOf(connection);
     this.#waitingBytes += now - before;
     if (before === 0 && now > 0) this.#waiting.touch(connection);
     if (before > 0 && now === 0) this.#waiting.delete(connection);
   }
 
   #giveUp(connection: Tracked): void {
-    const before = connection.flows[0].waitingBytes + connection.flows[1].waitingBytes;
+    const before = waitingBytesOf(connection);
     for (const flow of connection.flows) flow.giveUp(connection.listener ?? IGNORE);
     this.#countWaiting(connection, before);
   }
@@ -227,4 +227,8 @@ export class Connections {
     const oldest = this.#closed.length > MOST_CLOSED ? this.#closed.shift() : undefined;
     if (oldest && this.#byKey.get(oldest.key) === oldest) this.#byKey.delete(oldest.key);
   }
+}
+
+function waitingBytesOf({ flows }: Tracked): number {
+  return flows[0].waitingBytes + flows[1].waitingBytes;
 }

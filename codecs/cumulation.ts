@@ -1,6 +1,6 @@
-import { Arena } from '../buffer/arena.js';
+import { Arena, LARGEST_CUT } from '../buffer/arena.js';
 import { ByteBuffer } from '../buffer/byte-buffer.js';
-import { concat, NO_BYTES, totalLength, viewOf } from '../buffer/bytes.js';
+import { allocate, concat, NO_BYTES, totalLength, viewOf } from '../buffer/bytes.js';
 import { CompositeBuffer } from '../buffer/composite-buffer.js';
 
 /** How much of a read is copied to complete a message of unknown size, before more is tried. */
@@ -122,8 +122,7 @@ export class Cumulation {
     let storage = this.#storage;
     if (storage.length - readerIndex < length) {
       // Room for the unread bytes again keeps a message that grows by small reads linear.
-      this.#arena ??= new Arena();
-      storage = this.#arena.take(Math.max(length, 2 * readableBytes));
+      storage = this.#makeStorage(length, Math.max(length, 2 * readableBytes));
       storage.set(input.range(readerIndex, readerIndex + readableBytes));
     } else if (readerIndex > 0) storage = storage.subarray(readerIndex);
     let at = readableBytes;
@@ -133,5 +132,12 @@ export class Cumulation {
     }
     this.#show(storage.length === length ? storage : storage.subarray(0, length), offset);
     this.#storage = storage;
+  }
+
+  #makeStorage(length: number, size: number): Uint8Array {
+    // Memory that is filled at once need not be zeroed.
+    if (size === length && length > LARGEST_CUT) return allocate(length);
+    this.#arena ??= new Arena();
+    return this.#arena.take(size);
   }
 }

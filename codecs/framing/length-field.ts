@@ -163,7 +163,11 @@ export class LengthFieldBasedFrameDecoder extends SizedFrameDecoder {
     const terminator = this.#terminator;
     const trailing = terminator === undefined ? 0 : terminator.length;
     const { bytes } = input;
-    for (let start = input.readerIndex; ctx.canEmit && start < input.writerIndex; start = input.readerIndex) {
+    for (
+      let start = input.readerIndex;
+      ctx.canEmit === true && start < bytes.length;
+      start = input.readerIndex
+    ) {
       if (magic !== undefined && !magic.seek(input, ctx)) return 0;
       const width = field.read(bytes, start + lengthFieldOffset);
       if (width === INCOMPLETE) return Math.max(this.#firstVerdict, bytes.length - start + 1);
@@ -187,7 +191,7 @@ export class LengthFieldBasedFrameDecoder extends SizedFrameDecoder {
         return this.#reject(input, badTerminator(input, end, terminator), ctx);
       if (magic !== undefined) magic.isInNoise = false;
       input.moveTo(end + trailing);
-      ctx.emit(input.range(start + (stripHeader ? headerLength : initialBytesToStrip), end));
+      ctx.emit(input.range(start + (stripHeader === true ? headerLength : initialBytesToStrip), end));
     }
     return 0;
   }

@@ -29,3 +29,9 @@ export function refuseBody(error: CodecError, isRequest: boolean, ctx: Context, 
   ctx.emitError(Object.assign(error, { status, recoverable: canSkip && !isConversation }));
   if (isConversation) ctx.close();
 }
+
+/** Sees a request's head, and returns the response that refuses it, or undefined. */
+export type HeadCheck = (
+  head: HttpRequestHead,
+  ctx: Context,
+) => HttpResponse | undefined | PromiseLike<HttpResponse | undefined>;

@@ -1,4 +1,4 @@
-import { Arena } from '../../buffer/arena.js';
+import { Arena, LARGEST_CUT } from '../../buffer/arena.js';
 import type { ByteBuffer } from '../../buffer/byte-buffer.js';
 import { allocate, LARGEST_ON_HEAP } from '../../buffer/bytes.js';
 import type { Context } from '../../pipeline/handler.js';
@@ -11,7 +11,6 @@ import { findRunEnd, Run } from './run.js';
 const ARENA_LIFETIME = 2000;
 /** An arena up to this size costs less than the timer that would drop it. */
 const LARGEST_KEPT_ARENA = 1024;
-const SMALLEST_ALONE = 8 * 1024;
 /** A run is worth making if this much of it follows its first frame. */
 const SHORTEST_RUN = 128;
 
@@ -64,7 +63,7 @@ export class Unmasker {
   }
 
   #take(length: number, ctx: Context): Uint8Array {
-    if (length <= LARGEST_ON_HEAP || length >= SMALLEST_ALONE) return allocate(length);
+    if (length <= LARGEST_ON_HEAP || length > LARGEST_CUT) return allocate(length);
     this.#arena ??= new Arena();
     const memory = this.#arena.take(length);
     if (this.#timer === undefined && this.#arena.size > LARGEST_KEPT_ARENA) this.#dropArenaLater(ctx);

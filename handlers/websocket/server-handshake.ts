@@ -8,7 +8,7 @@ import {
   httpRequestHead,
   httpResponse,
 } from '../../codecs/http/messages.js';
-import { closingResponse } from '../../codecs/http/refusal.js';
+import { closingResponse, type HeadCheck } from '../../codecs/http/refusal.js';
 import type { WebSocketOpenEvent } from '../../codecs/websocket/codec.js';
 import type { Flow } from '../../pipeline/flow.js';
 import {
@@ -27,12 +27,7 @@ import { HANDSHAKE_OPTIONS, type HandshakeOptions, upgradesToWebSocket, withHead
 /** Options of `WebSocketServerHandshake`. */
 export interface WebSocketServerOptions extends HandshakeOptions {
   /** Sees each valid handshake, to check its origin, cookies or path. A response that it returns refuses it. */
-  checkHead?:
-    | undefined
-    | ((
-        head: HttpRequestHead,
-        ctx: Context,
-      ) => HttpResponse | undefined | PromiseLike<HttpResponse | undefined>);
+  checkHead?: HeadCheck | undefined;
 }
 
 type MakePipeline = (head: HttpRequestHead, protocol: string | undefined) => PipelineOf;
