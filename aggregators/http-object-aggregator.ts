@@ -64,9 +64,9 @@ export class HttpObjectAggregator extends MessageAggregator<
     this.#checkHead = checkHead;
   }
 
-  /** A request with `Expect` must come in parts, since it is answered before its body. */
+  /** Ask only about a request that has no `Expect`, which is answered before the body. */
   override wouldOnlyJoin(kind: string, length: number): boolean {
-    return kind === 'http.request' && this.#isPlain && !this.#checkHead && this.hasRoomFor(length);
+    return kind === 'http.request' && this.#isPlain && !this.#checkHead && this.isReadyToJoin(length);
   }
 
   protected roleOf(message: unknown): PartRole {

@@ -107,8 +107,8 @@ export abstract class MessageAggregator<
     this.#joining.isClosed = true;
   }
 
-  /** @internal Whether a message of this length, if it began now, would be joined with no word. */
-  protected hasRoomFor(length: number): boolean {
+  /** For `wouldOnlyJoin`: whether it is between messages, is not discarding all, and has room for this length. */
+  protected isReadyToJoin(length: number): boolean {
     const joining = this.#joining;
     return joining.state === 'between' && joining.isClosed === false && length <= this.maxContentLength;
   }

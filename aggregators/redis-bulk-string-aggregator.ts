@@ -28,7 +28,7 @@ export class RedisBulkStringAggregator extends MessageAggregator<
   }
 
   override wouldOnlyJoin(kind: string, length: number): boolean {
-    return kind === 'redis.bulk' && this.#isPlain && this.hasRoomFor(length);
+    return kind === 'redis.bulk' && this.#isPlain && this.isReadyToJoin(length);
   }
 
   protected roleOf(message: unknown): PartRole {

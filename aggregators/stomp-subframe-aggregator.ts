@@ -19,7 +19,7 @@ export class StompSubframeAggregator extends MessageAggregator<
   readonly #isPlain = this.constructor === StompSubframeAggregator;
 
   override wouldOnlyJoin(kind: string, length: number): boolean {
-    return kind === 'stomp.frame' && this.#isPlain && this.hasRoomFor(length);
+    return kind === 'stomp.frame' && this.#isPlain && this.isReadyToJoin(length);
   }
 
   protected roleOf(message: unknown): PartRole {

@@ -1,3 +1,6 @@
+import { viewOf } from './bytes.js';
+import { LARGEST_WINDOW } from './latin1-window.js';
+
 const TOP_BITS = 0x80808080 | 0;
 const LOW_BITS = 0x01010101;
 
@@ -9,42 +12,45 @@ function unitsIn(word: number): number {
   return Math.imul((starts >>> 7) + (pairs >>> 7), LOW_BITS) >>> 24;
 }
 
+// Users may change the bytes of a message, so places are counted in a copy. Only the latest text has one.
+const copy = new Uint8Array(LARGEST_WINDOW + 8);
+const words = new DataView(copy.buffer);
+let latest: MixedText | undefined;
+
 /** The text of a stretch of valid UTF-8 that is not all ASCII, cut by the indices of its bytes. */
 export class MixedText {
-  readonly #words: DataView;
   readonly #text: string;
   readonly #start: number;
   readonly #end: number;
   // How far it has counted. Places are mostly asked for in order.
-  #index: number;
+  #offset = 0;
   #place = 0;
 
-  constructor(words: DataView, start: number, end: number, text: string) {
-    this.#words = words;
+  constructor(bytes: Uint8Array, start: number, end: number, text: string) {
     this.#text = text;
-    this.#start = this.#index = start;
-    // Counting loads a whole word at the last index.
-    this.#end = Math.min(end, words.byteLength - 4);
+    this.#start = start;
+    this.#end = end;
+    copy.set(viewOf(bytes, start, end));
+    latest = this;
   }
 
   holds(start: number, end: number): boolean {
-    return start >= this.#start && end <= this.#end;
+    return start >= this.#start && end <= this.#end && latest === this;
   }
 
   cut(start: number, end: number): string {
-    return this.#text.substring(this.#placeOf(start), this.#placeOf(end));
+    return this.#text.substring(this.#placeOf(start - this.#start), this.#placeOf(end - this.#start));
   }
 
-  #placeOf(index: number): number {
-    const words = this.#words;
-    const goesOn = index >= this.#index;
-    let at = goesOn ? this.#index : this.#start;
+  #placeOf(offset: number): number {
+    const goesOn = offset >= this.#offset;
+    let at = goesOn ? this.#offset : 0;
     let place = goesOn ? this.#place : 0;
-    for (; at + 4 <= index; at += 4) place += unitsIn(words.getInt32(at, true));
-    this.#index = at;
+    for (; at + 4 <= offset; at += 4) place += unitsIn(words.getInt32(at, true));
+    this.#offset = at;
     this.#place = place;
-    // The bytes from the index on are cleared, and each then counts as one.
-    const rest = index - at;
+    // The bytes from the offset on are cleared, and each then counts as one.
+    const rest = offset - at;
     return place + unitsIn(words.getInt32(at, true) & ((1 << (8 * rest)) - 1)) - (4 - rest);
   }
 }

@@ -71,7 +71,6 @@ export class Utf8Window {
   /** After a stretch that no window could serve, none is tried until here. */
   #skippedUntil = 0;
   #mixed: MixedText | undefined;
-  #words: DataView | undefined;
 
   constructor(bytes: Uint8Array) {
     this.#bytes = bytes;
@@ -100,8 +99,7 @@ export class Utf8Window {
     }
     if (native?.isFastAtUtf8 === false) multiByte.fill(this.#id, bytes, start, windowEnd);
     else if (!text.includes('\ufffd')) {
-      this.#words ??= new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
-      this.#mixed = new MixedText(this.#words, start, windowEnd, text);
+      this.#mixed = new MixedText(bytes, start, windowEnd, text);
       return this.#mixed.cut(start, end);
     }
     if (multiByte.holds(this.#id, start, end)) return multiByte.cut(start, end);

@@ -288,8 +288,7 @@ export class Connection implements LinkHost, LifeHost, OutputHost, OutletHost, T
       this.transport.setReading(shouldRead);
     }
     if (shouldRead && this.transport.inflow?.dueBytes) this.transport.inflow.handOver();
-    // A flush that was put off brings another turn.
-    if (this.turns.hasTasks || this.#flush === 'put-off') return;
+    if (this.turns.hasTasks) return;
     this.limits?.check();
     if (this.life.isEnding && !this.turns.hasTasks) this.life.advance();
   }

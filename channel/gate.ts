@@ -115,7 +115,9 @@ export abstract class Gate {
     const reader = this.reader;
     // While a reply is owed, an aggregator holds the next head back.
     if (reader.#isGated === true || this.host.work.replies > 0) return undefined;
-    return reader.handler.wouldOnlyJoin?.(kind, length) === true ? reader.context : undefined;
+    if (reader.handler.wouldOnlyJoin?.(kind, length) !== true) return undefined;
+    this.emitted++;
+    return reader.context;
   }
 
   emitError(thrown: unknown): void {

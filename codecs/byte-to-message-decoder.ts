@@ -31,7 +31,10 @@ export abstract class ByteToMessageDecoder<Emits = unknown, Outbound extends Any
   Flow<Uint8Array, Emits> | Outbound
 > {
   override readonly sharable: boolean = false;
+  /** @internal The class itself, in a built-in decoder that can pass its aggregator by. */
+  declare protected readonly builtInClass: unknown;
   readonly #unread = new Cumulation();
+  #isUnwatched: boolean | undefined;
   #state: State = 'decoding';
   #isRunning = false;
 
@@ -110,6 +113,13 @@ export abstract class ByteToMessageDecoder<Emits = unknown, Outbound extends Any
   protected endInput(ctx: Context): void {
     this.#unread.takeAll();
     this.#end(ctx);
+  }
+
+  /** @internal False in a subclass, or inside another handler, either of which may be watching the parts. */
+  protected mayMakeNoParts(ctx: Context): boolean {
+    this.#isUnwatched ??=
+      this.constructor === this.builtInClass && 'joinerOf' in ctx && ctx.pipeline.get(ctx.name) === this;
+    return this.#isUnwatched;
   }
 
   /** @internal Deals with the exception of a step. */

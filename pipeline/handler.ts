@@ -36,8 +36,8 @@ export interface Context<Emits = unknown, Writes = unknown> {
   /** Tells the next handlers that input has ended, once the promises of this handler's `onRead` have settled. */
   emitEnd(): void;
   /**
-   * The context of the next handler, if that `wouldOnlyJoin` such a message and nothing has to wait. A decoder that
-   * has all of the message may then emit it whole from there, and make no parts. Ask again for each message.
+   * For a decoder that has all of a message: the context of the next handler, if that `wouldOnlyJoin` it and nothing
+   * has to wait. The decoder then emits the whole message from there, and it counts in `emitted` here.
    */
   joinerOf(kind: string, length: number): Context | undefined;
 
@@ -130,8 +130,8 @@ export interface Handler<F extends AnyFlow = Flow> {
   /** Takes a message. Pass it on, or what it turns into, with `ctx.emit`. The end of input waits for a promise. */
   onRead?(message: unknown, ctx: Context): unknown;
   /**
-   * In an aggregator: true if it holds nothing, and all that it would do with the parts of a message of this kind,
-   * with this many bytes of content, is to emit the whole. It may then be passed by: see `ctx.joinerOf`.
+   * In an aggregator: true if it holds nothing, would only join the parts of a message of this kind and this many
+   * bytes of content, and lets other messages by. It may then be passed by: see `ctx.joinerOf`.
    */
   wouldOnlyJoin?(kind: string, length: number): boolean;
   /** Takes an error. Pass it on with `ctx.emitError`. */

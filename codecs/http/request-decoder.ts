@@ -26,18 +26,16 @@ export abstract class HttpRequestReader<Outbound extends AnyFlow> extends HttpMe
   Outbound
 > {
   readonly #requireHost: boolean;
-  readonly #mayJoin: boolean;
 
   /** @internal */
-  constructor(settings: Required<HttpRequestDecoderOptions>, mayJoin: boolean) {
+  constructor(settings: Required<HttpRequestDecoderOptions>) {
     super(settings, true, settings.allowBareLf);
     this.#requireHost = settings.requireHost;
-    this.#mayJoin = mayJoin;
   }
 
   /** @internal */
   protected override emitWhole(head: HttpRequestHead, input: ByteBuffer, ctx: Context): boolean {
-    const isPlain = this.#mayJoin && expectationOf(head.version, head.headers) === 'none';
+    const isPlain = this.mayMakeNoParts(ctx) && expectationOf(head.version, head.headers) === 'none';
     const joiner = isPlain ? ctx.joinerOf('http.request', head.bodyLength as number) : undefined;
     if (joiner === undefined) return false;
     this.emitJoined(new WholeRequest(head, this.takeBody(input), NO_HEADERS), joiner, ctx);
@@ -84,11 +82,10 @@ export abstract class HttpRequestReader<Outbound extends AnyFlow> extends HttpMe
  */
 export class HttpRequestDecoder extends HttpRequestReader<never> {
   override readonly name: string = 'HttpRequestDecoder';
+  /** @internal */
+  protected override readonly builtInClass: unknown = HttpRequestDecoder;
 
   constructor(options?: HttpRequestDecoderOptions) {
-    super(
-      readOptions('HttpRequestDecoder', REQUEST_DECODER_OPTIONS, options),
-      new.target === HttpRequestDecoder,
-    );
+    super(readOptions('HttpRequestDecoder', REQUEST_DECODER_OPTIONS, options));
   }
 }

@@ -38,6 +38,8 @@ export class HttpServerCodec extends HttpRequestReader<
   Flow<never, never, HttpResponse | HttpResponsePart, Uint8Array>
 > {
   override readonly name: string = 'HttpServerCodec';
+  /** @internal */
+  protected override readonly builtInClass: unknown = HttpServerCodec;
   readonly #settings: Required<HttpServerCodecOptions>;
   readonly #writer = new HttpWriter(false);
   #deadlines: ServerDeadlines | undefined;
@@ -49,7 +51,7 @@ export class HttpServerCodec extends HttpRequestReader<
 
   constructor(options?: HttpServerCodecOptions) {
     const settings = readOptions('HttpServerCodec', SERVER_OPTIONS, options);
-    super(settings, new.target === HttpServerCodec);
+    super(settings);
     this.#settings = settings;
   }
 

@@ -109,6 +109,8 @@ class PartSink implements RespSink {
  */
 export class RedisDecoder extends RespReader<RedisPart> {
   override readonly name: string = 'RedisDecoder';
+  /** @internal */
+  protected override readonly builtInClass: unknown = RedisDecoder;
   override readonly protocolRules: ProtocolRules;
   readonly #settings: Required<RedisDecoderOptions>;
 
@@ -122,7 +124,7 @@ export class RedisDecoder extends RespReader<RedisPart> {
   protected makeScanner(ctx: Context): RespScanner {
     return new RespScanner(
       this.#settings,
-      new PartSink(ctx, this.constructor === RedisDecoder),
+      new PartSink(ctx, this.mayMakeNoParts(ctx)),
       this.#settings.mode === 'command',
     );
   }

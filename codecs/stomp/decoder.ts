@@ -40,15 +40,13 @@ export abstract class StompReader<Outbound extends AnyFlow> extends ByteToMessag
   /** @internal */
   protected readonly session: StompSession;
   readonly #scanner: StompHeadScanner;
-  readonly #mayJoin: boolean;
   #isInBody = false;
   /** The bytes of a counted body still to come. */
   #remaining: number | undefined;
 
   /** @internal */
-  constructor(settings: Required<StompDecoderOptions>, mayJoin: boolean) {
+  constructor(settings: Required<StompDecoderOptions>) {
     super();
-    this.#mayJoin = mayJoin;
     this.session = { version: settings.version };
     this.#scanner = new StompHeadScanner(settings);
   }
@@ -105,7 +103,8 @@ export abstract class StompReader<Outbound extends AnyFlow> extends ByteToMessag
   #emitWhole({ command, headers }: StompHead, input: ByteBuffer, end: number, ctx: Context): boolean {
     const { bytes, readerIndex: start } = input;
     const isAllThere = end < bytes.length && bytes[end] === NUL;
-    const joiner = isAllThere && this.#mayJoin ? ctx.joinerOf('stomp.frame', end - start) : undefined;
+    const joiner =
+      isAllThere && this.mayMakeNoParts(ctx) ? ctx.joinerOf('stomp.frame', end - start) : undefined;
     if (joiner === undefined) return false;
     input.moveTo(end + 1);
     this.#isInBody = false;
@@ -140,8 +139,10 @@ export abstract class StompReader<Outbound extends AnyFlow> extends ByteToMessag
  */
 export class StompSubframeDecoder extends StompReader<never> {
   override readonly name: string = 'StompSubframeDecoder';
+  /** @internal */
+  protected override readonly builtInClass: unknown = StompSubframeDecoder;
 
   constructor(options?: StompDecoderOptions) {
-    super(readOptions('StompSubframeDecoder', DECODER_OPTIONS, options), new.target === StompSubframeDecoder);
+    super(readOptions('StompSubframeDecoder', DECODER_OPTIONS, options));
   }
 }

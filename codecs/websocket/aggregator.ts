@@ -24,7 +24,9 @@ export class WebSocketFrameAggregator extends MessageAggregator<
 
   override wouldOnlyJoin(kind: string, length: number): boolean {
     return (
-      (kind === 'websocket.text' || kind === 'websocket.binary') && this.#isPlain && this.hasRoomFor(length)
+      (kind === 'websocket.text' || kind === 'websocket.binary') &&
+      this.#isPlain &&
+      this.isReadyToJoin(length)
     );
   }
 

@@ -75,6 +75,8 @@ export class WebSocketCodec extends WebSocketReader<
   Flow<never, never, WebSocketMessage | WebSocketPart, Uint8Array>
 > {
   override readonly name: string = 'WebSocketCodec';
+  /** @internal */
+  protected override readonly builtInClass: unknown = WebSocketCodec;
   readonly #settings: Required<WebSocketCodecOptions>;
   readonly #writer: FrameWriter;
   #output: Output = 'open';
@@ -94,7 +96,7 @@ export class WebSocketCodec extends WebSocketReader<
 
   constructor(options: WebSocketCodecOptions) {
     const settings = readOptions('WebSocketCodec', OPTIONS, options);
-    super(settings.role, new.target === WebSocketCodec);
+    super(settings.role);
     this.#settings = settings;
     this.#writer = new FrameWriter(settings.role === 'client');
   }

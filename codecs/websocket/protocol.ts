@@ -29,9 +29,11 @@ const OPTIONS = { role: oneOf('server', 'client'), deflate: flag(false), ...AGGR
 /** Reads as `WebSocketCodec` does, and answers nothing. */
 class WebSocketFrameDecoder extends WebSocketReader<never> {
   override readonly name: string = 'WebSocketFrameDecoder';
+  /** @internal */
+  protected override readonly builtInClass: unknown = WebSocketFrameDecoder;
 
   constructor(role: WebSocketRole, allowsCompression: boolean) {
-    super(role, true);
+    super(role);
     this.allowsCompression = allowsCompression;
   }
 

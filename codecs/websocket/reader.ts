@@ -58,7 +58,6 @@ export abstract class WebSocketReader<Outbound extends AnyFlow> extends ByteToMe
   /** @internal */
   protected droppedMessages = 0;
   readonly #isMasked: boolean;
-  readonly #mayJoin: boolean;
   readonly #text = new Utf8Check();
   readonly #unmasker = new Unmasker();
   // The message that is being read.
@@ -71,9 +70,8 @@ export abstract class WebSocketReader<Outbound extends AnyFlow> extends ByteToMe
   #key = 0;
 
   /** @internal */
-  constructor(role: WebSocketRole, mayJoin: boolean) {
+  constructor(role: WebSocketRole) {
     super();
-    this.#mayJoin = mayJoin;
     this.#isMasked = role === 'server';
   }
 
@@ -146,13 +144,13 @@ export abstract class WebSocketReader<Outbound extends AnyFlow> extends ByteToMe
   /** For a message in one frame, which starts at `frame`. Bad text is left to the parts, which say where it fails. */
   #emitWhole(input: ByteBuffer, frame: number, length: number, key: number, ctx: Context): boolean {
     const { bytes, readerIndex: start } = input;
-    if (start + length > bytes.length || this.dropsData || !this.#mayJoin) return false;
+    if (start + length > bytes.length || this.dropsData || !this.mayMakeNoParts(ctx)) return false;
     const kind = bytes[frame] === (FIN | TEXT) ? 'websocket.text' : 'websocket.binary';
     const joiner = ctx.joinerOf(kind, length);
     if (joiner === undefined) return false;
     const message = this.#isMasked
       ? this.#unmasker.message(kind, input, frame, length, key, ctx)
-      : checkedMessage(kind, input.range(start, start + length));
+      : checkedMessage(kind, length > 0 ? input.range(start, start + length) : new Uint8Array(0));
     if (message === undefined) return false;
     input.moveTo(start + length);
     joiner.emit(message);

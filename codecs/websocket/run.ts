@@ -1,3 +1,4 @@
+import { LARGEST_CUT } from '../../buffer/arena.js';
 import type { ByteBuffer } from '../../buffer/byte-buffer.js';
 import { isUtf8 } from '../../buffer/utf8-check.js';
 import { Utf8Window } from '../../buffer/utf8-window.js';
@@ -21,21 +22,25 @@ function frameEndAt(bytes: Uint8Array, frame: number): number {
     : frame + LONG_HEADER + ((bytes[frame + 2] << 8) | bytes[frame + 3]);
 }
 
-/** The index after the masked frames from `first` on that are all there, and start with the same byte. */
+/**
+ * The index after the whole, masked text frames from `first` on that are all there. Binary data and long text are left
+ * out, since programs transfer their buffers or view them as wider numbers.
+ */
 export function findRunEnd(bytes: Uint8Array, first: number): number {
   const limit = Math.min(bytes.length, first + LONGEST_RUN);
   let frame = first;
-  while (frame + LONG_HEADER <= limit && bytes[frame] === bytes[first]) {
+  while (frame + LONG_HEADER <= limit && bytes[frame] === (FIN | TEXT)) {
     const second = bytes[frame + 1];
     const end = frameEndAt(bytes, frame);
-    if (second < MASKED || second > MASKED + LENGTH_IN_16_BITS || end > limit) break;
+    if (second < MASKED || second > MASKED + LENGTH_IN_16_BITS || end > Math.min(limit, frame + LARGEST_CUT))
+      break;
     frame = end;
   }
   return frame;
 }
 
 /**
- * Whole messages that follow one another in a read. They are copied, unmasked and checked together, with zeros for
+ * Text messages that follow one another in a read. They are copied, unmasked and checked together, with zeros for
  * their headers, since each of those steps costs more to begin than a short message takes.
  */
 export class Run {
@@ -45,7 +50,7 @@ export class Run {
   readonly bytes: Uint8Array;
   readonly #memory: ArrayBufferLike;
   readonly #offset: number;
-  /** Set if all its messages are valid text. */
+  /** Set if all its messages are valid. */
   readonly #window: Utf8Window | undefined;
 
   /** Fills `bytes` from the frame at the index `first`. */
@@ -56,16 +61,17 @@ export class Run {
     this.#memory = bytes.buffer;
     this.#offset = bytes.byteOffset;
     bytes.set(input.range(first, first + bytes.length));
-    const isText = bytes[0] === (FIN | TEXT);
     unmaskFrames(new Maskable(bytes));
-    this.#window = isText && isUtf8(bytes) ? new Utf8Window(bytes) : undefined;
+    this.#window = isUtf8(bytes) ? new Utf8Window(bytes) : undefined;
   }
 
   /** The message whose payload is at this place in the stream, or undefined if it is bad text. */
-  message(kind: WebSocketData['kind'], place: number, length: number): WebSocketData | undefined {
+  message(place: number, length: number): WebSocketData | undefined {
     const start = place - this.start;
     const data = new Uint8Array(this.#memory, this.#offset + start, length);
-    return this.#window ? new Data(kind, data, this.#window, start) : checkedMessage(kind, data);
+    return this.#window
+      ? new Data('websocket.text', data, this.#window, start)
+      : checkedMessage('websocket.text', data);
   }
 }
 

@@ -59,7 +59,7 @@ export class Unmasker {
       run = this.#run = new Run(input, frame, this.#take(end - frame, ctx));
     }
     if (place + length === run.end) this.#run = undefined;
-    return run.message(kind, place, length);
+    return run.message(place, length);
   }
 
   #take(length: number, ctx: Context): Uint8Array {

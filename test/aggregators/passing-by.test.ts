@@ -137,8 +137,82 @@ describe('WebSocket messages that share a read', () => {
       structuredClone(data.buffer, { transfer: [data.buffer] });
     };
     app.feed(
-      bytes(Array.from({ length: 20 }, (_, at) => frame(0x82, String.fromCharCode(at).repeat(60))).join('')),
+      bytes(Array.from({ length: 20 }, (_, at) => frame(0x81, String.fromCharCode(at).repeat(60))).join('')),
     );
     expect(seen.slice(1)).toEqual(Array.from({ length: 19 }, (_, at) => [at + 1, 60]));
   });
+});
+
+test('a handler that wraps a decoder still sees every part', () => {
+  const decoder = new fw.StompSubframeDecoder();
+  const parts = [];
+  const watched = (ctx) =>
+    new Proxy(ctx, {
+      get: (_, name) =>
+        name === 'emit'
+          ? (part) => ctx.emit(parts[parts.push(part) - 1])
+          : (ctx[name]?.bind?.(ctx) ?? ctx[name]),
+    });
+  const app = harness(
+    { onRead: (read, ctx) => decoder.onRead(read, watched(ctx)) },
+    new fw.StompSubframeAggregator(),
+  );
+  app.feed('SEND\n\nhi\0');
+  expect(kinds([...parts, ...app.messages])).toEqual([
+    'stomp.head',
+    'stomp.content',
+    'stomp.end',
+    'stomp.frame',
+  ]);
+});
+
+describe("a user's subclasses", () => {
+  class Bytes extends fw.MessageAggregator {
+    wouldOnlyJoin(kind, length) {
+      return kind === 'byte' && this.isReadyToJoin(length);
+    }
+    roleOf = () => undefined;
+  }
+  const decoderThat = (read) =>
+    new (class extends fw.ByteToMessageDecoder {
+      decode(input, ctx) {
+        (ctx.joinerOf('byte', 1) ?? ctx).emit(read(input));
+      }
+    })();
+
+  test('deliver nothing after discardAll', () => {
+    const aggregator = new Bytes();
+    const app = harness(
+      decoderThat((input) => input.readUint(1)),
+      aggregator,
+    );
+    app.onMessage = () => aggregator.discardAll();
+    app.feed('ab');
+    expect(app.messages).toEqual([0x61]);
+  });
+
+  test('are told when they emit without consuming', () => {
+    const app = harness(
+      decoderThat((input) => input.getUint(0, 1)),
+      new Bytes(),
+    );
+    app.feed('a');
+    expect(app.errors[0].message).toMatch(/without consuming/);
+  });
+});
+
+test.each([40, 10_000])('binary WebSocket messages of %i bytes in one read own their buffers', (length) => {
+  const one =
+    length < 126 ? frame(0x82, 'x'.repeat(length)) : `\x82\xfe\x27\x10\0\0\0\0${'x'.repeat(length)}`;
+  const app = harness(new fw.WebSocketCodec(SERVER), new fw.WebSocketFrameAggregator());
+  app.feed(one.repeat(6));
+  expect(app.messages.map(({ data }) => data.buffer.byteLength)).toEqual(Array(6).fill(length));
+});
+
+test('wiping the bytes of one message leaves the text of the next alone', () => {
+  const app = harness(new fw.RedisDecoder());
+  const texts = [];
+  app.onMessage = (bulk) => [texts.push(bulk.text()), bulk.value.fill(0)];
+  app.feed(Buffer.from('$12\r\nпароль\r\n$3\r\nSET\r\n$4\r\nkéy\r\n$5\r\nvalue\r\n'.repeat(2)));
+  expect(texts).toEqual(['пароль', 'SET', 'kéy', 'value', 'пароль', 'SET', 'kéy', 'value']);
 });

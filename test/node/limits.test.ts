@@ -40,6 +40,19 @@ describe('maxHeldBytes', () => {
     ]);
   });
 
+  test('does not count what a connection has let go in the same round of the event loop', async () => {
+    const metrics = new fw.MetricsHandler();
+    const server = await serve(() => http(metrics), { maxHeldBytes: 100_000 });
+    const [first, done, next] = [await dial(server.port), await dial(server.port), await dial(server.port)];
+    done.write(`${put('Content-Length: 60001')}${'x'.repeat(60_000)}`);
+    await until(() => metrics.snapshot().heldBytes >= 60_000);
+    first.write(put('Content-Length: 0'));
+    done.write('x');
+    next.write(`${put('Content-Length: 50001')}${'x'.repeat(50_000)}`);
+    await until(() => done.text !== '' && metrics.snapshot().heldBytes >= 50_000);
+    expect([done.text.match(/HTTP\/1.1 \d+/g), server.errors]).toEqual([['HTTP/1.1 200'], []]);
+  });
+
   const waiting = (make) =>
     attach(
       new PassThrough(),
