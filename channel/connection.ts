@@ -38,7 +38,7 @@ export class Connection implements LinkHost, LifeHost, OutputHost, OutletHost, T
   isYielding = false;
   #isReading = true;
   #hasInputEnded = false;
-  #flush: 'now' | 'after-read' | 'put-off' = 'now';
+  #isReplying = false;
   isDismantled = false;
   #pacer: Pacer | undefined;
   #reported: WeakSet<Error> | undefined;
@@ -150,7 +150,7 @@ export class Connection implements LinkHost, LifeHost, OutputHost, OutletHost, T
   }
 
   destroy(error?: Error): void {
-    if (this.#flush === 'put-off') this.output.flush();
+    this.output.flushPutOff();
     this.life.destroy(error === undefined ? undefined : toError(error));
   }
 
@@ -185,7 +185,7 @@ export class Connection implements LinkHost, LifeHost, OutputHost, OutletHost, T
     try {
       turns.begin();
       this.#read(message);
-      this.#flush = 'after-read';
+      this.#isReplying = true;
     } finally {
       turns.end();
     }
@@ -280,8 +280,7 @@ export class Connection implements LinkHost, LifeHost, OutputHost, OutletHost, T
   }
 
   afterTurn(): void {
-    this.#flush = this.#flush === 'after-read' && this.#putsOffFlush() ? 'put-off' : 'now';
-    if (this.#flush === 'now') this.output.flush();
+    if (!this.#putsOffFlush()) this.output.flush();
     const shouldRead = this.pipeline.head.canEmit;
     if (shouldRead !== this.#isReading && this.phase.delivers) {
       this.#isReading = shouldRead;
@@ -315,11 +314,16 @@ export class Connection implements LinkHost, LifeHost, OutputHost, OutletHost, T
     this.pipeline.readComplete();
   }
 
+  /** Only replies may wait: what a read leads to at once, or what a handler then owes. */
   #putsOffFlush(): boolean {
     const { putOffFlush } = this.settings;
-    if (putOffFlush === undefined || this.life.isEnding || this.output.isCongested) return false;
-    const bytes = this.output.pendingBytes;
-    return bytes > 0 && bytes <= LARGEST_PUT_OFF && putOffFlush(this);
+    if (putOffFlush === undefined || !this.#isReplying) return false;
+    const { output } = this;
+    const bytes = output.pendingBytes;
+    this.#isReplying = bytes === 0 && this.work.replies > 0;
+    if (bytes === 0 || bytes > LARGEST_PUT_OFF || output.isPutOff || output.isCongested) return false;
+    output.isPutOff = !this.life.isEnding && putOffFlush(this);
+    return output.isPutOff;
   }
 
   #yield(): void {

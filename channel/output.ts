@@ -30,6 +30,8 @@ export interface OutputHost {
 export class Output implements Handler {
   /** Whether pending output is over the mark. */
   isCongested = false;
+  /** Whether the batch is complete, and only waits to leave with those of other connections. */
+  isPutOff = false;
   bytesWritten = 0;
   heldByHandlers = 0;
   readonly #host: OutputHost;
@@ -64,6 +66,7 @@ export class Output implements Handler {
 
   onWrite(message: unknown): void {
     const host = this.#host;
+    this.flushPutOff();
     if (this.#state === 'ended' || !host.phase.isOpen) {
       host.discard(message);
       return;
@@ -97,6 +100,7 @@ export class Output implements Handler {
   /** Returns false if the bytes must take the way of any other write. */
   writeShared(memory: Uint8Array, start: number, end: number): boolean {
     const host = this.#host;
+    this.flushPutOff();
     if (!host.transport.isPrivate || this.isCongested || !this.acceptsWrites) return false;
     if (memory !== this.#shared || start !== this.#sharedEnd) {
       this.#cutShared();
@@ -152,7 +156,13 @@ export class Output implements Handler {
     this.updateWritability();
   }
 
+  /** What was put off must count against no limit, and be lost to no ending. */
+  flushPutOff(): void {
+    if (this.isPutOff) this.flush();
+  }
+
   flush(): void {
+    this.isPutOff = false;
     this.#arena = undefined;
     this.#cutShared();
     const batch = this.#batch;

@@ -1,12 +1,29 @@
 /** How many milliseconds one channel may keep the event loop. */
 const SLICE = 5;
 
-// Taken now, since a test may replace the global with one that never calls back.
-const immediate = (globalThis as { setImmediate?(task: () => void): void }).setImmediate;
+interface Scheduler {
+  yield?(): Promise<void>;
+}
+
+interface NodeGlobals {
+  process?: { getBuiltinModule?(name: string): { scheduler?: Scheduler } | undefined };
+  setImmediate?(task: () => void): void;
+}
+
+// Fake timers replace `setImmediate` with one that never calls back, but leave Node's scheduler alone.
+let scheduler = (globalThis as NodeGlobals).process?.getBuiltinModule?.('timers/promises')?.scheduler;
+const immediate = (globalThis as NodeGlobals).setImmediate;
+
+/** Before Node 20.16, only an import can get the scheduler. */
+export function useScheduler(imported: Scheduler | undefined): void {
+  scheduler = imported;
+}
 
 /** Runs the task once timers and other connections have had their turn. */
 export function afterEventLoop(task: () => void): void {
-  if (immediate) immediate(task);
+  if (scheduler?.yield) void scheduler.yield().then(task);
+  else if (immediate) immediate(task);
+  else if (typeof MessageChannel === 'undefined') setTimeout(task);
   else {
     // A browser delays timeouts, by up to a minute in a hidden page.
     const { port1, port2 } = new MessageChannel();

@@ -40,13 +40,19 @@ interface Deadlines {
   readonly lingerTimeout?: number;
 }
 
+/** A channel, as a server that has put off its output sees it. */
+export interface Flushable {
+  readonly output: { flushPutOff(): void };
+  readonly turns: { settle(): void };
+}
+
 export type ChannelSettings = Required<Omit<CommonChannelOptions, Unset>> &
   Pick<CommonChannelOptions, Unset> &
   Deadlines & {
     readonly budget?: Budget;
     readonly messageTimeout?: number;
-    /** Lets a busy server send the replies to a read a moment later, by ending a turn of the channel then. */
-    readonly putOffFlush?: (channel: { readonly turns: { settle(): void } }) => boolean;
+    /** Lets a busy server send replies a moment later. */
+    readonly putOffFlush?: (channel: Flushable) => boolean;
     /** Lets a server report only some of a flood of errors. */
     readonly isWorthReporting?: (error: Error) => boolean;
   };

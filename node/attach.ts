@@ -1,6 +1,8 @@
 import type { Duplex, Readable, Writable } from 'node:stream';
+import timers from 'node:timers/promises';
 import type { TLSSocket } from 'node:tls';
 import { Connection } from '../channel/connection.js';
+import { useScheduler } from '../channel/pacer.js';
 import type { Channel } from '../pipeline/channel.js';
 import { type PipelineOf, type Stage, stagesOf } from '../pipeline/pipeline.js';
 import { readOptions, show } from '../support/options.js';
@@ -52,6 +54,7 @@ export function openChannel(
   stages: readonly Stage[],
   settings: Connection['settings'],
 ): SocketConnection {
+  useScheduler(timers.scheduler);
   const channel = new SocketConnection(transport, stages, settings);
   const { stream } = transport;
   transport.listener = channel;

@@ -1,14 +1,11 @@
 import { afterEventLoop } from '../channel/pacer.js';
+import type { Flushable } from '../channel/transport.js';
 
 /** Replies wait for at most this many others, and this many milliseconds. */
 const LARGEST_GROUP = 32;
 const LONGEST_WAIT = 1;
 
-interface Member {
-  readonly turns: { settle(): void };
-}
-
-let members: Member[] = [];
+let members: Flushable[] = [];
 let since = 0;
 let isRoundOpen = false;
 let watchesExit = false;
@@ -16,7 +13,11 @@ let watchesExit = false;
 function flushAll(): void {
   const due = members;
   members = [];
-  for (const member of due) member.turns.settle();
+  for (const { output, turns } of due) {
+    // A channel whose handler exits the process is still in its turn.
+    output.flushPutOff();
+    turns.settle();
+  }
 }
 
 function endRound(): void {
@@ -25,11 +26,11 @@ function endRound(): void {
 }
 
 /**
- * When several connections are read in one round of the event loop, their replies leave together, at the latest
+ * When several connections reply in one round of the event loop, the replies leave together, at the latest
  * when the round ends. System calls push a pipeline's code out of the processor's caches, so a busy server is a
  * fifth faster if it does not make one after each request. Returns false if the channel must flush now.
  */
-export function putOffFlush(member: Member): boolean {
+export function putOffFlush(member: Flushable): boolean {
   if (!isRoundOpen) {
     isRoundOpen = true;
     afterEventLoop(endRound);

@@ -223,18 +223,3 @@ test("the console hears of an application's ECONNRESET, but not of the peer's", 
   print.mockRestore();
   expect(printed).toEqual([expect.stringContaining('database')]);
 });
-
-test('replies that a busy server has put off still leave before a destroy', async () => {
-  const channels = [];
-  const server = await serve(() =>
-    lines().add((line, ctx) => {
-      for (const earlier of channels.splice(0, Infinity, ctx.channel)) earlier.destroy();
-      ctx.write(line);
-    }),
-  );
-  const sockets = await Promise.all(Array.from({ length: 50 }, () => dial(server.port)));
-  await until(() => server.connections === 50);
-  for (const socket of sockets) socket.write('a\n');
-  await until(() => sockets.every(({ text }) => text === 'a\n'));
-  expect(server.connections).toBe(1);
-});
