@@ -12,6 +12,7 @@ export {
 export { RedisArrayAggregator } from './aggregators/redis-array-aggregator.js';
 export { RedisBulkStringAggregator } from './aggregators/redis-bulk-string-aggregator.js';
 export { StompSubframeAggregator } from './aggregators/stomp-subframe-aggregator.js';
+export { WebSocketFrameAggregator } from './aggregators/websocket-frame-aggregator.js';
 export { ByteBuffer, type ByteBufferOptions } from './buffer/byte-buffer.js';
 export { CompositeBuffer } from './buffer/composite-buffer.js';
 export { type HexDumpOptions, hexDump } from './buffer/hex-dump.js';
@@ -21,9 +22,6 @@ export { EmbeddedChannel } from './channel/embedded-channel.js';
 export { decodeAll, encodeAll } from './channel/one-shot.js';
 export type { TransformOptions } from './channel/pipe.js';
 export type { ChannelOptions } from './channel/stream-transport.js';
-export { toTransformStream } from './channel/transform-stream.js';
-export { type AttachWebSocketOptions, attachWebSocket } from './channel/web-socket.js';
-export { attachStreams } from './channel/web-streams.js';
 export { ByteToMessageDecoder } from './codecs/byte-to-message-decoder.js';
 export {
   DelimiterBasedFrameDecoder,
@@ -197,3 +195,6 @@ export type {
   ReplyMatcher,
 } from './pipeline/protocol-rules.js';
 export type { Timer } from './pipeline/timer.js';
+export { toTransformStream } from './web/transform-stream.js';
+export { type AttachWebSocketOptions, attachWebSocket } from './web/web-socket.js';
+export { attachStreams } from './web/web-streams.js';

@@ -20,13 +20,13 @@ export default defineConfig({
     pool: 'forks',
     execArgv: ['--expose-gc'],
     coverage: {
-      include: ['codecs/**', 'aggregators/**', 'pipeline/**', 'channel/**'],
+      include: ['codecs/**', 'aggregators/**', 'pipeline/**', 'core/**', 'channel/**', 'web/**'],
       reporter: ['text-summary', 'json'],
       thresholds: {
         'codecs/**': { branches: 95 },
         'aggregators/**': { branches: 95 },
         'pipeline/**': { branches: 95 },
-        'channel/**': { branches: 95 },
+        '{core,channel,web}/**': { branches: 95 },
       },
     },
     projects: [

@@ -1,7 +1,7 @@
-import type { Rules, Side } from '../codecs/protocol.js';
+import type { Rules, Side } from '../protocols/protocol.js';
+import { makePipeline, PROTOCOLS, type ProtocolName } from '../protocols/table.js';
 import { quote } from '../support/escape.js';
 import { isRequired, type Option, pickOptions } from '../support/options.js';
-import { makePipeline, PROTOCOLS, type ProtocolName } from '../testing/protocols.js';
 
 /** The command was called wrongly. */
 export class UsageError extends Error {}

@@ -8,13 +8,13 @@ import type {
   HttpResponseHead,
 } from '../codecs/http/messages.js';
 import { isInterim, switchesProtocol } from '../codecs/http/status.js';
-import type { CodecOptions, Side } from '../codecs/protocol.js';
 import { connectedVersion } from '../codecs/stomp/fields.js';
 import type { StompFrame } from '../codecs/stomp/messages.js';
 import { kindOf } from '../pipeline/handler.js';
+import type { CodecOptions, Side } from '../protocols/protocol.js';
+import { isProtocolName, PROTOCOLS, type ProtocolName } from '../protocols/table.js';
 import { Queue } from '../support/queue.js';
 import type { Fixture } from '../testing/fixture-format.js';
-import { isProtocolName, PROTOCOLS, type ProtocolName } from '../testing/protocols.js';
 import { DecoderPool } from './decoder-pool.js';
 import { Direction, type DirectionListener } from './direction.js';
 

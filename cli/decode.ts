@@ -4,12 +4,12 @@ import { readLatin1 } from '../buffer/text.js';
 import { HexError } from '../capture/hex-digits.js';
 import { fromHex } from '../capture/hex-text.js';
 import { EmbeddedChannel } from '../channel/embedded-channel.js';
-import type { CodecOptions, Rules } from '../codecs/protocol.js';
 import { type CodecError, isCodecError } from '../pipeline/codec-error.js';
+import type { CodecOptions, Rules } from '../protocols/protocol.js';
+import { isProtocolName, makePipeline, PROTOCOLS, type ProtocolName } from '../protocols/table.js';
 import { quote } from '../support/escape.js';
 import { flag } from '../support/options.js';
 import { stringify } from '../testing/json.js';
-import { isProtocolName, makePipeline, PROTOCOLS, type ProtocolName } from '../testing/protocols.js';
 import { toRecord } from '../testing/records.js';
 import {
   asUsage,

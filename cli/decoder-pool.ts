@@ -1,10 +1,10 @@
 import { EmbeddedChannel } from '../channel/embedded-channel.js';
 import type { HttpResponseHead } from '../codecs/http/messages.js';
 import { isInterim } from '../codecs/http/status.js';
-import type { CodecOptions } from '../codecs/protocol.js';
 import { type Context, type Handler, kindOf } from '../pipeline/handler.js';
+import type { CodecOptions } from '../protocols/protocol.js';
+import { PROTOCOLS, type ProtocolName } from '../protocols/table.js';
 import { pickOptions } from '../support/options.js';
-import { PROTOCOLS, type ProtocolName } from '../testing/protocols.js';
 
 export interface Borrower {
   /** That of the request which the next HTTP response answers. */

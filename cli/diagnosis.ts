@@ -1,7 +1,7 @@
 import { startsTlsRecord } from '../buffer/sniff.js';
 import { readLatin1 } from '../buffer/text.js';
 import type { CodecError } from '../pipeline/codec-error.js';
-import { PROTOCOLS, type ProtocolName, recognise } from '../testing/protocols.js';
+import { PROTOCOLS, type ProtocolName, recognise } from '../protocols/table.js';
 
 const ORIGINAL = 'use the original capture, or save it again as it was';
 

@@ -1,7 +1,7 @@
 import { CompositeBuffer } from '../buffer/composite-buffer.js';
 import { readLatin1 } from '../buffer/text.js';
-import type { CodecOptions, Side } from '../codecs/protocol.js';
 import { amend, isCodecError } from '../pipeline/codec-error.js';
+import type { CodecOptions, Side } from '../protocols/protocol.js';
 import { recordFixture } from '../testing/check-fixture.js';
 import type { Fixture } from '../testing/fixture-format.js';
 import type { Borrower, DecoderPool, Loan } from './decoder-pool.js';

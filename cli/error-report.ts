@@ -2,7 +2,7 @@ import { CompositeBuffer } from '../buffer/composite-buffer.js';
 import { HEX_ROW_LENGTH, hexColumn, hexDump } from '../buffer/hex-dump.js';
 import type { Style } from '../handlers/logging/format.js';
 import type { CodecError } from '../pipeline/codec-error.js';
-import type { ProtocolName } from '../testing/protocols.js';
+import type { ProtocolName } from '../protocols/table.js';
 import { flagOf } from './arguments.js';
 import { changedEncoding, changedLineEnds, missingFlag, otherProtocol } from './diagnosis.js';
 

@@ -1,5 +1,5 @@
+import { PROTOCOLS } from '../protocols/table.js';
 import { isRequired, type Option } from '../support/options.js';
-import { PROTOCOLS } from '../testing/protocols.js';
 import { flagOf } from './arguments.js';
 
 function describeFlag(name: string, rule: Option<unknown>): string {

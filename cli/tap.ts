@@ -1,10 +1,10 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import type { CodecOptions, Rules, Side } from '../codecs/protocol.js';
 import { connect } from '../node/connect.js';
 import { listen } from '../node/listen.js';
 import type { Channel } from '../pipeline/channel.js';
 import { isCodecError } from '../pipeline/codec-error.js';
 import { pipeline } from '../pipeline/pipeline.js';
+import type { CodecOptions, Rules, Side } from '../protocols/protocol.js';
 import { escapeText, quote } from '../support/escape.js';
 import { optional } from '../support/options.js';
 import { checkPairFlags, DECODER_FLAGS, parseArguments, UsageError } from './arguments.js';

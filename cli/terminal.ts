@@ -2,8 +2,8 @@ import { once } from 'node:events';
 import { isBytes } from '../buffer/bytes.js';
 import { bodyLines, framedLines, type Style } from '../handlers/logging/format.js';
 import { formatValue } from '../handlers/logging/format-value.js';
+import { rulesFor } from '../protocols/table.js';
 import { count } from '../support/escape.js';
-import { rulesFor } from '../testing/protocols.js';
 
 const COLOURS = { title: '1', name: '36', note: '33', error: '31' };
 

@@ -1,8 +1,8 @@
 import { appendFileSync, fstatSync, openSync } from 'node:fs';
-import type { Rules, Side } from '../codecs/protocol.js';
 import type { Style } from '../handlers/logging/format.js';
 import { Redactor } from '../handlers/logging/redactor.js';
 import { isCodecError } from '../pipeline/codec-error.js';
+import type { Rules, Side } from '../protocols/protocol.js';
 import { escapeText } from '../support/escape.js';
 import { flag, integer, optional } from '../support/options.js';
 import { formatFixture } from '../testing/fixture-format.js';

@@ -3,12 +3,12 @@ import fc from 'fast-check';
 import * as fw from 'framewright';
 import { codecProperties } from 'framewright/fuzz';
 import * as node from 'framewright/node';
+import { PROTOCOLS, type ProtocolName } from '../protocols/table.js';
 import { captureProperties } from '../test/support/capture-properties.js';
 import { channelModel } from '../test/support/channel-model.js';
 import { differentialProperties } from '../test/support/differential.js';
 import { joiningProperties } from '../test/support/joining-properties.js';
 import { serverCodecModel } from '../test/support/server-model.js';
-import { PROTOCOLS, type ProtocolName } from '../testing/protocols.js';
 
 const [inputs = '1000000', filter = ''] = process.argv.slice(2);
 if (!/^[1-9]\d*$/.test(inputs))

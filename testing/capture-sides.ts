@@ -3,7 +3,7 @@ import { readLatin1 } from '../buffer/text.js';
 import type { TcpConnection } from '../capture/connections.js';
 import type { End } from '../capture/flow.js';
 import { portOf } from '../capture/layers.js';
-import { PROTOCOLS, type ProtocolName, recognise } from './protocols.js';
+import { PROTOCOLS, type ProtocolName, recognise } from '../protocols/table.js';
 
 /** A protocol is known by this much of a stream, which has room for a long request line. */
 export const SIGN_LENGTH: number = 16 * 1024;

@@ -1,11 +1,11 @@
 import { fromByteString } from '../buffer/byte-string.js';
 import { viewOf } from '../buffer/bytes.js';
+import type { PipelineFactory, ProtocolName } from '../protocols/table.js';
 import { quote, quoteText } from '../support/escape.js';
 import { callback, type Options, readOptions } from '../support/options.js';
 import { type Decoded, decodeRecords } from './decode-records.js';
 import { firstDifference } from './difference.js';
 import type { Fixture } from './fixture-format.js';
-import type { PipelineFactory, ProtocolName } from './protocols.js';
 import { isRecordType } from './records.js';
 
 /** How fixtures are run. */

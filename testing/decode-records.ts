@@ -1,11 +1,11 @@
 import { type ByteString, fromByteString } from '../buffer/byte-string.js';
 import { asBytes } from '../buffer/bytes.js';
 import { EmbeddedChannel } from '../channel/embedded-channel.js';
-import type { CodecOptions } from '../codecs/protocol.js';
 import { type CodecError, isCodecError } from '../pipeline/codec-error.js';
 import type { PipelineOf } from '../pipeline/pipeline.js';
+import type { CodecOptions } from '../protocols/protocol.js';
+import { makePipeline, type PipelineFactory, type ProtocolName } from '../protocols/table.js';
 import { show } from '../support/options.js';
-import { makePipeline, type PipelineFactory, type ProtocolName } from './protocols.js';
 import { type MessageRecord, toRecord } from './records.js';
 
 /** All that a stream decoded to. */

@@ -1,6 +1,6 @@
 import { type ByteString, isByteString } from '../buffer/byte-string.js';
-import type { CodecOptions } from '../codecs/protocol.js';
 import type { CodecErrorKind } from '../pipeline/codec-error.js';
+import type { CodecOptions } from '../protocols/protocol.js';
 import { escapeText, quote } from '../support/escape.js';
 import { type Option, oneOf, optional, readOptions, required } from '../support/options.js';
 import { stringify } from './json.js';

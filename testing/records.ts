@@ -1,9 +1,9 @@
 import { type ByteString, fromByteString } from '../buffer/byte-string.js';
 import { isBytes } from '../buffer/bytes.js';
 import { readLatin1 } from '../buffer/text.js';
+import { PROTOCOLS, type ProtocolRecord } from '../protocols/table.js';
 import { show } from '../support/options.js';
 import { fromJson, type Json, toJson } from './json.js';
-import { PROTOCOLS, type ProtocolRecord } from './protocols.js';
 
 /** A message as JSON, the way that fixtures hold it. A message of any other protocol is a `value`. */
 export type MessageRecord =

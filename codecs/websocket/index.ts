@@ -1,4 +1,3 @@
-export { WebSocketFrameAggregator } from './aggregator.js';
 export { WebSocketCodec, type WebSocketCodecOptions } from './codec.js';
 export type { WebSocketDeflate } from './deflate.js';
 export {

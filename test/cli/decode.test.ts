@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
 import { flagOf } from '../../cli/arguments.js';
-import { PROTOCOLS } from '../../testing/protocols.js';
+import { PROTOCOLS } from '../../protocols/table.js';
 import { allFixtures, bytes } from '../support/helpers.js';
 import { framewright, PLAIN, run, start } from '../support/programs.js';
 

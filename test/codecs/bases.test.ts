@@ -2,7 +2,7 @@ import { inspect } from 'node:util';
 import * as fw from 'framewright';
 import { decodeRecords } from 'framewright/testing';
 import { describe, expect, test } from 'vitest';
-import { makePipeline } from '../../testing/protocols.js';
+import { makePipeline } from '../../protocols/table.js';
 import { bytes, encode, harness, latin1 } from '../support/helpers.js';
 
 const decoderOf = (decode, extras = {}) =>

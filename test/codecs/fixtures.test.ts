@@ -1,9 +1,9 @@
 import { EmbeddedChannel, HttpResponseEncoder, RedisEncoder } from 'framewright';
 import { decodeRecords, fromRecord, testFixtures, toRecord } from 'framewright/testing';
 import { describe, expect, test } from 'vitest';
+import { makePipeline, PROTOCOLS } from '../../protocols/table.js';
 import { Recorder } from '../../testing/decode-records.js';
 import { BUILT_IN } from '../../testing/fuzz/built-in.js';
-import { makePipeline, PROTOCOLS } from '../../testing/protocols.js';
 import { allFixtures, bytes, encode, FIXTURE_FILES, written } from '../support/helpers.js';
 
 for (const file of FIXTURE_FILES) describe(file, () => testFixtures(file, test));

@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { codecProperties } from 'framewright/fuzz';
 import { describe, expect, test } from 'vitest';
-import { PROTOCOLS } from '../../testing/protocols.js';
+import { PROTOCOLS } from '../../protocols/table.js';
 import { compared, differentialProperties } from '../support/differential.js';
 import { SEED } from '../support/helpers.js';
 import { serverCodecModel } from '../support/server-model.js';

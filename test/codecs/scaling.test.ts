@@ -1,7 +1,7 @@
 import * as fw from 'framewright';
 import { decodeRecords } from 'framewright/testing';
 import { describe, expect, test } from 'vitest';
-import { makePipeline } from '../../testing/protocols.js';
+import { makePipeline } from '../../protocols/table.js';
 import { bytes, harness, liveMemory } from '../support/helpers.js';
 
 // How time grows with the input is measured by `npm run bench:scaling`. These are the checks on memory.

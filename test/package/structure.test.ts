@@ -3,14 +3,15 @@ import { dirname, join } from 'node:path';
 import { buildSync } from 'esbuild';
 import { describe, expect, test } from 'vitest';
 
-/** A folder imports only from its own row and those above. */
+/** A folder imports only from the rows above it, and from those before it in its own. */
 const ROWS = [
   ['support'],
   ['buffer'],
   ['pipeline'],
   ['codecs', 'aggregators', 'handlers'],
   ['channel'],
-  ['node'],
+  ['web', 'node'],
+  ['protocols'],
   ['capture'],
   ['testing', 'cli'],
 ];
@@ -29,11 +30,12 @@ const imports = LAYERS.flatMap((layer) =>
 
 describe('imports', () => {
   const layerOf = (path) => ROWS.findIndex((row) => row.includes(path.split('/')[0]));
+  const placeOf = (path) => LAYERS.indexOf(path.split('/')[0]);
   const protocolOf = (path) => /^codecs\/(\w+)\//.exec(path)?.[1];
 
   test('a folder imports only from itself and those before it', () => {
     expect(imports.length).toBeGreaterThan(300);
-    expect(imports.filter(({ file, target }) => layerOf(target) > layerOf(file))).toEqual([]);
+    expect(imports.filter(({ file, target }) => placeOf(target) > placeOf(file))).toEqual([]);
   });
 
   test('no plug-in casts its context or its channel to anything', () => {

@@ -1,9 +1,9 @@
 import fc from 'fast-check';
 import { EmbeddedChannel } from 'framewright';
 import { cutInto, cuts } from 'framewright/fuzz';
+import { PROTOCOLS } from '../../protocols/table.js';
 import { withDamage } from '../../testing/fuzz/arbitraries.js';
 import { allSamples } from '../../testing/fuzz/built-in.js';
-import { PROTOCOLS } from '../../testing/protocols.js';
 
 /** What the application can tell: each message and error, and how far the decoder was. */
 function trace(protocol, options, reads, { at, action }, isSpaced) {

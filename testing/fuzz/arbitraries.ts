@@ -6,9 +6,9 @@ import type { RedisCommand, RedisMessage } from '../../codecs/redis/messages.js'
 import { type StompVersion, VERSION } from '../../codecs/stomp/grammar.js';
 import type { StompFrame } from '../../codecs/stomp/messages.js';
 import type { WebSocketMessage } from '../../codecs/websocket/messages.js';
+import { isProtocolName, type ProtocolName } from '../../protocols/table.js';
 import { type Options, oneOf, readOptions, show } from '../../support/options.js';
 import type { Fixture } from '../fixture-format.js';
-import { isProtocolName, type ProtocolName } from '../protocols.js';
 import { fromRecord } from '../records.js';
 import { allSamples, BUILT_IN } from './built-in.js';
 import { COVERAGE, type Coverage } from './framing.js';

@@ -4,13 +4,13 @@ import { FixedLengthFrameEncoder } from '../../codecs/framing/fixed-length.js';
 import { LENGTH_FIELD_OPTIONS, LengthFieldPrepender } from '../../codecs/framing/length-field.js';
 import { VarintLengthPrepender } from '../../codecs/framing/varint.js';
 import { HttpRequestEncoder, HttpResponseEncoder } from '../../codecs/http/encoders.js';
-import type { CodecOptions } from '../../codecs/protocol.js';
 import { RedisEncoder } from '../../codecs/redis/encoder.js';
 import { StompSubframeEncoder } from '../../codecs/stomp/encoder.js';
 import { WebSocketCodec } from '../../codecs/websocket/codec.js';
 import type { AnyHandler } from '../../pipeline/channel.js';
+import type { CodecOptions } from '../../protocols/protocol.js';
+import type { ProtocolName } from '../../protocols/table.js';
 import { pickOptions } from '../../support/options.js';
-import type { ProtocolName } from '../protocols.js';
 import type { MessageRecord } from '../records.js';
 import {
   delimiterSamples,

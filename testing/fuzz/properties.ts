@@ -3,9 +3,15 @@ import { fromByteString } from '../../buffer/byte-string.js';
 import { concat } from '../../buffer/bytes.js';
 import { readLatin1, toBytes } from '../../buffer/text.js';
 import { EmbeddedChannel } from '../../channel/embedded-channel.js';
-import type { CodecOptions } from '../../codecs/protocol.js';
 import type { Context } from '../../pipeline/handler.js';
 import { type PipelineOf, pipelineOf } from '../../pipeline/pipeline.js';
+import type { CodecOptions } from '../../protocols/protocol.js';
+import {
+  isProtocolName,
+  makePipeline,
+  type PipelineFactory,
+  type ProtocolName,
+} from '../../protocols/table.js';
 import {
   callback,
   integer,
@@ -18,7 +24,6 @@ import { cutInto, expectationOf, mismatch, otherErrors } from '../check-fixture.
 import { type Decoded, decodeRecords, Recorder } from '../decode-records.js';
 import { firstDifference } from '../difference.js';
 import { type Fixture, formatFixture } from '../fixture-format.js';
-import { isProtocolName, makePipeline, type PipelineFactory, type ProtocolName } from '../protocols.js';
 import { fromRecord, toRecord } from '../records.js';
 import { cuts, withDamage } from './arbitraries.js';
 import { allSamples, BUILT_IN } from './built-in.js';

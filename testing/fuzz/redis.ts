@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { readLatin1, utf8Bytes } from '../../buffer/text.js';
-import type { RedisRecord } from '../../codecs/redis/records.js';
+import type { RedisRecord } from '../../protocols/redis-records.js';
 import { byteStrings, type Sample, type Speller, spelt, textOf } from './spelling.js';
 
 const lines = textOf(['a', 'OK', ' ', ':', '$', '\0', '\t', 'é', '€', '😀', '\ufeff'], 0, 6);

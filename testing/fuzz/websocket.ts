@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { readLatin1, utf8Bytes } from '../../buffer/text.js';
-import type { WebSocketRecord } from '../../codecs/websocket/protocol.js';
+import type { WebSocketRecord } from '../../protocols/websocket.js';
 import { byteStrings, type Sample, type Speller, spelt, textOf } from './spelling.js';
 
 const OPCODES = { text: 1, binary: 2, close: 8, ping: 9, pong: 10 };

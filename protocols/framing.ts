@@ -1,14 +1,17 @@
-import { type Protocol, stage, stages } from '../protocol.js';
 import {
   DELIMITER_DECODER_OPTIONS,
   DelimiterBasedFrameDecoder,
   LINE_DECODER_OPTIONS,
   LineBasedFrameDecoder,
-} from './delimited.js';
-import { FIXED_LENGTH_OPTIONS, FixedLengthFrameDecoder } from './fixed-length.js';
-import { FRAME_LIMIT } from './frame.js';
-import { LENGTH_FIELD_DECODER_OPTIONS, LengthFieldBasedFrameDecoder } from './length-field.js';
-import { VarintFrameDecoder } from './varint.js';
+} from '../codecs/framing/delimited.js';
+import { FIXED_LENGTH_OPTIONS, FixedLengthFrameDecoder } from '../codecs/framing/fixed-length.js';
+import { FRAME_LIMIT } from '../codecs/framing/frame.js';
+import {
+  LENGTH_FIELD_DECODER_OPTIONS,
+  LengthFieldBasedFrameDecoder,
+} from '../codecs/framing/length-field.js';
+import { VarintFrameDecoder } from '../codecs/framing/varint.js';
+import { type Protocol, stage, stages } from './protocol.js';
 
 export const LENGTH_FIELD: Protocol = stages(
   stage(LengthFieldBasedFrameDecoder, LENGTH_FIELD_DECODER_OPTIONS),

@@ -1,14 +1,14 @@
-import { HttpObjectAggregator } from '../../aggregators/http-object-aggregator.js';
-import { AGGREGATOR_OPTIONS } from '../../aggregators/message-aggregator.js';
-import { type ByteString, fromByteString } from '../../buffer/byte-string.js';
-import { readLatin1 } from '../../buffer/text.js';
-import { type Protocol, type RecordFormat, stage, stages } from '../protocol.js';
-import { toHeaders } from './headers.js';
-import { type HttpRequest, type HttpResponse, httpResponse, WholeRequest } from './messages.js';
-import { REQUEST_DECODER_OPTIONS, RESPONSE_DECODER_OPTIONS } from './options.js';
-import { HttpRequestDecoder } from './request-decoder.js';
-import { HttpResponseDecoder } from './response-decoder.js';
-import { HTTP_RULES } from './rules.js';
+import { HttpObjectAggregator } from '../aggregators/http-object-aggregator.js';
+import { AGGREGATOR_OPTIONS } from '../aggregators/message-aggregator.js';
+import { type ByteString, fromByteString } from '../buffer/byte-string.js';
+import { readLatin1 } from '../buffer/text.js';
+import { toHeaders } from '../codecs/http/headers.js';
+import { type HttpRequest, type HttpResponse, httpResponse, WholeRequest } from '../codecs/http/messages.js';
+import { REQUEST_DECODER_OPTIONS, RESPONSE_DECODER_OPTIONS } from '../codecs/http/options.js';
+import { HttpRequestDecoder } from '../codecs/http/request-decoder.js';
+import { HttpResponseDecoder } from '../codecs/http/response-decoder.js';
+import { HTTP_RULES } from '../codecs/http/rules.js';
+import { type Protocol, type RecordFormat, stage, stages } from './protocol.js';
 
 type Fields = {
   headers: [name: string, value: string][];

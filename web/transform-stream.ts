@@ -1,5 +1,5 @@
+import { Pipe, type TransformOptions } from '../channel/pipe.js';
 import type { PipelineOf } from '../pipeline/pipeline.js';
-import { Pipe, type TransformOptions } from './pipe.js';
 
 /**
  * A pipeline as a Web transform stream, for `pipeThrough`, with backpressure and cancellation.

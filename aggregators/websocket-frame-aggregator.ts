@@ -1,14 +1,14 @@
-import { MessageAggregator, type PartRole } from '../../aggregators/message-aggregator.js';
-import { amend, type CodecError } from '../../pipeline/codec-error.js';
-import type { Context, Kinded } from '../../pipeline/handler.js';
-import { raiseViolation } from './grammar.js';
+import { raiseViolation } from '../codecs/websocket/grammar.js';
 import {
   Data,
   type WebSocketContent,
   type WebSocketData,
   type WebSocketEnd,
   type WebSocketHead,
-} from './messages.js';
+} from '../codecs/websocket/messages.js';
+import { amend, type CodecError } from '../pipeline/codec-error.js';
+import type { Context, Kinded } from '../pipeline/handler.js';
+import { MessageAggregator, type PartRole } from './message-aggregator.js';
 
 type Whole = WebSocketData<'text'> | WebSocketData<'binary'>;
 

@@ -1,10 +1,10 @@
-import { RedisArrayAggregator } from '../../aggregators/redis-array-aggregator.js';
-import { RedisBulkStringAggregator } from '../../aggregators/redis-bulk-string-aggregator.js';
-import { type Protocol, stage, stages } from '../protocol.js';
-import { RedisDecoder } from './decoder.js';
-import { LIMITS } from './grammar.js';
-import { REDIS_RECORDS } from './records.js';
-import { REDIS_RULES } from './rules.js';
+import { RedisArrayAggregator } from '../aggregators/redis-array-aggregator.js';
+import { RedisBulkStringAggregator } from '../aggregators/redis-bulk-string-aggregator.js';
+import { RedisDecoder } from '../codecs/redis/decoder.js';
+import { LIMITS } from '../codecs/redis/grammar.js';
+import { REDIS_RULES } from '../codecs/redis/rules.js';
+import { type Protocol, stage, stages } from './protocol.js';
+import { REDIS_RECORDS } from './redis-records.js';
 
 function resp(mode: 'reply' | 'command'): Protocol {
   return {

@@ -1,5 +1,15 @@
 import { asBytes, owned } from '../buffer/bytes.js';
 import { readUtf8, utf8Bytes } from '../buffer/text.js';
+import { Budget } from '../channel/budget.js';
+import { Connection } from '../channel/connection.js';
+import {
+  type ChannelOptions,
+  CONNECTION_OPTIONS,
+  type ConnectionSettings,
+  READ_ON_BYTES,
+  StreamTransport,
+} from '../channel/stream-transport.js';
+import { checkWaterMarks } from '../channel/transport.js';
 import { abnormalClose, isNormalClose, NO_CLOSE, NORMAL } from '../codecs/websocket/grammar.js';
 import { PAYLOAD_OPTIONS, pack, type WebSocketPayloadOptions } from '../codecs/websocket/packing.js';
 import type { Channel } from '../pipeline/channel.js';
@@ -7,16 +17,6 @@ import { channelError, toError } from '../pipeline/codec-error.js';
 import { type PipelineOf, stagesOf } from '../pipeline/pipeline.js';
 import { integer, readOptions, show } from '../support/options.js';
 import { Queue } from '../support/queue.js';
-import { Budget } from './budget.js';
-import { Connection } from './connection.js';
-import {
-  type ChannelOptions,
-  CONNECTION_OPTIONS,
-  type ConnectionSettings,
-  READ_ON_BYTES,
-  StreamTransport,
-} from './stream-transport.js';
-import { checkWaterMarks } from './transport.js';
 
 interface SocketEvent {
   readonly data?: unknown;

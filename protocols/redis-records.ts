@@ -1,10 +1,10 @@
-import { type ByteString, fromByteString } from '../../buffer/byte-string.js';
-import { readLatin1 } from '../../buffer/text.js';
-import { kindOf } from '../../pipeline/handler.js';
-import { show } from '../../support/options.js';
-import type { RecordFormat } from '../protocol.js';
-import { Bulk, type RedisMessage, Verbatim } from './messages.js';
-import { narrow } from './numbers.js';
+import { type ByteString, fromByteString } from '../buffer/byte-string.js';
+import { readLatin1 } from '../buffer/text.js';
+import { Bulk, type RedisMessage, Verbatim } from '../codecs/redis/messages.js';
+import { narrow } from '../codecs/redis/numbers.js';
+import { kindOf } from '../pipeline/handler.js';
+import { show } from '../support/options.js';
+import type { RecordFormat } from './protocol.js';
 
 type Entries = [key: RedisRecord, value: RedisRecord][];
 

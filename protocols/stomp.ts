@@ -1,13 +1,13 @@
-import { AGGREGATOR_OPTIONS } from '../../aggregators/message-aggregator.js';
-import { StompSubframeAggregator } from '../../aggregators/stomp-subframe-aggregator.js';
-import { type ByteString, fromByteString } from '../../buffer/byte-string.js';
-import { readLatin1 } from '../../buffer/text.js';
-import { kindOf } from '../../pipeline/handler.js';
-import { type Protocol, stage, stages } from '../protocol.js';
-import { DECODER_OPTIONS, StompSubframeDecoder } from './decoder.js';
-import { COMMANDS, type StompCommand } from './grammar.js';
-import { type StompFrame, stompFrame } from './messages.js';
-import { STOMP_RULES } from './rules.js';
+import { AGGREGATOR_OPTIONS } from '../aggregators/message-aggregator.js';
+import { StompSubframeAggregator } from '../aggregators/stomp-subframe-aggregator.js';
+import { type ByteString, fromByteString } from '../buffer/byte-string.js';
+import { readLatin1 } from '../buffer/text.js';
+import { DECODER_OPTIONS, StompSubframeDecoder } from '../codecs/stomp/decoder.js';
+import { COMMANDS, type StompCommand } from '../codecs/stomp/grammar.js';
+import { type StompFrame, stompFrame } from '../codecs/stomp/messages.js';
+import { STOMP_RULES } from '../codecs/stomp/rules.js';
+import { kindOf } from '../pipeline/handler.js';
+import { type Protocol, stage, stages } from './protocol.js';
 
 export type StompRecord = {
   type: 'frame';

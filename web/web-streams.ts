@@ -1,18 +1,18 @@
 import { asBytes, owned } from '../buffer/bytes.js';
-import type { Channel } from '../pipeline/channel.js';
-import { toError } from '../pipeline/codec-error.js';
-import { type PipelineOf, stagesOf } from '../pipeline/pipeline.js';
-import { readOptions, show } from '../support/options.js';
-import { Signal } from '../support/signal.js';
-import { Connection } from './connection.js';
+import { Connection } from '../channel/connection.js';
 import {
   type ChannelOptions,
   CONNECTION_OPTIONS,
   type ConnectionSettings,
   READ_ON_BYTES,
   StreamTransport,
-} from './stream-transport.js';
-import { checkWaterMarks } from './transport.js';
+} from '../channel/stream-transport.js';
+import { checkWaterMarks } from '../channel/transport.js';
+import type { Channel } from '../pipeline/channel.js';
+import { toError } from '../pipeline/codec-error.js';
+import { type PipelineOf, stagesOf } from '../pipeline/pipeline.js';
+import { readOptions, show } from '../support/options.js';
+import { Signal } from '../support/signal.js';
 
 interface StreamPair {
   readonly readable: ReadableStream<Uint8Array>;

@@ -1,14 +1,14 @@
-import { DELIMITER, FIXED_LENGTH, LENGTH_FIELD, LINE, VARINT } from '../codecs/framing/protocol.js';
-import { HTTP_REQUEST, HTTP_RESPONSE, type HttpRecord } from '../codecs/http/protocol.js';
-import type { CodecOptions, Protocol } from '../codecs/protocol.js';
-import { RESP, RESP_COMMAND } from '../codecs/redis/protocol.js';
-import type { RedisRecord } from '../codecs/redis/records.js';
-import { STOMP, type StompRecord } from '../codecs/stomp/protocol.js';
-import { WEBSOCKET, type WebSocketRecord } from '../codecs/websocket/protocol.js';
 import { kindOf } from '../pipeline/handler.js';
 import { type PipelineOf, pipelineOf } from '../pipeline/pipeline.js';
 import { ownsKind, type ProtocolRules } from '../pipeline/protocol-rules.js';
 import { readOptions, show } from '../support/options.js';
+import { DELIMITER, FIXED_LENGTH, LENGTH_FIELD, LINE, VARINT } from './framing.js';
+import { HTTP_REQUEST, HTTP_RESPONSE, type HttpRecord } from './http.js';
+import type { CodecOptions, Protocol } from './protocol.js';
+import { RESP, RESP_COMMAND } from './redis.js';
+import type { RedisRecord } from './redis-records.js';
+import { STOMP, type StompRecord } from './stomp.js';
+import { WEBSOCKET, type WebSocketRecord } from './websocket.js';
 
 /** The name of a built-in protocol, in fixtures and on the command line. */
 export type ProtocolName =

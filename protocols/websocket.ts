@@ -1,23 +1,23 @@
-import { AGGREGATOR_OPTIONS } from '../../aggregators/message-aggregator.js';
-import { type ByteString, fromByteString } from '../../buffer/byte-string.js';
-import { readLatin1, readUtf8, utf8Bytes } from '../../buffer/text.js';
-import type { AnyHandler } from '../../pipeline/channel.js';
-import type { Context } from '../../pipeline/handler.js';
-import { flag, oneOf, pickOptions, readOptions, show } from '../../support/options.js';
-import type { Protocol } from '../protocol.js';
-import { WebSocketFrameAggregator } from './aggregator.js';
-import { parseDeflate } from './deflate.js';
-import { WebSocketInflater } from './inflater.js';
+import { AGGREGATOR_OPTIONS } from '../aggregators/message-aggregator.js';
+import { WebSocketFrameAggregator } from '../aggregators/websocket-frame-aggregator.js';
+import { type ByteString, fromByteString } from '../buffer/byte-string.js';
+import { readLatin1, readUtf8, utf8Bytes } from '../buffer/text.js';
+import { parseDeflate } from '../codecs/websocket/deflate.js';
+import { WebSocketInflater } from '../codecs/websocket/inflater.js';
 import {
   Data,
   isOwnMessage,
   type WebSocketControl,
   type WebSocketMessage,
   webSocketClose,
-} from './messages.js';
-import type { Zlib } from './raw-inflate.js';
-import { WebSocketReader, type WebSocketRole } from './reader.js';
-import { WEBSOCKET_RULES } from './rules.js';
+} from '../codecs/websocket/messages.js';
+import type { Zlib } from '../codecs/websocket/raw-inflate.js';
+import { WebSocketReader, type WebSocketRole } from '../codecs/websocket/reader.js';
+import { WEBSOCKET_RULES } from '../codecs/websocket/rules.js';
+import type { AnyHandler } from '../pipeline/channel.js';
+import type { Context } from '../pipeline/handler.js';
+import { flag, oneOf, pickOptions, readOptions, show } from '../support/options.js';
+import type { Protocol } from './protocol.js';
 
 /** The data of a close is its reason. */
 export type WebSocketRecord =
