@@ -23,29 +23,7 @@ export { decodeAll, encodeAll } from './channel/one-shot.js';
 export type { TransformOptions } from './channel/pipe.js';
 export type { ChannelOptions } from './channel/stream-transport.js';
 export { ByteToMessageDecoder } from './codecs/byte-to-message-decoder.js';
-export {
-  DelimiterBasedFrameDecoder,
-  type DelimiterDecoderOptions,
-  DelimiterFrameEncoder,
-  type DelimiterOptions,
-  LineBasedFrameDecoder,
-  type LineDecoderOptions,
-  LineEncoder,
-  type LineEncoderOptions,
-} from './codecs/framing/delimited.js';
-export {
-  FixedLengthFrameDecoder,
-  FixedLengthFrameEncoder,
-  type FixedLengthOptions,
-} from './codecs/framing/fixed-length.js';
-export type { FrameDecoderOptions } from './codecs/framing/frame.js';
-export {
-  LengthFieldBasedFrameDecoder,
-  type LengthFieldDecoderOptions,
-  type LengthFieldOptions,
-  LengthFieldPrepender,
-} from './codecs/framing/length-field.js';
-export { VarintFrameDecoder, VarintLengthPrepender } from './codecs/framing/varint.js';
+export * from './codecs/framing/index.js';
 export type { HeadersInput } from './codecs/header-list.js';
 export { HttpClientCodec } from './codecs/http/client-codec.js';
 export { HttpRequestEncoder, HttpResponseEncoder } from './codecs/http/encoders.js';
@@ -137,6 +115,7 @@ export {
   type StompPart,
   stompFrame,
 } from './codecs/stomp/messages.js';
+export * from './codecs/text/index.js';
 export * from './codecs/websocket/index.js';
 export type { CallOptions } from './handlers/calls/call.js';
 export { CallHandler, type CallHandlerOptions } from './handlers/calls/call-handler.js';
@@ -183,6 +162,7 @@ export type { Flow } from './pipeline/flow.js';
 export {
   type Arrival,
   type ChannelEvent,
+  type CodecContext,
   type Context,
   Handler,
   type HandlerFunction,

@@ -91,6 +91,21 @@ export interface Context<Emits = unknown, Writes = unknown> {
   timer(onExpiry: () => void): Timer;
 }
 
+/** The members of a `Context` that a codec needs. They work on a channel and without one alike. */
+export type CodecContext<Emits = unknown, Writes = unknown> = Pick<
+  Context<Emits, Writes>,
+  | 'name'
+  | 'canEmit'
+  | 'streamOffset'
+  | 'emit'
+  | 'emitError'
+  | 'emitWarning'
+  | 'emitEvent'
+  | 'emitEnd'
+  | 'write'
+  | 'close'
+>;
+
 /**
  * A stage of a pipeline. Every hook is optional, and what a handler has no hook for passes it by. A
  * hook's exception, or the rejection of a promise that it returns, becomes an error event.
@@ -115,6 +130,8 @@ export interface Handler<F extends AnyFlow = Flow> {
   readonly name?: string;
   /** True if the handler keeps no state for a connection, so that one instance may serve many. False says that it cannot. */
   readonly sharable?: boolean;
+  /** In a handler that answers, waits or keeps time: what to use without a channel. `createDecoder` refuses it with this advice. */
+  readonly needsChannel?: string | undefined;
   /** In a codec, what the handlers after it need to know of its protocol. */
   readonly protocolRules?: ProtocolRules;
   /** The bytes that it has buffered, for `pipeline.describe()`. */

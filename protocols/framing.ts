@@ -13,10 +13,12 @@ import {
 import { VarintFrameDecoder } from '../codecs/framing/varint.js';
 import { type Protocol, stage, stages } from './protocol.js';
 
-export const LENGTH_FIELD: Protocol = stages(
-  stage(LengthFieldBasedFrameDecoder, LENGTH_FIELD_DECODER_OPTIONS),
-);
-export const VARINT: Protocol = stages(stage(VarintFrameDecoder, FRAME_LIMIT));
-export const LINE: Protocol = stages(stage(LineBasedFrameDecoder, LINE_DECODER_OPTIONS));
-export const DELIMITER: Protocol = stages(stage(DelimiterBasedFrameDecoder, DELIMITER_DECODER_OPTIONS));
-export const FIXED_LENGTH: Protocol = stages(stage(FixedLengthFrameDecoder, FIXED_LENGTH_OPTIONS));
+export type FramingName = 'length-field' | 'varint' | 'line' | 'delimiter' | 'fixed-length';
+
+export const FRAMING: Readonly<Record<FramingName, Protocol>> = {
+  'length-field': stages(stage(LengthFieldBasedFrameDecoder, LENGTH_FIELD_DECODER_OPTIONS)),
+  varint: stages(stage(VarintFrameDecoder, FRAME_LIMIT)),
+  line: stages(stage(LineBasedFrameDecoder, LINE_DECODER_OPTIONS)),
+  delimiter: stages(stage(DelimiterBasedFrameDecoder, DELIMITER_DECODER_OPTIONS)),
+  'fixed-length': stages(stage(FixedLengthFrameDecoder, FIXED_LENGTH_OPTIONS)),
+};

@@ -2,7 +2,7 @@ import { kindOf } from '../pipeline/handler.js';
 import { type PipelineOf, pipelineOf } from '../pipeline/pipeline.js';
 import { ownsKind, type ProtocolRules } from '../pipeline/protocol-rules.js';
 import { readOptions, show } from '../support/options.js';
-import { DELIMITER, FIXED_LENGTH, LENGTH_FIELD, LINE, VARINT } from './framing.js';
+import { FRAMING, type FramingName } from './framing.js';
 import { HTTP_REQUEST, HTTP_RESPONSE, type HttpRecord } from './http.js';
 import type { CodecOptions, Protocol } from './protocol.js';
 import { RESP, RESP_COMMAND } from './redis.js';
@@ -12,17 +12,7 @@ import { WEBSOCKET, type WebSocketRecord } from './websocket.js';
 
 /** The name of a built-in protocol, in fixtures and on the command line. */
 export type ProtocolName =
-  | 'http-request'
-  | 'http-response'
-  | 'resp'
-  | 'resp-command'
-  | 'stomp'
-  | 'length-field'
-  | 'varint'
-  | 'line'
-  | 'delimiter'
-  | 'fixed-length'
-  | 'websocket';
+  'http-request' | 'http-response' | 'resp' | 'resp-command' | 'stomp' | FramingName | 'websocket';
 
 export type ProtocolRecord = HttpRecord | RedisRecord | StompRecord | WebSocketRecord;
 
@@ -36,11 +26,7 @@ export const PROTOCOLS: Readonly<Record<ProtocolName, Protocol>> = {
   resp: RESP,
   'resp-command': RESP_COMMAND,
   stomp: STOMP,
-  'length-field': LENGTH_FIELD,
-  varint: VARINT,
-  line: LINE,
-  delimiter: DELIMITER,
-  'fixed-length': FIXED_LENGTH,
+  ...FRAMING,
   websocket: WEBSOCKET,
 };
 
