@@ -1,3 +1,4 @@
+import fc from 'fast-check';
 import { DELIMITER_OPTIONS, DelimiterFrameEncoder, LineEncoder } from '../../codecs/framing/delimited.js';
 import { FixedLengthFrameEncoder } from '../../codecs/framing/fixed-length.js';
 import { LENGTH_FIELD_OPTIONS, LengthFieldPrepender } from '../../codecs/framing/length-field.js';
