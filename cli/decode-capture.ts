@@ -1,7 +1,10 @@
 import { setFlagsFromString } from 'node:v8';
 import { CaptureReader } from '../capture/capture-reader.js';
+import { type Audience, CapturedConversation, type Outcome } from '../capture/captured-conversation.js';
 import type { TcpConnection } from '../capture/connections.js';
+import type { Sides } from '../capture/conversation.js';
 import { portOf } from '../capture/layers.js';
+import { formatTime } from '../capture/time.js';
 import { CodecError, isCodecError } from '../pipeline/codec-error.js';
 import type { CodecOptions, Rules, Side } from '../protocols/protocol.js';
 import { count, escapeText } from '../support/escape.js';
@@ -10,12 +13,10 @@ import { Recency } from '../support/recency.js';
 import { stringify } from '../testing/json.js';
 import { toRecord } from '../testing/records.js';
 import { UsageError } from './arguments.js';
-import { type Audience, CapturedConversation, type Outcome } from './captured-conversation.js';
-import type { Sides } from './conversation.js';
 import type { Input } from './input.js';
 import { Progress } from './progress.js';
 import { print, styleFor } from './terminal.js';
-import { formatTime, Transcript, type TranscriptFlags } from './transcript.js';
+import { Transcript, type TranscriptFlags } from './transcript.js';
 
 export const CAPTURE_FLAGS: Rules = { port: integer(0, 0, 65_535), connection: integer(1, 1) };
 

@@ -1,6 +1,7 @@
 import { existsSync } from 'node:fs';
 import { isBytes } from '../buffer/bytes.js';
 import { readLatin1 } from '../buffer/text.js';
+import { sidesOf } from '../capture/conversation.js';
 import { HexError } from '../capture/hex-digits.js';
 import { fromHex } from '../capture/hex-text.js';
 import { EmbeddedChannel } from '../channel/embedded-channel.js';
@@ -21,7 +22,6 @@ import {
   parseArguments,
   UsageError,
 } from './arguments.js';
-import { sidesOf } from './conversation.js';
 import { CAPTURE_FLAGS, type CaptureFlags, decodeCapture } from './decode-capture.js';
 import { changedEncoding, otherProtocol } from './diagnosis.js';
 import { errorReport, InputWindow } from './error-report.js';

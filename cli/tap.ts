@@ -1,4 +1,5 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
+import { Conversation, type Listening, pairNames, sidesOf } from '../capture/conversation.js';
 import { connect } from '../node/connect.js';
 import { listen } from '../node/listen.js';
 import type { Channel } from '../pipeline/channel.js';
@@ -8,7 +9,6 @@ import type { CodecOptions, Rules, Side } from '../protocols/protocol.js';
 import { escapeText, quote } from '../support/escape.js';
 import { optional } from '../support/options.js';
 import { checkPairFlags, DECODER_FLAGS, parseArguments, UsageError } from './arguments.js';
-import { Conversation, type Listening, pairNames, sidesOf } from './conversation.js';
 import { TRANSCRIPT_FLAGS, Transcript, type TranscriptFlags } from './transcript.js';
 
 const ADDRESS = /^(?:(\[[^\]]+\]|[^:]+):)?(\d{1,5})$/;

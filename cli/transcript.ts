@@ -1,13 +1,14 @@
 import { appendFileSync, fstatSync, openSync } from 'node:fs';
+import type { Conversation } from '../capture/conversation.js';
 import type { Style } from '../handlers/logging/format.js';
 import { Redactor } from '../handlers/logging/redactor.js';
 import { isCodecError } from '../pipeline/codec-error.js';
 import type { Rules, Side } from '../protocols/protocol.js';
 import { escapeText } from '../support/escape.js';
 import { flag, integer, optional } from '../support/options.js';
+import { recordFixture } from '../testing/check-fixture.js';
 import { formatFixture } from '../testing/fixture-format.js';
 import { UsageError } from './arguments.js';
-import type { Conversation } from './conversation.js';
 import { inFlagTerms } from './error-report.js';
 import { outline } from './outline.js';
 import { reasonOf, styleFor } from './terminal.js';
@@ -76,7 +77,9 @@ export class Transcript {
   /** Returns how many fixtures it has saved. */
   save(conversation: Conversation, command: string, connection: number, source: string): number {
     if (this.#file === undefined) return 0;
-    const fixtures = conversation.toFixtures(`${command}-${this.#run}-${connection}`, source);
+    const fixtures = conversation
+      .toRecordings(`${command}-${this.#run}-${connection}`, source)
+      .map((each) => recordFixture(each));
     for (const fixture of fixtures) appendFileSync(this.#file, `${formatFixture(fixture)}\n`);
     return fixtures.length;
   }
@@ -101,16 +104,4 @@ function openRecording(path: string): number {
   } catch (error) {
     throw new UsageError(`Cannot write ${escapeText(path)}: ${reasonOf(error)}`);
   }
-}
-
-const LATEST_TIME = 253_402_300_799e6;
-/** `toISOString` costs as much as decoding a message, and many share a second. */
-let latest = { second: -1, text: '' };
-
-/** ISO 8601, to the microsecond. */
-export function formatTime(microseconds: number): string {
-  const time = Math.min(Math.max(0, microseconds), LATEST_TIME);
-  const second = Math.floor(time / 1e6);
-  if (second !== latest.second) latest = { second, text: new Date(1000 * second).toISOString().slice(0, -4) };
-  return `${latest.text}${String(time % 1e6).padStart(6, '0')}Z`;
 }

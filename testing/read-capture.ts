@@ -5,8 +5,8 @@ import { CaptureReader } from '../capture/capture-reader.js';
 import type { ConnectionListener, TcpConnection } from '../capture/connections.js';
 import { type End, type Gap, gapError } from '../capture/flow.js';
 import { formatEndpoint } from '../capture/layers.js';
+import { clientOf, otherEnd, signOf } from '../capture/sides.js';
 import { type CodecError, malformed, toError, truncated } from '../pipeline/codec-error.js';
-import { clientOf, otherEnd, signOf } from './capture-sides.js';
 
 /** What one side of a connection sent. */
 export interface CapturedStream {

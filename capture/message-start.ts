@@ -1,6 +1,6 @@
 import { concat, totalLength } from '../buffer/bytes.js';
-import type { End } from '../capture/flow.js';
-import { SIGN_LENGTH, textOfStart } from '../testing/capture-sides.js';
+import type { End } from './flow.js';
+import { SIGN_LENGTH, textOfStart } from './sides.js';
 
 /** A segment's data, and when it came. */
 export interface Read {

@@ -2,9 +2,16 @@ import { CompositeBuffer } from '../buffer/composite-buffer.js';
 import { readLatin1 } from '../buffer/text.js';
 import { amend, isCodecError } from '../pipeline/codec-error.js';
 import type { CodecOptions, Side } from '../protocols/protocol.js';
-import { recordFixture } from '../testing/check-fixture.js';
-import type { Fixture } from '../testing/fixture-format.js';
 import type { Borrower, DecoderPool, Loan } from './decoder-pool.js';
+
+/** What one side sent: a fixture, but for what it expects. */
+export interface Recording {
+  readonly name: string;
+  readonly protocol: string;
+  readonly options: CodecOptions | undefined;
+  readonly input: string;
+  readonly why: string;
+}
 
 export interface DirectionListener {
   readonly maxRecorded: number;
@@ -106,20 +113,20 @@ export class Direction implements Borrower {
   }
 
   /** Ends the recording. Undefined if this side sent nothing. */
-  toFixture(name: string, source: string, more?: CodecOptions): Fixture | undefined {
+  toRecording(name: string, source: string, more?: CodecOptions): Recording | undefined {
     const { maxRecorded } = this.#listener;
     const length = Math.min(this.#length, this.#recordedUntil ?? Infinity);
     const recorded = this.#recorded;
     [this.#recorded, this.#recordedUntil] = [undefined, 0];
     if (!recorded || length === 0) return undefined;
     const options = { ...this.pool.options, ...more };
-    return recordFixture({
+    return {
       name: `${name}-${this.side}`,
       protocol: this.pool.protocol,
       options: Object.keys(options).length > 0 ? options : undefined,
       input: readLatin1(recorded.getBytes(0, Math.min(length, maxRecorded))),
       why: `What a ${this.side} sent ${source}${length > maxRecorded ? `, cut after ${maxRecorded} bytes` : ''}.`,
-    });
+    };
   }
 
   onPart(part: unknown): void {

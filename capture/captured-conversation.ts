@@ -1,16 +1,16 @@
 import { concat, isBytes, totalLength } from '../buffer/bytes.js';
 import { startsTlsRecord } from '../buffer/sniff.js';
-import type { ConnectionListener, Ending, TcpConnection } from '../capture/connections.js';
-import { type End, type Gap, gapError } from '../capture/flow.js';
-import { formatEndpoint } from '../capture/layers.js';
 import { truncated } from '../pipeline/codec-error.js';
 import type { CodecOptions, Side } from '../protocols/protocol.js';
 import { PROTOCOLS } from '../protocols/table.js';
 import { count } from '../support/escape.js';
-import { clientOf, SIGN_LENGTH, type Sign, signOf } from '../testing/capture-sides.js';
+import type { ConnectionListener, Ending, TcpConnection } from './connections.js';
 import { Conversation, type Listening, type Sides, sidesOf } from './conversation.js';
+import { type End, type Gap, gapError } from './flow.js';
+import { formatEndpoint } from './layers.js';
 import { MessageStart, type Read } from './message-start.js';
-import { formatTime } from './transcript.js';
+import { clientOf, SIGN_LENGTH, type Sign, signOf } from './sides.js';
+import { formatTime } from './time.js';
 
 export type Outcome = 'decoded' | 'tls' | 'unknown' | 'empty';
 

@@ -14,9 +14,8 @@ import { kindOf } from '../pipeline/handler.js';
 import type { CodecOptions, Side } from '../protocols/protocol.js';
 import { isProtocolName, PROTOCOLS, type ProtocolName } from '../protocols/table.js';
 import { Queue } from '../support/queue.js';
-import type { Fixture } from '../testing/fixture-format.js';
 import { DecoderPool } from './decoder-pool.js';
-import { Direction, type DirectionListener } from './direction.js';
+import { Direction, type DirectionListener, type Recording } from './direction.js';
 
 export type Sides = Readonly<Record<Side, ProtocolName>>;
 
@@ -111,15 +110,15 @@ export class Conversation implements DirectionListener {
     return this[side].isBusy || this.#inner?.isBusy(side) === true;
   }
 
-  /** A fixture for each side that sent anything, in each protocol. */
-  toFixtures(name: string, source: string): Fixture[] {
+  /** A recording for each side that sent anything, in each protocol. */
+  toRecordings(name: string, source: string): Recording[] {
     const { client, server } = this;
     const methods = [...(this.#answered ?? []), ...(this.#unanswered?.toArray() ?? [])];
     return [
-      client.toFixture(name, source) ?? [],
-      server.toFixture(name, source, server.pool.protocol === 'http-response' ? { methods } : undefined) ??
+      client.toRecording(name, source) ?? [],
+      server.toRecording(name, source, server.pool.protocol === 'http-response' ? { methods } : undefined) ??
         [],
-      this.#inner?.toFixtures(`${name}-${this.#inner.client.pool.protocol}`, source) ?? [],
+      this.#inner?.toRecordings(`${name}-${this.#inner.client.pool.protocol}`, source) ?? [],
     ].flat();
   }
 

@@ -1,9 +1,9 @@
 import { startsTlsRecord } from '../buffer/sniff.js';
 import { readLatin1 } from '../buffer/text.js';
-import type { TcpConnection } from '../capture/connections.js';
-import type { End } from '../capture/flow.js';
-import { portOf } from '../capture/layers.js';
 import { PROTOCOLS, type ProtocolName, recognise } from '../protocols/table.js';
+import type { TcpConnection } from './connections.js';
+import type { End } from './flow.js';
+import { portOf } from './layers.js';
 
 /** A protocol is known by this much of a stream, which has room for a long request line. */
 export const SIGN_LENGTH: number = 16 * 1024;
