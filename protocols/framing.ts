@@ -1,15 +1,11 @@
-import {
-  DELIMITER_DECODER_OPTIONS,
-  DelimiterBasedFrameDecoder,
-  LINE_DECODER_OPTIONS,
-  LineBasedFrameDecoder,
-} from '../codecs/framing/delimited.js';
+import { DELIMITER_DECODER_OPTIONS, DelimiterBasedFrameDecoder } from '../codecs/framing/delimited.js';
 import { FIXED_LENGTH_OPTIONS, FixedLengthFrameDecoder } from '../codecs/framing/fixed-length.js';
 import { FRAME_LIMIT } from '../codecs/framing/frame.js';
 import {
   LENGTH_FIELD_DECODER_OPTIONS,
   LengthFieldBasedFrameDecoder,
 } from '../codecs/framing/length-field.js';
+import { LINE_DECODER_OPTIONS, LineBasedFrameDecoder } from '../codecs/framing/line.js';
 import { VarintFrameDecoder } from '../codecs/framing/varint.js';
 import { type Protocol, stage, stages } from './protocol.js';
 

@@ -1,18 +1,9 @@
-import { CR, LF } from '../../buffer/ascii.js';
 import type { ByteBuffer } from '../../buffer/byte-buffer.js';
-import { concat, indexOfByte } from '../../buffer/bytes.js';
+import { concat } from '../../buffer/bytes.js';
 import { malformed } from '../../pipeline/codec-error.js';
 import type { Context } from '../../pipeline/handler.js';
 import { quote } from '../../support/escape.js';
-import {
-  flag,
-  type Option,
-  type Options,
-  oneOf,
-  optional,
-  readOptions,
-  required,
-} from '../../support/options.js';
+import { flag, type Option, type Options, optional, readOptions, required } from '../../support/options.js';
 import { ByteToMessageDecoder } from '../byte-to-message-decoder.js';
 import { type Built, wire } from '../wire.js';
 import { Delimiters } from './delimiters.js';
@@ -38,19 +29,10 @@ export interface DelimiterOptions {
   magic?: Mark | undefined;
 }
 
-/** Options of `LineBasedFrameDecoder`. */
-export interface LineDecoderOptions extends FrameDecoderOptions {
+/** Options of `DelimiterBasedFrameDecoder`. */
+export interface DelimiterDecoderOptions extends DelimiterOptions, FrameDecoderOptions {
   /** Whether each frame ends in its delimiter, which is otherwise dropped. Default false. */
   keepDelimiter?: boolean | undefined;
-}
-
-/** Options of `DelimiterBasedFrameDecoder`. */
-export interface DelimiterDecoderOptions extends DelimiterOptions, LineDecoderOptions {}
-
-/** Options of `LineEncoder`. */
-export interface LineEncoderOptions {
-  /** Default `'\n'`. */
-  lineEnding?: '\n' | '\r\n' | undefined;
 }
 
 const delimiter: Option<Mark | readonly Mark[]> = required(
@@ -62,37 +44,31 @@ const delimiter: Option<Mark | readonly Mark[]> = required(
 );
 
 export const DELIMITER_OPTIONS: Options<DelimiterOptions, 'magic'> = { delimiter, magic: MARK };
-export const LINE_DECODER_OPTIONS: Options<LineDecoderOptions> = {
-  maxFrameLength: MAX_FRAME_LENGTH,
-  keepDelimiter: flag(false),
-};
 export const DELIMITER_DECODER_OPTIONS: Options<DelimiterDecoderOptions, 'magic'> = {
   delimiter,
   magic: MARK,
   maxFrameLength: MAX_FRAME_LENGTH,
   keepDelimiter: flag(false),
 };
-const LINE_OPTIONS: Options<LineEncoderOptions> = { lineEnding: oneOf('\n', '\r\n') };
 
-/** The base of decoders whose frames end at a mark. It skips a frame that is too long, through its mark. */
-abstract class DelimitedFrameDecoder extends ByteToMessageDecoder<Uint8Array> {
+/** Cuts a stream into frames at a delimiter, and drops it. */
+export class DelimiterBasedFrameDecoder extends ByteToMessageDecoder<Uint8Array> {
+  override readonly name: string = 'DelimiterBasedFrameDecoder';
   readonly #delimiters: Delimiters;
   readonly #magic: Magic | undefined;
   readonly #limit: number;
   readonly #keepsDelimiter: boolean;
-  readonly #dropsCr: boolean;
   /** No delimiter starts within this many bytes of the payload. */
   #searched = 0;
   #isSkipping = false;
 
-  /** @internal */
-  constructor(settings: DelimiterOptions & Required<LineDecoderOptions>, dropsCr: boolean) {
+  constructor(options: DelimiterDecoderOptions) {
     super();
+    const settings = readOptions('DelimiterBasedFrameDecoder', DELIMITER_DECODER_OPTIONS, options);
     this.#delimiters = new Delimiters(settings.delimiter);
     this.#magic = settings.magic === undefined ? undefined : new Magic(settings.magic);
     this.#limit = settings.maxFrameLength;
     this.#keepsDelimiter = settings.keepDelimiter;
-    this.#dropsCr = dropsCr;
   }
 
   protected override get isMidMessage(): boolean {
@@ -124,12 +100,9 @@ abstract class DelimitedFrameDecoder extends ByteToMessageDecoder<Uint8Array> {
     const stop = this.#delimiters.find(bytes, start + this.#searched, isLast);
     const next = stop + this.#delimiters.length;
     const isFound = next > stop;
-    const end = this.#dropsCr && stop > start && bytes[stop - 1] === CR ? stop - 1 : stop;
-    const isNewlyOver = !this.#isSkipping && end - start > this.#limit;
+    const isNewlyOver = !this.#isSkipping && stop - start > this.#limit;
     if (isNewlyOver || this.#isSkipping) {
-      const error =
-        isNewlyOver &&
-        frameTooLong(this.#dropsCr ? 'A line is' : 'A frame is', this.#limit, input.origin + readerIndex);
+      const error = isNewlyOver && frameTooLong('A frame is', this.#limit, input.origin + readerIndex);
       this.#searched = 0;
       this.#isSkipping = !isFound && !magic;
       if (magic && error) {
@@ -144,47 +117,8 @@ abstract class DelimitedFrameDecoder extends ByteToMessageDecoder<Uint8Array> {
       this.#searched = 0;
       if (magic !== undefined) magic.isInNoise = false;
       input.moveTo(next);
-      ctx.emit(input.range(start, this.#keepsDelimiter ? next : end));
+      ctx.emit(input.range(start, this.#keepsDelimiter ? next : stop));
     } else this.#searched = stop - start;
-  }
-}
-
-/** Cuts a stream into lines that end in LF or CRLF, and drops the line ends. */
-export class LineBasedFrameDecoder extends DelimitedFrameDecoder {
-  override readonly name: string = 'LineBasedFrameDecoder';
-
-  constructor(options?: LineDecoderOptions) {
-    super({ ...readOptions('LineBasedFrameDecoder', LINE_DECODER_OPTIONS, options), delimiter: [LF] }, true);
-  }
-}
-
-/** Cuts a stream into frames at a delimiter, and drops it. */
-export class DelimiterBasedFrameDecoder extends DelimitedFrameDecoder {
-  override readonly name: string = 'DelimiterBasedFrameDecoder';
-
-  constructor(options: DelimiterDecoderOptions) {
-    super(readOptions('DelimiterBasedFrameDecoder', DELIMITER_DECODER_OPTIONS, options), false);
-  }
-}
-
-/** Ends each write with a line end, and refuses one that holds an LF. */
-export class LineEncoder extends FrameEncoder {
-  override readonly name: string = 'LineEncoder';
-  readonly #ending: string;
-
-  constructor(options?: LineEncoderOptions) {
-    super();
-    this.#ending = readOptions('LineEncoder', LINE_OPTIONS, options).lineEnding;
-  }
-
-  /** @internal */
-  protected frame(line: Uint8Array): Built {
-    if (indexOfByte(line, LF, 0) >= 0) throw malformed('frame.holds-delimiter', 'A line cannot hold an LF');
-    // A last CR survives only if the line end has a CR of its own.
-    return wire()
-      .bytes(line)
-      .latin1(line.at(-1) === CR ? '\r\n' : this.#ending)
-      .end();
   }
 }
 

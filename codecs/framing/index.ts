@@ -3,10 +3,6 @@ export {
   type DelimiterDecoderOptions,
   DelimiterFrameEncoder,
   type DelimiterOptions,
-  LineBasedFrameDecoder,
-  type LineDecoderOptions,
-  LineEncoder,
-  type LineEncoderOptions,
 } from './delimited.js';
 export {
   FixedLengthFrameDecoder,
@@ -20,4 +16,10 @@ export {
   type LengthFieldOptions,
   LengthFieldPrepender,
 } from './length-field.js';
+export {
+  LineBasedFrameDecoder,
+  type LineDecoderOptions,
+  LineEncoder,
+  type LineEncoderOptions,
+} from './line.js';
 export { VarintFrameDecoder, VarintLengthPrepender } from './varint.js';

@@ -1,7 +1,8 @@
 import fc from 'fast-check';
-import { DELIMITER_OPTIONS, DelimiterFrameEncoder, LineEncoder } from '../../codecs/framing/delimited.js';
+import { DELIMITER_OPTIONS, DelimiterFrameEncoder } from '../../codecs/framing/delimited.js';
 import { FixedLengthFrameEncoder } from '../../codecs/framing/fixed-length.js';
 import { LENGTH_FIELD_OPTIONS, LengthFieldPrepender } from '../../codecs/framing/length-field.js';
+import { LineEncoder } from '../../codecs/framing/line.js';
 import { VarintLengthPrepender } from '../../codecs/framing/varint.js';
 import type { FramingName } from '../../protocols/framing.js';
 import { pickOptions } from '../../support/options.js';
