@@ -117,10 +117,14 @@ export {
 } from './codecs/stomp/messages.js';
 export * from './codecs/text/index.js';
 export * from './codecs/websocket/index.js';
+export { decodeStream } from './core/decode-stream.js';
+export { createDecoder } from './core/decoder.js';
+export { createEncoder } from './core/encoder.js';
 export type { CallOptions } from './handlers/calls/call.js';
-export { CallHandler, type CallHandlerOptions } from './handlers/calls/call-handler.js';
+export { CallHandler } from './handlers/calls/call-handler.js';
+export type { CallHandlerOptions } from './handlers/calls/options.js';
+export type { DispatchContext } from './handlers/dispatch-call.js';
 export {
-  type DispatchContext,
   DispatchHandler,
   type DispatchHandlerOptions,
 } from './handlers/dispatch-handler.js';

@@ -14,7 +14,7 @@ import {
 import { closingResponse, type HeadCheck, refusalOf, refuseBody } from '../codecs/http/refusal.js';
 import type { CodecError } from '../pipeline/codec-error.js';
 import type { Flow } from '../pipeline/flow.js';
-import { type Context, isPromise, type Kinded } from '../pipeline/handler.js';
+import { type Context, isPromise, isSubclassed, type Kinded } from '../pipeline/handler.js';
 import { callback, integer, type Options, readOptions } from '../support/options.js';
 import {
   type ContinueResponse,
@@ -56,7 +56,6 @@ export class HttpObjectAggregator extends MessageAggregator<
 > {
   override readonly name: string = 'HttpObjectAggregator';
   readonly #checkHead: HttpObjectAggregatorOptions['checkHead'];
-  readonly #isPlain = this.constructor === HttpObjectAggregator;
 
   constructor(options?: HttpObjectAggregatorOptions) {
     const { maxContentLength, checkHead } = readOptions('HttpObjectAggregator', OPTIONS, options);
@@ -66,7 +65,12 @@ export class HttpObjectAggregator extends MessageAggregator<
 
   /** Ask only about a request that has no `Expect`, which is answered before the body. */
   override wouldOnlyJoin(kind: string, length: number): boolean {
-    return kind === 'http.request' && this.#isPlain && !this.#checkHead && this.isReadyToJoin(length);
+    return (
+      kind === 'http.request' &&
+      !isSubclassed(this, MessageAggregator) &&
+      !this.#checkHead &&
+      this.isReadyToJoin(length)
+    );
   }
 
   protected roleOf(message: unknown): PartRole {

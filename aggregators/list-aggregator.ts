@@ -1,7 +1,7 @@
-import { weigh } from '../buffer/weigh.js';
+import { Scale } from '../buffer/weigh.js';
 import { CodecError, isCodecError, tooLong } from '../pipeline/codec-error.js';
 import type { AnyFlow, Flow } from '../pipeline/flow.js';
-import { type Context, Handler } from '../pipeline/handler.js';
+import { type Context, StatefulHandler } from '../pipeline/handler.js';
 import { count } from '../support/escape.js';
 import { integer, type Options, readOptions } from '../support/options.js';
 import { Joining } from './joining.js';
@@ -34,14 +34,14 @@ export abstract class ListAggregator<
   End,
   Whole,
   F extends AnyFlow = Flow<Item | End, Whole>,
-> extends Handler<F> {
-  override readonly sharable: boolean = false;
+> extends StatefulHandler<F> {
   readonly maxContentLength: number;
   readonly maxItems: number;
   readonly #joining: Joining;
   #items: Item[] = [];
   #weighed = 0;
-  #buffers: WeakSet<object> | undefined;
+  #scale: Scale | undefined;
+  #outsideHeap = 0;
   #memory = 0;
 
   constructor(options?: ListAggregatorOptions) {
@@ -51,8 +51,8 @@ export abstract class ListAggregator<
     this.maxItems = maxItems;
     this.#joining = new Joining(maxContentLength, () => {
       this.#items = [];
-      this.#buffers = undefined;
-      this.#weighed = this.#memory = 0;
+      this.#scale = undefined;
+      this.#weighed = this.#memory = this.#outsideHeap = 0;
     });
   }
 
@@ -73,16 +73,27 @@ export abstract class ListAggregator<
     ctx.emitError(error);
   }
 
+  /** @internal */
+  override get joinsLists(): boolean {
+    return true;
+  }
+
   override get heldBytes(): number {
     return this.#joining.length;
   }
 
   override heldMemory(_ctx: Context): number {
     while (this.#weighed < this.#items.length) {
-      this.#buffers ??= new WeakSet();
-      this.#memory += weigh(this.#items[this.#weighed++], this.#buffers);
+      this.#scale ??= new Scale();
+      this.#memory += this.#scale.weigh(this.#items[this.#weighed++]);
+      this.#outsideHeap += this.#scale.outsideHeap;
     }
     return this.#memory;
+  }
+
+  /** @internal */
+  override heldOutsideHeap(): number {
+    return this.#outsideHeap;
   }
 
   override get holdsInput(): boolean {
@@ -97,7 +108,11 @@ export abstract class ListAggregator<
       const items = joining.state === 'discarding' ? undefined : this.#items;
       joining.enter('between');
       if (items) ctx.emit(this.assemble(items, message as End));
-    } else if (joining.state === 'joining' || (joining.state === 'between' && !ctx.awaitReplies(message))) {
+    } else if (
+      joining.state === 'joining' ||
+      (joining.state === 'between' &&
+        !ctx.awaitReplies(message, this.onOversize === ListAggregator.prototype.onOversize))
+    ) {
       this.#add(message as Item, ctx);
     }
   }

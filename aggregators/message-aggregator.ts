@@ -1,9 +1,9 @@
 import { NO_BYTES } from '../buffer/bytes.js';
 import { CompositeBuffer } from '../buffer/composite-buffer.js';
-import { weigh } from '../buffer/weigh.js';
+import { pinnedBy, Scale } from '../buffer/weigh.js';
 import type { CodecError } from '../pipeline/codec-error.js';
 import type { AnyFlow, Flow } from '../pipeline/flow.js';
-import { type Context, Handler, isPromise } from '../pipeline/handler.js';
+import { type Context, isPromise, StatefulHandler } from '../pipeline/handler.js';
 import { count } from '../support/escape.js';
 import { integer, type Options, readOptions } from '../support/options.js';
 import { Joining } from './joining.js';
@@ -45,8 +45,7 @@ export abstract class MessageAggregator<
   End,
   Whole,
   F extends AnyFlow = Flow<Head | Content | End, Whole>,
-> extends Handler<F> {
-  override readonly sharable: boolean = false;
+> extends StatefulHandler<F> {
   readonly maxContentLength: number;
   readonly #joining: Joining;
   #head: Head | undefined;
@@ -107,10 +106,19 @@ export abstract class MessageAggregator<
     this.#joining.isClosed = true;
   }
 
-  /** For `wouldOnlyJoin`: whether it is between messages, is not discarding all, and has room for this length. */
+  /**
+   * Whether it is between messages, is not discarding all, and has room for this length.
+   * @deprecated Only `wouldOnlyJoin` needs it.
+   */
   protected isReadyToJoin(length: number): boolean {
     const joining = this.#joining;
     return joining.state === 'between' && joining.isClosed === false && length <= this.maxContentLength;
+  }
+
+  /** @internal Whether it never writes, so that it cannot get ahead of a reply that is owed. */
+  protected get isSilent(): boolean {
+    const base = MessageAggregator.prototype;
+    return this.continueResponse === base.continueResponse && this.onOversize === base.onOversize;
   }
 
   override get heldBytes(): number {
@@ -119,8 +127,13 @@ export abstract class MessageAggregator<
 
   override heldMemory(_ctx: Context): number {
     if (this.#joining.state !== 'joining') return 0;
-    this.#headMemory ||= weigh(this.#head);
-    return this.#headMemory + (this.#parts?.heldMemory ?? this.#first.buffer.byteLength);
+    this.#headMemory ||= new Scale().weigh(this.#head);
+    return this.#headMemory + this.heldOutsideHeap();
+  }
+
+  /** @internal */
+  override heldOutsideHeap(): number {
+    return this.#parts?.heldMemory ?? pinnedBy(this.#first);
   }
 
   override get holdsInput(): boolean {
@@ -150,7 +163,7 @@ export abstract class MessageAggregator<
   }
 
   #begin(head: Head, ctx: Context): unknown {
-    if (ctx.awaitReplies(head)) return undefined;
+    if (ctx.awaitReplies(head, this.isSilent)) return undefined;
     if (this.#joining.state === 'joining')
       this.#joining.reportDisorder('content or an end', 'a new head', ctx);
     // Should a hook throw, the parts that follow are dropped rather than reported one by one.

@@ -3,13 +3,14 @@ import {
   pairUp,
   type RedisAggregateHead,
   type RedisAggregatePart,
+  type RedisBulk,
   type RedisBulkPart,
   type RedisEntry,
   type RedisMessage,
 } from '../codecs/redis/messages.js';
 import { isCodecError, malformed, truncated } from '../pipeline/codec-error.js';
 import type { Flow } from '../pipeline/flow.js';
-import { type Context, Handler, type Kinded } from '../pipeline/handler.js';
+import { type Context, isSubclassed, type Kinded, StatefulHandler } from '../pipeline/handler.js';
 import { readOptions } from '../support/options.js';
 
 interface Level {
@@ -35,17 +36,17 @@ function toMessage({ type, items }: Level): RedisMessage {
  * Joins RESP arrays, maps, sets and pushes, and attaches attributes to their values. It goes after
  * `RedisBulkStringAggregator`. The limits on depth, elements and size are those of `RedisDecoder`.
  */
-export class RedisArrayAggregator extends Handler<
+export class RedisArrayAggregator extends StatefulHandler<
   Flow<RedisAggregatePart, RedisMessage, never, never, RedisBulkPart>
 > {
   override readonly name: string = 'RedisArrayAggregator';
-  override readonly sharable: boolean = false;
-  readonly #isPlain = this.constructor === RedisArrayAggregator;
   #level: Level | undefined;
   /** Attributes that wait for their value. */
   #attributes: RedisEntry[] | undefined;
   #heldBytes = 0;
   #elements = 0;
+  /** Those of the held bytes that are not text. */
+  #binaryBytes = 0;
 
   constructor(options?: Record<string, never>) {
     super();
@@ -61,12 +62,17 @@ export class RedisArrayAggregator extends Handler<
     return 2 * this.#heldBytes + ELEMENT_MEMORY * this.#elements;
   }
 
+  /** @internal */
+  override heldOutsideHeap(): number {
+    return 2 * this.#binaryBytes;
+  }
+
   override get holdsInput(): boolean {
     return this.#level !== undefined || this.#attributes !== undefined;
   }
 
   override wouldOnlyJoin(kind: string): boolean {
-    return kind === 'redis.array' && this.#isPlain && !this.holdsInput;
+    return kind === 'redis.array' && !isSubclassed(this, StatefulHandler) && !this.holdsInput;
   }
 
   override onRead(message: unknown, ctx: Context): void {
@@ -80,6 +86,7 @@ export class RedisArrayAggregator extends Handler<
       const { value } = message as { value?: bigint | { length?: number } };
       this.#heldBytes +=
         SHORTEST_ELEMENT + (typeof value === 'bigint' ? value.toString(16).length : (value?.length ?? 0));
+      if (kind === 'redis.bulk') this.#binaryBytes += (message as RedisBulk).value.length;
       this.#elements++;
       this.#add(message as RedisMessage, ctx);
     }
@@ -127,13 +134,13 @@ export class RedisArrayAggregator extends Handler<
     }
     if (this.#level !== undefined) this.#level.items.push(message);
     else {
-      this.#heldBytes = this.#elements = 0;
+      this.#heldBytes = this.#elements = this.#binaryBytes = 0;
       ctx.emit(message);
     }
   }
 
   #reset(): void {
     this.#level = this.#attributes = undefined;
-    this.#heldBytes = this.#elements = 0;
+    this.#heldBytes = this.#elements = this.#binaryBytes = 0;
   }
 }

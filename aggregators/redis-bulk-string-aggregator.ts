@@ -8,6 +8,7 @@ import {
 } from '../codecs/redis/messages.js';
 import type { CodecError } from '../pipeline/codec-error.js';
 import type { Context, Kinded } from '../pipeline/handler.js';
+import { isSubclassed } from '../pipeline/handler.js';
 import { integer, type Options, readOptions } from '../support/options.js';
 import { MessageAggregator, type MessageAggregatorOptions, type PartRole } from './message-aggregator.js';
 
@@ -21,14 +22,18 @@ export class RedisBulkStringAggregator extends MessageAggregator<
   RedisScalar
 > {
   override readonly name: string = 'RedisBulkStringAggregator';
-  readonly #isPlain = this.constructor === RedisBulkStringAggregator;
 
   constructor(options?: MessageAggregatorOptions) {
     super(readOptions('RedisBulkStringAggregator', OPTIONS, options));
   }
 
   override wouldOnlyJoin(kind: string, length: number): boolean {
-    return kind === 'redis.bulk' && this.#isPlain && this.isReadyToJoin(length);
+    return kind === 'redis.bulk' && !isSubclassed(this, MessageAggregator) && this.isReadyToJoin(length);
+  }
+
+  /** @internal */
+  protected override get isSilent(): boolean {
+    return !isSubclassed(this, MessageAggregator);
   }
 
   protected roleOf(message: unknown): PartRole {

@@ -6,6 +6,7 @@ import {
   type StompHead,
 } from '../codecs/stomp/messages.js';
 import type { Kinded } from '../pipeline/handler.js';
+import { isSubclassed } from '../pipeline/handler.js';
 import { MessageAggregator, type PartRole } from './message-aggregator.js';
 
 /** Joins STOMP parts into whole frames. A frame whose body is too long is skipped, and the stream goes on. */
@@ -16,10 +17,9 @@ export class StompSubframeAggregator extends MessageAggregator<
   StompFrame
 > {
   override readonly name: string = 'StompSubframeAggregator';
-  readonly #isPlain = this.constructor === StompSubframeAggregator;
 
   override wouldOnlyJoin(kind: string, length: number): boolean {
-    return kind === 'stomp.frame' && this.#isPlain && this.isReadyToJoin(length);
+    return kind === 'stomp.frame' && !isSubclassed(this, MessageAggregator) && this.isReadyToJoin(length);
   }
 
   protected roleOf(message: unknown): PartRole {

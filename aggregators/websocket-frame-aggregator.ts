@@ -8,6 +8,7 @@ import {
 } from '../codecs/websocket/messages.js';
 import { amend, type CodecError } from '../pipeline/codec-error.js';
 import type { Context, Kinded } from '../pipeline/handler.js';
+import { isSubclassed } from '../pipeline/handler.js';
 import { MessageAggregator, type PartRole } from './message-aggregator.js';
 
 type Whole = WebSocketData<'text'> | WebSocketData<'binary'>;
@@ -20,14 +21,18 @@ export class WebSocketFrameAggregator extends MessageAggregator<
   Whole
 > {
   override readonly name: string = 'WebSocketFrameAggregator';
-  readonly #isPlain = this.constructor === WebSocketFrameAggregator;
 
   override wouldOnlyJoin(kind: string, length: number): boolean {
     return (
       (kind === 'websocket.text' || kind === 'websocket.binary') &&
-      this.#isPlain &&
+      !isSubclassed(this, MessageAggregator) &&
       this.isReadyToJoin(length)
     );
+  }
+
+  /** @internal */
+  protected override get isSilent(): boolean {
+    return !isSubclassed(this, MessageAggregator);
   }
 
   protected roleOf(message: unknown): PartRole {

@@ -1,7 +1,11 @@
 import { native } from './native.js';
 
-/** A `Uint8Array` on an `ArrayBuffer`, as `Response` and `Blob` want, spelt so that older compilers read it too. */
-export type Bytes = ReturnType<Uint8Array['slice']>;
+// biome-ignore-start lint/suspicious: only `any` is both kinds of buffer, and TypeScript before 5.7 has neither
+/** A `Uint8Array` that suits `Response` and `Blob`, and for which any other can stand in. */
+export type Bytes = Uint8Array extends ReturnType<Uint8Array['slice']> ? Uint8Array : OfAnyBuffer;
+/** @ts-ignore */
+type OfAnyBuffer = Uint8Array<any>;
+// biome-ignore-end lint/suspicious: see above
 
 /** Never hand this to a user, who could transfer its buffer. */
 export const NO_BYTES: Uint8Array = new Uint8Array(0);

@@ -1,6 +1,7 @@
 import { ByteReader } from './byte-reader.js';
 import { concat, indexOfByte, NO_BYTES, viewOf } from './bytes.js';
 import { toBytes } from './text.js';
+import { pinnedBy } from './weigh.js';
 
 const SMALLEST_KEPT_PART = 1024;
 /** A part is copied rather than keep alive an array that is this many times its size. */
@@ -30,6 +31,8 @@ export class CompositeBuffer extends ByteReader {
   /** What the parts up to this one take. */
   #weighed = 0;
   #memory = 0;
+  /** What is left of the buffer of the last of them. */
+  #uncounted = 0;
 
   constructor(parts: Iterable<Uint8Array> = []) {
     super();
@@ -109,8 +112,11 @@ export class CompositeBuffer extends ByteReader {
   get heldMemory(): number {
     const parts = this.#parts;
     for (; this.#weighed < parts.length; this.#weighed++) {
-      const { buffer } = parts[this.#weighed];
-      this.#memory += PART_OVERHEAD + (buffer === parts[this.#weighed - 1]?.buffer ? 0 : buffer.byteLength);
+      const part = parts[this.#weighed];
+      if (part.buffer !== parts[this.#weighed - 1]?.buffer) this.#uncounted = part.buffer.byteLength;
+      const share = Math.min(this.#uncounted, pinnedBy(part));
+      this.#uncounted -= share;
+      this.#memory += PART_OVERHEAD + share;
     }
     return this.#memory;
   }

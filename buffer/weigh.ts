@@ -15,42 +15,65 @@ function isData(value: object): boolean {
   return prototype === null || Object.getPrototypeOf(prototype) === null || 'kind' in value;
 }
 
-/**
- * Roughly the memory that a message takes. A value that knows its own says so in `heldMemory`. `counted` has the
- * buffers that the messages which wait with it share.
- */
-export function weigh(message: unknown, counted?: WeakSet<object>): number {
-  let total = 0;
-  const unvisited: object[] = [];
-  const add = (value: unknown): void => {
-    total += SLOT;
-    if (typeof value === 'string') total += SLOT + 2 * value.length;
-    else if (ArrayBuffer.isView(value)) {
-      total += VIEW + value.byteLength;
-      const rest = counted ? value.buffer.byteLength - value.byteLength : 0;
-      if (rest === 0 || counted?.has(value.buffer)) return;
-      counted?.add(value.buffer);
-      total += Math.min(rest, LARGEST_READ);
-    } else if (typeof value === 'object' && value !== null) unvisited.push(value);
-  };
-  add(message);
-  let seen: Set<object> | undefined;
-  for (let count = 0; unvisited.length > 0 && count < MOST_OBJECTS; count++) {
-    const value = unvisited.pop() as Record<string, unknown>;
-    total += OBJECT;
-    // A user's message may refer to itself. Most are too small to be worth the check.
-    if (count >= 64) seen ??= new Set();
-    if (seen && seen.size === seen.add(value).size) continue;
-    if (typeof value.heldMemory === 'number') total += value.heldMemory;
-    else if (Array.isArray(value)) for (const item of value) add(item);
-    else if (value instanceof Map || value instanceof Set) {
-      total += ENTRY * value.size;
-      value.forEach((item: unknown, key: unknown) => void [add(item), key === item || add(key)]);
-    } else if (value instanceof Error) add(value.message);
-    else if (value === message || isData(value)) {
-      // A getter may do work that nobody has asked for, or throw.
-      for (const name of Object.keys(value)) add(Object.getOwnPropertyDescriptor(value, name)?.value);
+/** What a view keeps alive on our account. The rest of a larger buffer is its owner's. */
+export function pinnedBy(view: ArrayBufferView): number {
+  return Math.min(view.buffer.byteLength, view.byteLength + LARGEST_READ);
+}
+
+/** Weighs messages that wait together, and so may share the buffers of their reads. */
+export class Scale {
+  /** How much of the last message's weight is bytes, which lie outside the JavaScript heap. */
+  outsideHeap = 0;
+  #total = 0;
+  #lastBuffer: object | undefined;
+  #earlierBuffers: WeakSet<object> | undefined;
+
+  /** Roughly the memory that a message takes. A value that knows its own says so in `heldMemory`. */
+  weigh(message: unknown): number {
+    const unvisited: object[] = [];
+    this.#total = this.outsideHeap = 0;
+    this.#add(message, unvisited);
+    let seen: Set<object> | undefined;
+    for (let count = 0; unvisited.length > 0 && count < MOST_OBJECTS; count++) {
+      const value = unvisited.pop() as Record<string, unknown>;
+      this.#total += OBJECT;
+      // A user's message may refer to itself. Most are too small to be worth the check.
+      if (count >= 64) seen ??= new Set();
+      if (seen && seen.size === seen.add(value).size) continue;
+      if (typeof value.heldMemory === 'number') this.#total += value.heldMemory;
+      else if (Array.isArray(value)) for (const item of value) this.#add(item, unvisited);
+      else if (value instanceof Map || value instanceof Set) {
+        this.#total += ENTRY * value.size;
+        for (const [key, item] of value.entries()) {
+          this.#add(item, unvisited);
+          if (key !== item) this.#add(key, unvisited);
+        }
+      } else if (value instanceof Error) this.#add(value.message, unvisited);
+      else if (value === message || isData(value)) {
+        // A getter may do work that nobody has asked for, or throw.
+        for (const name of Object.keys(value))
+          this.#add(Object.getOwnPropertyDescriptor(value, name)?.value, unvisited);
+      }
     }
+    return this.#total + this.outsideHeap;
   }
-  return total;
+
+  #add(value: unknown, unvisited: object[]): void {
+    this.#total += SLOT;
+    if (typeof value === 'string') this.#total += SLOT + 2 * value.length;
+    else if (ArrayBuffer.isView(value)) {
+      this.#total += VIEW;
+      this.outsideHeap +=
+        value.byteLength === 0 || this.#hasCounted(value.buffer) ? value.byteLength : pinnedBy(value);
+    } else if (typeof value === 'object' && value !== null) unvisited.push(value);
+  }
+
+  #hasCounted(buffer: object): boolean {
+    const last = this.#lastBuffer;
+    if (buffer === last) return true;
+    this.#lastBuffer = buffer;
+    if (!last) return false;
+    this.#earlierBuffers ??= new WeakSet();
+    return this.#earlierBuffers.add(last).has(buffer);
+  }
 }

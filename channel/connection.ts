@@ -2,20 +2,19 @@ import { isBytes } from '../buffer/bytes.js';
 import { channelError, toError } from '../pipeline/codec-error.js';
 import { type ChannelEvent, kindOf } from '../pipeline/handler.js';
 import type { Stage } from '../pipeline/pipeline.js';
-import { Chain } from './chain.js';
 import { LifeCycle, type LifeHost } from './life-cycle.js';
-import type { Limits } from './limits.js';
+import { Limits } from './limits.js';
 import type { LinkHost } from './link-host.js';
+import { LiveChain } from './live-chain.js';
 import { Outlet, type OutletHost } from './outlet.js';
 import { Output, type OutputHost } from './output.js';
 import { afterEventLoop, Pacer } from './pacer.js';
-import { CLOSED, OPEN, type Phase, Work } from './phases.js';
+import { CLOSED, type Phase, Work } from './phases.js';
 import { isPeerLeaving, report } from './report.js';
+import { currentScope, type Scope } from './scope.js';
 import type { AlarmClock } from './timers.js';
 import type { ChannelSettings, Transport, TransportListener } from './transport.js';
 import { type TurnHost, Turns } from './turns.js';
-
-const LARGEST_PUT_OFF = 16 * 1024;
 
 let lastId = 0;
 
@@ -25,20 +24,21 @@ export class Connection implements LinkHost, LifeHost, OutputHost, OutletHost, T
   readonly transport: Transport;
   readonly settings: ChannelSettings;
   readonly turns: Turns;
-  readonly pipeline: Chain;
+  readonly pipeline: LiveChain;
   readonly work: Work = new Work();
   readonly life: LifeCycle = new LifeCycle(this);
   readonly output: Output = new Output(this);
-  readonly outlet: Outlet = new Outlet(this);
+  readonly outlet: Outlet = this.makeOutlet();
   readonly limits: Limits | undefined;
-  phase: Phase = OPEN;
   bytesRead = 0;
+  closeWaits = 0;
   /** While TLS is being started, nothing is decoded. */
   isSecuring = false;
   isYielding = false;
   #isReading = true;
-  #hasInputEnded = false;
-  #isReplying = false;
+  #reads = 0;
+  /** Where input that had to wait is decoded, whoever's code lets it go on. */
+  #scope: Scope = currentScope();
   isDismantled = false;
   #pacer: Pacer | undefined;
   #reported: WeakSet<Error> | undefined;
@@ -48,9 +48,13 @@ export class Connection implements LinkHost, LifeHost, OutputHost, OutletHost, T
   constructor(transport: Transport, stages: readonly Stage[], settings: ChannelSettings) {
     this.transport = transport;
     this.settings = settings;
-    this.turns = new Turns(this, transport.role !== 'test');
-    this.pipeline = new Chain(this, this.output, stages, this.outlet);
-    this.limits = settings.budget?.enrol(this, settings.messageTimeout ?? 0);
+    this.turns = new Turns(this);
+    this.pipeline = new LiveChain(this, this.output, stages, this.outlet);
+    this.limits = settings.budget && new Limits(this, settings.budget, settings.messageTimeout ?? 0);
+  }
+
+  get phase(): Phase {
+    return this.life.phase;
   }
 
   get clock(): AlarmClock {
@@ -87,11 +91,19 @@ export class Connection implements LinkHost, LifeHost, OutputHost, OutletHost, T
 
   get heldBytes(): number {
     if (this.isDismantled) return 0;
+    return this.pipeline.heldMemory + this.transportMemory + (this.limits?.bytesInService ?? 0);
+  }
+
+  get transportMemory(): number {
     const { transport, output } = this;
     const waiting = this.settings.budget?.countsAllOutput
       ? output.pendingBytes
       : (transport.copiedBytes ?? 0);
-    return this.pipeline.heldMemory + (transport.inflow?.heldMemory ?? 0) + waiting;
+    return (transport.inflow?.heldMemory ?? 0) + waiting;
+  }
+
+  get readCount(): number {
+    return this.#reads + (this.transport.inflow?.length ?? 0);
   }
 
   get bytesWritten(): number {
@@ -99,11 +111,12 @@ export class Connection implements LinkHost, LifeHost, OutputHost, OutletHost, T
   }
 
   get failure(): Error | undefined {
-    return this.life.failure;
+    return this.life.ending.failure;
   }
 
   get closed(): Promise<Error | undefined> {
-    this.#closed ??= new Promise((resolve) => this.whenFinished(() => resolve(this.life.failure)));
+    this.closeWaits++;
+    this.#closed ??= new Promise((resolve) => this.whenFinished(() => resolve(this.failure)));
     return this.#closed;
   }
 
@@ -119,7 +132,7 @@ export class Connection implements LinkHost, LifeHost, OutputHost, OutletHost, T
     }
     this.write(message);
     // The write itself can fail the channel.
-    if (this.phase === CLOSED && this.life.failure) throw this.closedError();
+    if (this.phase === CLOSED && this.failure) throw this.closedError();
     return this.output.whenWritable();
   }
 
@@ -128,7 +141,7 @@ export class Connection implements LinkHost, LifeHost, OutputHost, OutletHost, T
   }
 
   emitEvent(event: ChannelEvent): void {
-    this.life.wasShutdownAnnounced ||= event.kind === 'shutdown';
+    if (event.kind === 'shutdown') this.life.note({ isShutdown: true });
     this.turns.run(() => this.pipeline.head.emitEvent(event));
   }
 
@@ -150,7 +163,6 @@ export class Connection implements LinkHost, LifeHost, OutputHost, OutletHost, T
   }
 
   destroy(error?: Error): void {
-    this.output.flushPutOff();
     this.life.destroy(error === undefined ? undefined : toError(error));
   }
 
@@ -178,6 +190,7 @@ export class Connection implements LinkHost, LifeHost, OutputHost, OutletHost, T
 
   receive(message: unknown): void {
     const { turns } = this;
+    this.#reads++;
     if (turns.isInTurn) {
       this.#receiveLater(message);
       return;
@@ -185,7 +198,7 @@ export class Connection implements LinkHost, LifeHost, OutputHost, OutletHost, T
     try {
       turns.begin();
       this.#read(message);
-      this.#isReplying = true;
+      if (!this.pipeline.head.canEmit) this.#scope = currentScope();
     } finally {
       turns.end();
     }
@@ -196,16 +209,11 @@ export class Connection implements LinkHost, LifeHost, OutputHost, OutletHost, T
   }
 
   receiveEnd(): void {
-    this.turns.run(() => {
-      if (!this.phase.decodes || this.#hasInputEnded) return;
-      this.#hasInputEnded = true;
-      this.life.peerEnded();
-      this.pipeline.head.emitEnd();
-    });
+    this.turns.run(() => this.phase.decodes && this.pipeline.head.emitEnd());
   }
 
   wrote(): void {
-    if (!this.output.isCongested && !this.life.isEnding && !this.limits?.chargedBytes) return;
+    if (!this.output.isCongested && !this.life.isEnding && !this.limits?.charged.total) return;
     this.turns.run(() => this.output.updateWritability());
   }
 
@@ -222,7 +230,7 @@ export class Connection implements LinkHost, LifeHost, OutputHost, OutletHost, T
   }
 
   closedError(): Error {
-    return channelError('channel.closed', 'The channel is closed', this.life.failure ?? this.life.breakage);
+    return channelError('channel.closed', 'The channel is closed', this.failure ?? this.life.ending.breakage);
   }
 
   // What the parts of the engine call.
@@ -233,13 +241,11 @@ export class Connection implements LinkHost, LifeHost, OutputHost, OutletHost, T
   }
 
   get isOverdue(): boolean {
-    if (this.transport.role === 'test') return false;
     this.#pacer ??= new Pacer();
     return this.#pacer.isOverdue;
   }
 
   pace(): void {
-    if (this.transport.role === 'test') return;
     // What an async stage emits is counted at the end of a turn too.
     this.turns.settleSoon();
     if (!this.isYielding && this.isOverdue) this.#yield();
@@ -251,7 +257,19 @@ export class Connection implements LinkHost, LifeHost, OutputHost, OutletHost, T
     if (this.pendingBytes > 0) return false;
     if (result !== message && typeof kindOf(result) === 'string') return true;
     // One-line functions return such things in passing, so it takes a peer that has had no word at all.
-    return this.transport.role !== 'test' && this.bytesWritten === 0;
+    return this.isPeerUnanswered;
+  }
+
+  defer(task: () => void): void {
+    this.turns.defer(() => this.#scope.runInAsyncScope(task));
+  }
+
+  excuse(error: Error): void {
+    this.outlet.excuse(error);
+  }
+
+  blame(error: Error): void {
+    this.life.blame(error);
   }
 
   schedule(task: () => void): void {
@@ -264,7 +282,7 @@ export class Connection implements LinkHost, LifeHost, OutputHost, OutletHost, T
 
   report(error: Error): void {
     const { signal, onError } = this.settings;
-    const { failure, breakage } = this.life;
+    const { failure, breakage } = this.life.ending;
     if (error === signal?.reason || (!onError && error === breakage && isPeerLeaving(error))) return;
     // A failure can come back as the rejection of whatever was waiting on the channel.
     if (error === failure && this.#reported?.has(error)) return;
@@ -280,13 +298,13 @@ export class Connection implements LinkHost, LifeHost, OutputHost, OutletHost, T
   }
 
   afterTurn(): void {
-    if (!this.#putsOffFlush()) this.output.flush();
+    this.output.flush();
     const shouldRead = this.pipeline.head.canEmit;
     if (shouldRead !== this.#isReading && this.phase.delivers) {
       this.#isReading = shouldRead;
       this.transport.setReading(shouldRead);
     }
-    if (shouldRead && this.transport.inflow?.dueBytes) this.transport.inflow.handOver();
+    if (shouldRead && this.transport.inflow?.dueBytes) this.#handOver();
     if (this.turns.hasTasks) return;
     this.limits?.check();
     if (this.life.isEnding && !this.turns.hasTasks) this.life.advance();
@@ -295,35 +313,36 @@ export class Connection implements LinkHost, LifeHost, OutputHost, OutletHost, T
   dismantle(error: Error | undefined, isPassed: boolean): void {
     this.limits?.release();
     this.pipeline.finish(error, isPassed);
-    this.outlet.close(this.life.failure);
+    this.outlet.close(this.failure, this.life.ending.closer === 'application');
     this.pipeline.tail.disposeTimers();
     this.isDismantled = true;
     for (const listener of this.#onFinished ?? []) listener(this);
     this.#onFinished = undefined;
   }
 
-  // A closure in `receive` itself would cost every read a scope.
+  protected makeOutlet(): Outlet {
+    return new Outlet(this);
+  }
+
+  protected get isPeerUnanswered(): boolean {
+    return this.bytesWritten === 0;
+  }
+
+  // Closures in `receive` and `afterTurn` themselves would cost every read an allocation.
   #receiveLater(message: unknown): void {
-    this.turns.defer(() => this.#read(message));
+    const scope = currentScope();
+    this.turns.defer(() => scope.runInAsyncScope(() => this.#read(message)));
+  }
+
+  #handOver(): void {
+    this.#scope.runInAsyncScope(() => this.transport.inflow?.handOver());
   }
 
   #read(message: unknown): void {
-    if (!this.phase.decodes || this.#hasInputEnded) return;
+    if (!this.phase.decodes) return;
     if (isBytes(message)) this.bytesRead += message.length;
     this.pipeline.head.emit(message);
     this.pipeline.readComplete();
-  }
-
-  /** Only replies may wait: what a read leads to at once, or what a handler then owes. */
-  #putsOffFlush(): boolean {
-    const { putOffFlush } = this.settings;
-    if (putOffFlush === undefined || !this.#isReplying) return false;
-    const { output } = this;
-    const bytes = output.pendingBytes;
-    this.#isReplying = bytes === 0 && this.work.replies > 0;
-    if (bytes === 0 || bytes > LARGEST_PUT_OFF || output.isPutOff || output.isCongested) return false;
-    output.isPutOff = !this.life.isEnding && putOffFlush(this);
-    return output.isPutOff;
   }
 
   #yield(): void {

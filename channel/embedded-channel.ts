@@ -6,6 +6,7 @@ import { readOptions } from '../support/options.js';
 import { Queue } from '../support/queue.js';
 import { Connection } from './connection.js';
 import { ManualClock } from './manual-clock.js';
+import { Outlet } from './outlet.js';
 import { CHANNEL_OPTIONS, type Transport } from './transport.js';
 
 // A microtask for each channel would keep every channel of a long synchronous test, such as a fuzz run, alive.
@@ -18,7 +19,9 @@ function runAllScheduled(): void {
 }
 
 class MemoryTransport implements Transport {
-  readonly role = 'test';
+  readonly role = 'client';
+  readonly carriesMessages = true;
+  hasInputEnded = false;
   readonly clock = new ManualClock();
   readonly written = new Queue<unknown>();
   pendingBytes = 0;
@@ -57,15 +60,62 @@ class MemoryTransport implements Transport {
   }
 }
 
+/** Until a loop starts, messages are there to be read by hand, and errors to be thrown. Neither stops the channel. */
+class Collector extends Outlet {
+  override get holdsInput(): boolean {
+    return false;
+  }
+
+  override isFatal(error: Error): boolean {
+    return this.isIterating && super.isFatal(error);
+  }
+
+  protected override get hasRoom(): boolean {
+    return true;
+  }
+
+  protected override awaitLoop(): void {}
+}
+
+/** A channel with no peer and no other connections to make way for. */
+class MemoryConnection extends Connection {
+  declare readonly transport: MemoryTransport;
+
+  override get isOverdue(): boolean {
+    return false;
+  }
+
+  override pace(): void {}
+
+  override receive(message: unknown): void {
+    if (!this.transport.hasInputEnded) super.receive(message);
+  }
+
+  endInput(): void {
+    if (this.transport.hasInputEnded) return;
+    this.transport.hasInputEnded = true;
+    this.peerEnded();
+    this.receiveEnd();
+  }
+
+  protected override makeOutlet(): Outlet {
+    return new Collector(this);
+  }
+
+  protected override get isPeerUnanswered(): boolean {
+    return false;
+  }
+}
+
 /** A channel on memory, not yet started, whose unhandled errors go into the list. */
 export function embed(
   source: PipelineOf,
   errors: Error[],
-): { connection: Connection; transport: MemoryTransport } {
+): { connection: MemoryConnection; transport: MemoryTransport } {
   const transport = new MemoryTransport();
   const onError = (error: Error): void => void errors.push(error);
   const settings = { ...readOptions('EmbeddedChannel', CHANNEL_OPTIONS, undefined), onError };
-  const connection = new Connection(transport, stagesOf(source), settings);
+  const connection = new MemoryConnection(transport, stagesOf(source), settings);
   transport.onClose = () => connection.finish();
   return { connection, transport };
 }
@@ -81,7 +131,7 @@ export function embed(
  */
 export class EmbeddedChannel<Reads = unknown, Writes = unknown> implements AsyncIterable<Reads> {
   readonly #transport: MemoryTransport;
-  readonly #connection: Connection;
+  readonly #connection: MemoryConnection;
   readonly #errors: Error[] = [];
 
   constructor(...source: [PipelineOf<Reads, Writes>] | AnyHandler[]) {
@@ -170,7 +220,7 @@ export class EmbeddedChannel<Reads = unknown, Writes = unknown> implements Async
    * Returns whether there is something to read in either direction.
    */
   finish(): boolean {
-    this.#call(() => this.#connection.receiveEnd());
+    this.#call(() => this.#connection.endInput());
     return this.#connection.outlet.messages.length + this.#transport.written.length > 0;
   }
 

@@ -31,6 +31,10 @@ export class Inflow {
     this.#source = source;
   }
 
+  get length(): number {
+    return this.#reads?.length ?? 0;
+  }
+
   get dueBytes(): number {
     return Math.min(this.bytes, this.#allowance);
   }
@@ -41,7 +45,7 @@ export class Inflow {
   }
 
   get heldMemory(): number {
-    return this.bytes + READ_OVERHEAD * (this.#reads?.length ?? 0);
+    return this.bytes + READ_OVERHEAD * this.length;
   }
 
   get isFlowing(): boolean {
@@ -63,9 +67,11 @@ export class Inflow {
   }
 
   end(): void {
+    if (this.hasEnded) return;
+    const isDrained = this.#reads === undefined;
     this.hasEnded = true;
-    if (this.#reads) this.#source.listener.peerEnded();
-    else this.#source.listener.receiveEnd();
+    this.#source.listener.peerEnded();
+    if (isDrained) this.#source.listener.receiveEnd();
   }
 
   setWanted(isWanted: boolean): void {

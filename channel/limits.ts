@@ -1,6 +1,7 @@
+import { Scale } from '../buffer/weigh.js';
 import { CodecError, toError } from '../pipeline/codec-error.js';
 import type { Context } from '../pipeline/handler.js';
-import type { Budget, Holder } from './budget.js';
+import type { Budget, Holder, Weight } from './budget.js';
 import { OPEN, type Phase } from './phases.js';
 import type { Turns } from './turns.js';
 import { Watchdog } from './watchdog.js';
@@ -10,16 +11,40 @@ export interface LimitsHost {
   readonly turns: Turns;
   readonly heldBytes: number;
   readonly bytesRead: number;
-  readonly pipeline: { readonly head: Context; readonly tail: Context; readonly isMidMessage: boolean };
+  readonly transportMemory: number;
+  readonly pipeline: {
+    readonly head: Context;
+    readonly tail: Context;
+    readonly isMidMessage: boolean;
+    readonly heldMemory: number;
+    readonly heldOutsideHeap: number;
+    releaseSpareMemory(): void;
+  };
   readonly life: { refuse(error: Error, needsMemory: boolean): void; destroy(error: Error): void };
+}
+
+/** Less than this is not worth telling apart, and counts as lying on the heap. */
+const LEAST_TOLD_APART = 4096;
+
+/** The messages that a channel's handlers are working on. */
+interface Service extends Weight {
+  readonly scale: Scale;
+  /** Where they are counted once the channel has closed. */
+  orphans?: Weight;
+}
+
+function add(weight: Weight, total: number, onHeap: number): void {
+  weight.total += total;
+  weight.onHeap += onHeap;
 }
 
 /** Holds a channel to `maxHeldBytes` and `messageTimeout`. */
 export class Limits implements Holder {
-  chargedBytes = 0;
+  readonly charged: Weight = { total: 0, onHeap: 0 };
   readonly #host: LimitsHost;
   readonly #budget: Budget;
   readonly #messageTimeout: number;
+  #service: Service | undefined;
   #watchdog: Watchdog | undefined;
   #isReleased = false;
 
@@ -29,12 +54,33 @@ export class Limits implements Holder {
     this.#messageTimeout = messageTimeout;
   }
 
+  get bytesInService(): number {
+    return this.#service?.total ?? 0;
+  }
+
+  hasRoom(bytes: number): boolean {
+    return this.#budget.hasRoom(this, bytes);
+  }
+
+  /** Counts a message, and so much more, until the result is called. */
+  serve(message: unknown, overhead: number): () => void {
+    this.#service ??= { total: 0, onHeap: 0, scale: new Scale() };
+    const service = this.#service;
+    const total = service.scale.weigh(message) + overhead;
+    const onHeap = total - service.scale.outsideHeap;
+    add(service, total, onHeap);
+    return () => {
+      add(service.orphans ?? service, -total, -onHeap);
+      if (service.total === 0) this.#service = undefined;
+    };
+  }
+
   /** Called at the end of each turn. */
   check(): void {
     if (this.#isReleased) return;
     try {
       const { heldBytes } = this.#host;
-      if (heldBytes !== this.chargedBytes) this.#budget.charge(this, heldBytes);
+      if (heldBytes !== this.charged.total) this.#budget.charge(this, heldBytes, this.#onHeap(heldBytes));
       if (this.#messageTimeout > 0) this.#watchMessage();
     } catch (thrown) {
       // Handlers and messages are asked what they hold, and that is users' code.
@@ -43,14 +89,38 @@ export class Limits implements Holder {
     }
   }
 
+  releaseSpareMemory(): number {
+    const { pipeline } = this.#host;
+    try {
+      const before = pipeline.heldMemory;
+      pipeline.releaseSpareMemory();
+      return before - pipeline.heldMemory;
+    } catch {
+      // Another channel is asking. This one's own check will report it.
+      return 0;
+    }
+  }
+
   release(): void {
+    const service = this.#service;
     this.#isReleased = true;
-    this.#budget.charge(this, 0);
+    this.#service = undefined;
+    this.#budget.charge(this, 0, 0);
+    if (!service) return;
+    service.orphans = this.#budget.orphans();
+    add(service.orphans, service.total, service.onHeap);
   }
 
   evict(error: Error): void {
     this.release();
     this.#host.turns.run(() => this.#host.life.refuse(error, true));
+  }
+
+  #onHeap(heldBytes: number): number {
+    if (heldBytes < LEAST_TOLD_APART) return heldBytes;
+    const { pipeline, transportMemory } = this.#host;
+    const served = this.bytesInService - (this.#service?.onHeap ?? 0);
+    return Math.max(0, heldBytes - pipeline.heldOutsideHeap - transportMemory - served);
   }
 
   #watchMessage(): void {

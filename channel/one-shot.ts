@@ -1,18 +1,15 @@
 import { asBytes, type Bytes, concat, isBytes, owned } from '../buffer/bytes.js';
 import { utf8Bytes } from '../buffer/text.js';
 import type { AnyHandler } from '../pipeline/channel.js';
-import type { AnyFlow, NextReads, NextWrites, Writable } from '../pipeline/flow.js';
-import type { Handler } from '../pipeline/handler.js';
-import { isPipeline, type PipelineOf, pipelineOf } from '../pipeline/pipeline.js';
+import type { AnyFlow, NextReads, Writable } from '../pipeline/flow.js';
+import { describeMessage, type Handler } from '../pipeline/handler.js';
+import { isPipeline, type PipelineOf, pipelineOf, type Source, type WritesOf } from '../pipeline/pipeline.js';
 import { embed } from './embedded-channel.js';
-import { describeMessage } from './report.js';
 
-type Source = PipelineOf | Handler<AnyFlow>;
 type ReadsOf<S> =
   S extends PipelineOf<infer Reads>
     ? Reads
     : NextReads<Extract<Extract<S, Handler<AnyFlow>>['flow'], AnyFlow>['reads'], S>;
-type WritesOf<S> = S extends PipelineOf<unknown, infer Writes> ? Writes : NextWrites<Uint8Array, S>;
 
 /** Runs the job on a channel of its own, and throws the first error, or if the pipeline needs more time. */
 function runOnce(name: string, source: Source, job: (parts: ReturnType<typeof embed>) => void): void {
@@ -56,7 +53,7 @@ export function decodeAll<S extends Source>(
         connection.receive(
           typeof input === 'string' && takesBytes ? utf8Bytes(input) : (asBytes(input) ?? input),
         );
-      connection.receiveEnd();
+      connection.endInput();
       messages = connection.outlet.messages.takeAll();
     });
   } catch (error) {

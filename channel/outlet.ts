@@ -1,23 +1,28 @@
 import { channelError, isCodecError } from '../pipeline/codec-error.js';
-import type { ChannelEvent, Context, Handler } from '../pipeline/handler.js';
+import { type ChannelEvent, type Context, describeMessage, type Handler } from '../pipeline/handler.js';
 import { Queue } from '../support/queue.js';
 import { Inbox } from './inbox.js';
 import { BROKEN, type Phase } from './phases.js';
-import { describeMessage } from './report.js';
-import type { Role } from './transport.js';
+import type { AlarmClock } from './timers.js';
 import type { Turns } from './turns.js';
 
 const QUEUED_MESSAGES = 16;
-/** While a handler awaits something that lies behind them, this many can be queued. */
+/** Before a loop starts, or while a handler awaits something that lies behind them, this many can be queued. */
 const LARGEST_BACKLOG = 65_536;
+/** Before a loop starts, they may take this much memory. */
+const UNCLAIMED_MEMORY = 16 * 2 ** 20;
 /** How long messages wait for an iterator before a warning is given. */
 const WARNING_DELAY = 1000;
 
 export interface OutletHost {
   readonly phase: Phase;
   readonly turns: Turns;
-  readonly limits: { readonly chargedBytes: number } | undefined;
-  readonly transport: { readonly role: Role };
+  readonly clock: AlarmClock;
+  readonly failure: Error | undefined;
+  readonly limits:
+    | { readonly charged: { readonly total: number }; hasRoom(bytes: number): boolean }
+    | undefined;
+  readonly transport: { readonly hasInputEnded: boolean };
   readonly pipeline: {
     readonly names: string[];
     readonly head: Context;
@@ -25,7 +30,6 @@ export interface OutletHost {
     tellUnhandled(error: Error): void;
   };
   readonly life: {
-    readonly failure: Error | undefined;
     inputDone(): void;
     shutDown(): void;
     fault(error: Error): void;
@@ -57,7 +61,8 @@ export class Outlet implements Handler {
   #takers: Queue<Taker> | undefined;
   /** Set once nothing more will be queued. The iterator throws an error after the last message. */
   #ending: 'clean' | Error | undefined;
-  #warning: 'due' | 'given' | undefined;
+  /** The alarm of the warning that nothing takes the messages, until that is given. */
+  #warning: { readonly alarm: unknown } | 'given' | undefined;
   #isPausedByUser = false;
   #readingAhead = 0;
 
@@ -75,26 +80,39 @@ export class Outlet implements Handler {
   }
 
   get holdsInput(): boolean {
-    return !this.#isForTest && this.queued > 0;
+    return this.queued > 0;
   }
 
-  /** Whether a loop is running or may yet start, which could want to answer what it is given. */
+  /** Whether a loop is running or promised, which could want to answer what it is given. */
   get isAwaited(): boolean {
-    if (this.#consumer === 'iterating') return true;
-    return this.holdsInput && (this.#consumer === 'promised' || this.#warning === 'due');
+    return this.isIterating || this.isPromised;
+  }
+
+  get isPromised(): boolean {
+    return this.#consumer === 'promised' && this.queued > 0;
+  }
+
+  /** The ending waits no longer for a loop that was promised. */
+  stopWaiting(): void {
+    if (this.#consumer === 'promised') this.#consumer = 'expected';
+    this.#host.turns.settleSoon();
+  }
+
+  heldOutsideHeap(): number {
+    return this.#messages?.heldOutsideHeap ?? 0;
   }
 
   heldMemory(): number {
     return this.#messages?.heldMemory ?? 0;
   }
 
-  onRead(message: unknown, ctx: Context): void {
+  onRead(message: unknown): void {
     if (this.#takers?.length) {
       this.taken++;
       this.#takers.shift()?.resolve({ done: false, value: message });
     } else if (this.#consumer === 'nobody') this.#warn(message);
     else if (this.#consumer === 'finished') this.#host.life.dropLate();
-    else if (this.#consumer !== 'left') this.#enqueue(message, ctx);
+    else if (this.#consumer !== 'left') this.#enqueue(message);
   }
 
   onError(error: Error): void {
@@ -103,7 +121,7 @@ export class Outlet implements Handler {
     const { life } = this.#host;
     this.#excused?.delete(error);
     // The iterator throws the channel's first error, and all others are reported.
-    if (!isFatal || this.#consumer !== 'iterating' || error !== (life.failure ?? error))
+    if (!isFatal || this.#consumer !== 'iterating' || error !== (this.#host.failure ?? error))
       this.#host.report(error);
     if (isFatal) life.fault(error);
   }
@@ -118,21 +136,15 @@ export class Outlet implements Handler {
 
   /** Gives a server's channel to its `onConnection`. Without one, nobody is expected to start a loop. */
   introduce(onConnection: (() => unknown) | undefined): void {
-    const { pipeline, turns } = this.#host;
+    const { pipeline } = this.#host;
     if (this.#consumer === 'expected') this.#consumer = onConnection ? 'promised' : 'nobody';
     if (!onConnection) return;
-    pipeline.tail.guard(() =>
-      Promise.resolve(onConnection()).finally(() => {
-        if (this.#consumer === 'promised') this.#consumer = 'expected';
-        turns.settleSoon();
-      }),
-    );
+    pipeline.tail.guard(() => Promise.resolve(onConnection()).finally(() => this.stopWaiting()));
   }
 
   /** Whether this error would end the channel if it got here. */
   isFatal(error: Error): boolean {
-    if (this.#excused?.has(error) || (isCodecError(error) && error.recoverable)) return false;
-    return this.#consumer === 'iterating' || !this.#isForTest;
+    return !this.#excused?.has(error) && !(isCodecError(error) && error.recoverable);
   }
 
   /** The error has been dealt with, so it is no reason to close. */
@@ -159,8 +171,9 @@ export class Outlet implements Handler {
   }
 
   /** The channel has closed. The messages stay, for a loop that starts later still. */
-  close(error: Error | undefined): void {
-    if (this.#warning === 'due' && !error) this.#warnIfUnclaimed();
+  close(error: Error | undefined, isRequested: boolean): void {
+    if (error) this.#dropWarning();
+    else if (isRequested && typeof this.#warning === 'object') this.#warnIfUnclaimed();
     this.end(error);
   }
 
@@ -169,6 +182,7 @@ export class Outlet implements Handler {
       throw new Error('A channel can be iterated only once');
     }
     this.#consumer = 'iterating';
+    this.#dropWarning();
     const iterator: AsyncIterableIterator<unknown> = {
       next: () => this.#next(),
       return: async () => {
@@ -182,30 +196,42 @@ export class Outlet implements Handler {
 
   updatePause(): void {
     const { pipeline, phase } = this.#host;
-    const isUnlimited =
-      this.#readingAhead > 0 || phase === BROKEN || (this.#isForTest && this.#consumer !== 'iterating');
-    if (this.#isPausedByUser || (this.queued >= QUEUED_MESSAGES && !isUnlimited)) pipeline.tail.pause();
+    const mustWait = this.queued >= QUEUED_MESSAGES && this.#readingAhead === 0 && phase !== BROKEN;
+    if (this.#isPausedByUser || (mustWait && (this.isIterating || !this.hasRoom))) pipeline.tail.pause();
     else pipeline.tail.resume();
+  }
+
+  protected get isIterating(): boolean {
+    return this.#consumer === 'iterating';
+  }
+
+  /** Whether more may wait for a loop that has not started. What a peer that has left sent is in memory anyway. */
+  protected get hasRoom(): boolean {
+    const { limits, transport } = this.#host;
+    const memory = this.heldMemory();
+    if (transport.hasInputEnded && memory < 2 * UNCLAIMED_MEMORY)
+      return limits?.hasRoom(memory / 2) !== false;
+    return this.queued < LARGEST_BACKLOG && memory < UNCLAIMED_MEMORY && limits?.hasRoom(memory) !== false;
+  }
+
+  /** A message has begun to wait for a loop that has not started. */
+  protected awaitLoop(): void {
+    // The clock's own alarm, since a loop can also start after the close.
+    this.#warning ??= { alarm: this.#host.clock.schedule(() => this.#warnIfUnclaimed(), WARNING_DELAY) };
   }
 
   get #isOver(): boolean {
     return this.#consumer === 'finished' || this.#consumer === 'left';
   }
 
-  get #isForTest(): boolean {
-    return this.#host.transport.role === 'test';
-  }
-
-  #enqueue(message: unknown, ctx: Context): void {
+  #enqueue(message: unknown): void {
     this.messages.push(message);
     if (this.queued >= QUEUED_MESSAGES) this.updatePause();
     if (this.queued > LARGEST_BACKLOG && this.#readingAhead > 0 && this.#host.phase.isOpen) {
       const text = `Over ${LARGEST_BACKLOG} messages are waiting for the channel's iterator, ahead of the reply to a call`;
       this.#host.life.destroy(channelError('channel.input-overflow', text));
     }
-    if (this.#consumer === 'iterating' || this.#warning || this.#isForTest) return;
-    this.#warning = 'due';
-    ctx.timer(() => this.#warnIfUnclaimed()).start(WARNING_DELAY);
+    if (!this.isIterating) this.awaitLoop();
   }
 
   #next(): Promise<IteratorResult<unknown>> {
@@ -213,7 +239,7 @@ export class Outlet implements Handler {
       const value = this.messages.shift();
       this.taken++;
       if (this.queued === 0) this.updatePause();
-      if (this.#host.limits?.chargedBytes) this.#host.turns.settleSoon();
+      if (this.#host.limits?.charged.total) this.#host.turns.settleSoon();
       return Promise.resolve({ done: false, value });
     }
     return new Promise((resolve, reject) => {
@@ -248,13 +274,17 @@ export class Outlet implements Handler {
   }
 
   #warnIfUnclaimed(): void {
-    if (this.#consumer === 'expected' || this.#consumer === 'promised') this.#warn(this.messages.peek());
+    if (this.queued > 0) this.#warn(this.messages.peek());
+  }
+
+  #dropWarning(): void {
+    if (typeof this.#warning === 'object') this.#host.clock.cancel(this.#warning.alarm);
     this.#warning = 'given';
   }
 
   #warn(message: unknown): void {
     if (this.#warning === 'given') return;
-    this.#warning = 'given';
+    this.#dropWarning();
     const names = this.#host.pipeline.names.join(', ');
     const text = `Nothing in [${names}] took ${describeMessage(message)}: add a handler for it, or iterate the channel`;
     this.#host.report(channelError('channel.unhandled-message', text));

@@ -1,10 +1,9 @@
 import { Arena } from '../buffer/arena.js';
 import { isBytes, viewOf } from '../buffer/bytes.js';
 import { channelError } from '../pipeline/codec-error.js';
-import type { Handler } from '../pipeline/handler.js';
+import { describeMessage, type Handler } from '../pipeline/handler.js';
 import { afterEventLoop } from './pacer.js';
 import { CLOSED, type Phase } from './phases.js';
-import { describeMessage } from './report.js';
 import type { ChannelSettings, Transport } from './transport.js';
 import type { Turns } from './turns.js';
 
@@ -30,8 +29,6 @@ export interface OutputHost {
 export class Output implements Handler {
   /** Whether pending output is over the mark. */
   isCongested = false;
-  /** Whether the batch is complete, and only waits to leave with those of other connections. */
-  isPutOff = false;
   bytesWritten = 0;
   heldByHandlers = 0;
   readonly #host: OutputHost;
@@ -66,7 +63,6 @@ export class Output implements Handler {
 
   onWrite(message: unknown): void {
     const host = this.#host;
-    this.flushPutOff();
     if (this.#state === 'ended' || !host.phase.isOpen) {
       host.discard(message);
       return;
@@ -84,7 +80,7 @@ export class Output implements Handler {
     if (isBytes(message)) {
       host.transport.checkWrite?.(message);
       this.#batchBytes += message.length;
-    } else if (host.transport.role !== 'test') {
+    } else if (!host.transport.carriesMessages) {
       host.discard(message);
       const names = host.pipeline.names.join(', ');
       throw new TypeError(
@@ -100,7 +96,6 @@ export class Output implements Handler {
   /** Returns false if the bytes must take the way of any other write. */
   writeShared(memory: Uint8Array, start: number, end: number): boolean {
     const host = this.#host;
-    this.flushPutOff();
     if (!host.transport.isPrivate || this.isCongested || !this.acceptsWrites) return false;
     if (memory !== this.#shared || start !== this.#sharedEnd) {
       this.#cutShared();
@@ -156,13 +151,7 @@ export class Output implements Handler {
     this.updateWritability();
   }
 
-  /** What was put off must count against no limit, and be lost to no ending. */
-  flushPutOff(): void {
-    if (this.isPutOff) this.flush();
-  }
-
   flush(): void {
-    this.isPutOff = false;
     this.#arena = undefined;
     this.#cutShared();
     const batch = this.#batch;

@@ -1,9 +1,11 @@
 import { isBytes, owned, totalLength } from '../buffer/bytes.js';
 import { toError } from '../pipeline/codec-error.js';
-import { type PipelineOf, stagesOf } from '../pipeline/pipeline.js';
+import { MAX_HELD_BYTES } from '../pipeline/memory-limit.js';
+import { type Source, stagesOfSource } from '../pipeline/pipeline.js';
 import { callback, type Options, oneOf, readOptions } from '../support/options.js';
 import { Queue } from '../support/queue.js';
 import { Signal } from '../support/signal.js';
+import { budgetFor } from './budget.js';
 import { Connection } from './connection.js';
 import { CLOSED } from './phases.js';
 import { systemClock } from './timers.js';
@@ -15,18 +17,25 @@ export interface TransformOptions<Direction extends 'decode' | 'encode' = 'decod
   direction?: Direction | undefined;
   /** Takes errors that skip one message and let the stream go on. Default: `console.error`. */
   onError?: CommonChannelOptions['onError'] | undefined;
+  /** The memory that the pipeline may hold. By default it shares the bound of all channels. */
+  maxHeldBytes?: number | undefined;
 }
 
-const OPTIONS: Options<TransformOptions, 'onError'> = {
+const OPTIONS: Options<TransformOptions, 'onError' | 'maxHeldBytes'> = {
   direction: oneOf('decode', 'encode'),
   onError: callback(),
+  maxHeldBytes: MAX_HELD_BYTES,
 };
+
+/** What an array takes beside its bytes. */
+const PIECE_MEMORY = 256;
 
 /** One direction of a pipeline, as something to write to and something to read from. */
 export class Pipe implements Transport {
   readonly role = 'client';
   readonly clock = systemClock;
   pendingBytes = 0;
+  hasInputEnded = false;
   readonly isDecoding: boolean;
   /** Ends when the pipeline closes. It throws an error only after all that came before it. */
   readonly output: AsyncIterator<unknown>;
@@ -35,14 +44,13 @@ export class Pipe implements Transport {
   readonly #changed = new Signal();
   #isReading = true;
 
-  constructor(owner: string, source: PipelineOf, options: TransformOptions | undefined) {
-    const { direction, onError } = readOptions(owner, OPTIONS, options);
+  constructor(owner: string, source: Source, options: TransformOptions | undefined) {
+    const { direction, onError, maxHeldBytes } = readOptions(owner, OPTIONS, options);
     this.isDecoding = direction === 'decode';
-    this.#connection = new Connection(
-      this,
-      stagesOf(source),
-      readOptions(owner, CHANNEL_OPTIONS, { onError }),
-    );
+    this.#connection = new Connection(this, stagesOfSource(source), {
+      ...readOptions(owner, CHANNEL_OPTIONS, { onError }),
+      budget: budgetFor(maxHeldBytes),
+    });
     const messages = this.#connection[Symbol.asyncIterator]();
     this.output = this.isDecoding ? messages : this.#bytes();
     this.#connection.whenFinished(() => this.#changed.notify());
@@ -65,8 +73,13 @@ export class Pipe implements Transport {
   }
 
   endInput(): void {
-    if (this.isDecoding) this.#connection.receiveEnd();
-    else void this.#connection.close();
+    if (!this.isDecoding) {
+      void this.#connection.close();
+      return;
+    }
+    this.hasInputEnded = true;
+    this.#connection.peerEnded();
+    this.#connection.receiveEnd();
   }
 
   /** The source has failed: what it gave before is still delivered. */
@@ -77,6 +90,10 @@ export class Pipe implements Transport {
 
   cancel(): void {
     this.#connection.destroy();
+  }
+
+  get copiedBytes(): number {
+    return PIECE_MEMORY * this.#encoded.length;
   }
 
   write(messages: unknown[]): void {

@@ -1,7 +1,6 @@
+import type { Request } from '../core/gate.js';
 import type { Arrival } from '../pipeline/handler.js';
 import type { Work } from './phases.js';
-
-export type Request = 'onClose' | 'onEndOutput';
 
 /**
  * A handler's unsettled promises, and what waits for them before it may leave the handler: the end of input
@@ -26,10 +25,11 @@ export class Promises {
     return this.#arrivals.length + this.#requests.length > 0;
   }
 
-  count(kind: 'reads' | 'writes', holdsInput: boolean, change: 1 | -1): void {
-    this[kind] += change;
-    this.#work[kind] += change;
-    if (holdsInput) this.holds += change;
+  count(kind: 'reads' | 'holds' | 'writes', change: 1 | -1): void {
+    if (kind === 'holds') this.holds += change;
+    const total = kind === 'writes' ? 'writes' : 'reads';
+    this[total] += change;
+    this.#work[total] += change;
     if (change < 0) this.#work.finished++;
   }
 

@@ -1,15 +1,16 @@
-import { isBytes } from '../buffer/bytes.js';
 import type { Channel } from '../pipeline/channel.js';
 import { channelError, isCodecError, toError } from '../pipeline/codec-error.js';
-import { isPromise, kindOf } from '../pipeline/handler.js';
+import { describeMessage, isPromise } from '../pipeline/handler.js';
 import { escapeText, quote } from '../support/escape.js';
-import { show } from '../support/options.js';
 
-export function describeMessage(message: unknown): string {
-  const kind = kindOf(message);
-  if (typeof kind === 'string') return `a ${quote(kind)} message`;
-  if (isBytes(message)) return 'a Uint8Array';
-  return typeof message === 'string' ? 'a string' : show(message);
+export function slowEnding(names: readonly string[], delay: number): Error {
+  const text = `The channel has been ending for ${delay} ms, and waits for a promise of ${names.map((name) => quote(name)).join(', ')}; have it stop at the 'peer.end' event, and clean up in onInactive`;
+  return channelError('channel.slow-ending', text);
+}
+
+export function keptPlace(name: string, delay: number): Error {
+  const text = `The handler ${quote(name)} was removed ${delay} ms ago and is still at work, so the input behind it goes on and may be answered first; remove it when its work is done`;
+  return channelError('channel.slow-removal', text);
 }
 
 export function returnedReply(name: string, result: unknown): Error {

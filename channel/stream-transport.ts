@@ -1,13 +1,16 @@
 import { concat, totalLength } from '../buffer/bytes.js';
 import { CompositeBuffer } from '../buffer/composite-buffer.js';
 import { channelError, toError } from '../pipeline/codec-error.js';
+import { MAX_HELD_BYTES } from '../pipeline/memory-limit.js';
 import { integer, milliseconds, type Options } from '../support/options.js';
+import { budgetFor } from './budget.js';
 import { Inflow, type InflowSource } from './inflow.js';
 import { type AlarmClock, systemClock } from './timers.js';
 import {
   CHANNEL_OPTIONS,
   type ChannelSettings,
   type CommonChannelOptions,
+  checkWaterMarks,
   type Role,
   type Transport,
   type TransportListener,
@@ -29,18 +32,32 @@ export interface ChannelOptions extends CommonChannelOptions {
   lingerTimeout?: number | undefined;
   /** How many bytes to read and discard while waiting for the peer to close. Default 64 MiB. */
   maxLingerBytes?: number | undefined;
+  /**
+   * The memory that pipelines may hold: for `listen`, across all its connections. Past it, the connection that
+   * holds most fails. Channels that are given none share a default, which follows the size of the heap.
+   */
+  maxHeldBytes?: number | undefined;
 }
 
-type Closing = Required<Omit<ChannelOptions, keyof CommonChannelOptions>>;
+type Closing = Required<Omit<ChannelOptions, keyof CommonChannelOptions | 'maxHeldBytes'>>;
 export type ConnectionSettings = ChannelSettings & Closing;
 
-export const CONNECTION_OPTIONS: typeof CHANNEL_OPTIONS & Options<Closing> = {
+export const CONNECTION_OPTIONS: typeof CHANNEL_OPTIONS &
+  Options<Closing> & { maxHeldBytes: typeof MAX_HELD_BYTES } = {
   ...CHANNEL_OPTIONS,
   closeTimeout: milliseconds(30_000),
   halfCloseTimeout: milliseconds(60_000),
   lingerTimeout: milliseconds(2000),
   maxLingerBytes: integer(64 * 2 ** 20),
+  maxHeldBytes: MAX_HELD_BYTES,
 };
+
+export function withBudget<Settings extends ConnectionSettings & Pick<ChannelOptions, 'maxHeldBytes'>>(
+  settings: Settings,
+): Settings {
+  checkWaterMarks(settings);
+  return { ...settings, budget: budgetFor(settings.maxHeldBytes) };
+}
 
 /** How much a paused channel reads on. */
 export const READ_ON_BYTES: number = 64 * 1024;
@@ -87,6 +104,10 @@ export abstract class StreamTransport implements Transport, InflowSource {
   protected abstract sendEnd(done: () => void): void;
   /** Lets go of the stream. `isAbort` is whether the peer should see a failure. */
   protected abstract release(isAbort: boolean): void;
+
+  get hasInputEnded(): boolean {
+    return this.inflow.hasEnded;
+  }
 
   get copiedBytes(): number {
     return Math.min(this.#copiedBytes, this.pendingBytes);

@@ -16,8 +16,8 @@ export const systemClock: AlarmClock = {
 /** What a timer lives and dies with. */
 export interface TimerOwner {
   readonly isAlive: boolean;
-  /** Those of its timers that have an alarm on the clock. */
-  timers: Set<LazyTimer> | undefined;
+  /** Those of its timers that have an alarm on the clock, each at its slot. */
+  timers: LazyTimer[] | undefined;
   expire(onExpiry: () => void): void;
 }
 
@@ -29,6 +29,7 @@ export class LazyTimer implements Timer {
   #deadline = Infinity;
   #alarmAt = Infinity;
   #alarm: unknown;
+  #slot = -1;
 
   constructor(owner: TimerOwner, clock: AlarmClock, onExpiry: () => void) {
     this.#owner = owner;
@@ -55,15 +56,24 @@ export class LazyTimer implements Timer {
 
   #setAlarm(now: number): void {
     if (!this.#owner.isAlive) return;
-    this.#owner.timers ??= new Set();
-    this.#owner.timers.add(this);
+    if (this.#slot < 0) {
+      this.#slot = this.#owner.timers?.length ?? 0;
+      if (this.#owner.timers) this.#owner.timers.push(this);
+      else this.#owner.timers = [this];
+    }
     this.#clock.cancel(this.#alarm);
     this.#alarmAt = this.#deadline;
     this.#alarm = this.#clock.schedule(this.#ring.bind(this), this.#deadline - now);
   }
 
   #ring(): void {
-    this.#owner.timers?.delete(this);
+    const timers = this.#owner.timers ?? [];
+    const last = timers.pop();
+    if (last && last !== this) {
+      last.#slot = this.#slot;
+      timers[this.#slot] = last;
+    }
+    this.#slot = -1;
     this.#alarmAt = Infinity;
     const now = this.#clock.now();
     if (now >= this.#deadline) {

@@ -40,19 +40,11 @@ interface Deadlines {
   readonly lingerTimeout?: number;
 }
 
-/** A channel, as a server that has put off its output sees it. */
-export interface Flushable {
-  readonly output: { flushPutOff(): void };
-  readonly turns: { settle(): void };
-}
-
 export type ChannelSettings = Required<Omit<CommonChannelOptions, Unset>> &
   Pick<CommonChannelOptions, Unset> &
   Deadlines & {
     readonly budget?: Budget;
     readonly messageTimeout?: number;
-    /** Lets a busy server send replies a moment later. */
-    readonly putOffFlush?: (channel: Flushable) => boolean;
     /** Lets a server report only some of a flood of errors. */
     readonly isWorthReporting?: (error: Error) => boolean;
   };
@@ -63,11 +55,8 @@ export function checkWaterMarks(settings: ChannelSettings): void {
   throw new RangeError(`lowWaterMark (${lowWaterMark}) must not be over highWaterMark (${highWaterMark})`);
 }
 
-/**
- * What a channel is for. A `test` takes any message as output, keeps its input for ever, is closed by no error
- * and never yields. A `server` takes a peer that stops sending to have gone.
- */
-export type Role = 'test' | 'client' | 'server';
+/** A `server` takes a peer that stops sending to have gone. */
+export type Role = 'client' | 'server';
 
 /** What a channel needs of whatever carries its bytes. */
 export interface Transport {
@@ -76,6 +65,12 @@ export interface Transport {
   readonly localAddress?: string | undefined;
   readonly remoteAddress?: string | undefined;
   readonly pendingBytes: number;
+  /** Whether the peer has stopped sending. Some of its input may be still to come. */
+  readonly hasInputEnded: boolean;
+  /** True if it takes any message as output, and not only bytes. */
+  readonly carriesMessages?: boolean;
+  /** True if `schedule` lets all promises that are ready run first. */
+  readonly waitsForPromises?: boolean;
   /** Whether the peer may still be reading what has left, so that a reset now could lose it. */
   readonly isOutputInDoubt?: boolean;
   /** How much of that it has copied, to wait in memory of its own. */
@@ -87,6 +82,8 @@ export interface Transport {
   /** Input that it has read while the channel was paused, if it reads on. */
   readonly inflow?: {
     readonly heldMemory: number;
+    /** How many reads that is. */
+    readonly length: number;
     /** The bytes that it will still hand over. */
     readonly dueBytes: number;
     /** The bytes that it has read, during the linger too, and not handed over. */
@@ -113,7 +110,7 @@ export interface Transport {
 /** What a transport tells its channel. */
 export interface TransportListener {
   receive(message: unknown): void;
-  /** The peer has stopped sending, though some of its input may be still to come. */
+  /** The peer has stopped sending. `receiveEnd` follows the last of its input. Each is called once. */
   peerEnded(): void;
   receiveEnd(): void;
   wrote(): void;

@@ -1,6 +1,7 @@
 import { Queue } from '../support/queue.js';
 
 export interface TurnHost {
+  readonly transport: { readonly waitsForPromises?: boolean };
   /** Flushes, and acts on what the turn has changed. */
   afterTurn(): void;
   /** Runs the task as soon as the code that is running now has returned. */
@@ -15,14 +16,12 @@ export interface TurnHost {
 export class Turns {
   isInTurn = false;
   readonly #host: TurnHost;
-  readonly #startsEarly: boolean;
   #isScheduled = false;
   #tasks: Queue<() => void> | undefined;
   #taskCount = 0;
 
-  constructor(host: TurnHost, startsEarly: boolean) {
+  constructor(host: TurnHost) {
     this.#host = host;
-    this.#startsEarly = startsEarly;
   }
 
   /** With `end`, this is `run` for a hot path that can afford no closure. No turn may be under way. */
@@ -60,7 +59,7 @@ export class Turns {
     this.#tasks ??= new Queue();
     this.#tasks.push(task);
     // An async reply lets the next request in ahead of the flush, so that pipelined replies share a write.
-    if (++this.#taskCount === 1 && !this.isInTurn && this.#startsEarly) {
+    if (++this.#taskCount === 1 && !this.isInTurn && this.#host.transport.waitsForPromises) {
       void Promise.resolve().then(() => this.#runTasksEarly());
     }
     this.settleSoon();

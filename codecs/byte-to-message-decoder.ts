@@ -2,7 +2,7 @@ import type { ByteBuffer } from '../buffer/byte-buffer.js';
 import { asBytes } from '../buffer/bytes.js';
 import { truncated } from '../pipeline/codec-error.js';
 import type { AnyFlow, Flow } from '../pipeline/flow.js';
-import { type Context, Handler, refusePromise } from '../pipeline/handler.js';
+import { type Context, isSubclassed, refusePromise, StatefulHandler } from '../pipeline/handler.js';
 import { count } from '../support/escape.js';
 import { blameInput } from './bad-input.js';
 import { Cumulation } from './cumulation.js';
@@ -27,12 +27,10 @@ type State = 'decoding' | 'ending' | 'discarding' | 'ended';
  *   }
  * }
  */
-export abstract class ByteToMessageDecoder<Emits = unknown, Outbound extends AnyFlow = never> extends Handler<
-  Flow<Uint8Array, Emits> | Outbound
-> {
-  override readonly sharable: boolean = false;
-  /** @internal The class itself, in a built-in decoder that can pass its aggregator by. */
-  declare protected readonly builtInClass: unknown;
+export abstract class ByteToMessageDecoder<
+  Emits = unknown,
+  Outbound extends AnyFlow = never,
+> extends StatefulHandler<Flow<Uint8Array, Emits> | Outbound> {
   readonly #unread = new Cumulation();
   #isUnwatched: boolean | undefined;
   #state: State = 'decoding';
@@ -71,6 +69,11 @@ export abstract class ByteToMessageDecoder<Emits = unknown, Outbound extends Any
   override heldMemory(_ctx: Context): number {
     // A subclass may count more in `heldBytes`.
     return this.#unread.heldMemory + this.heldBytes - this.#unread.length;
+  }
+
+  /** @internal */
+  override heldOutsideHeap(): number {
+    return this.#unread.heldMemory;
   }
 
   override get holdsInput(): boolean {
@@ -115,10 +118,13 @@ export abstract class ByteToMessageDecoder<Emits = unknown, Outbound extends Any
     this.#end(ctx);
   }
 
-  /** @internal False in a subclass, or inside another handler, either of which may be watching the parts. */
-  protected mayMakeNoParts(ctx: Context): boolean {
+  /**
+   * @internal Whether a message that is all there may be emitted whole, which it may if the next handler would only
+   * join its parts. A subclass of a built-in decoder, or a handler round one, may be watching the parts.
+   */
+  protected mayMakeNoParts(Reader: object, ctx: Context): boolean {
     this.#isUnwatched ??=
-      this.constructor === this.builtInClass && 'joinerOf' in ctx && ctx.pipeline.get(ctx.name) === this;
+      !isSubclassed(this, Reader) && 'nextJoiner' in ctx && ctx.pipeline.get(ctx.name) === this;
     return this.#isUnwatched;
   }
 

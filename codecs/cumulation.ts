@@ -2,6 +2,7 @@ import { Arena, LARGEST_CUT } from '../buffer/arena.js';
 import { ByteBuffer } from '../buffer/byte-buffer.js';
 import { allocate, concat, NO_BYTES, totalLength, viewOf } from '../buffer/bytes.js';
 import { CompositeBuffer } from '../buffer/composite-buffer.js';
+import { pinnedBy } from '../buffer/weigh.js';
 
 /** How much of a read is copied to complete a message of unknown size, before more is tried. */
 const USUAL_REMAINDER = 2048;
@@ -31,8 +32,10 @@ export class Cumulation {
 
   /** What it keeps alive. A few unread bytes can hold on to a whole read. */
   get heldMemory(): number {
+    const { bytes } = this.input;
+    const isOwn = this.#storage !== NO_BYTES;
     const shown =
-      this.input.bytes === NO_BYTES ? 0 : this.input.bytes.buffer.byteLength + this.#copiedFrom.length;
+      bytes === NO_BYTES ? 0 : isOwn ? bytes.buffer.byteLength + this.#copiedFrom.length : pinnedBy(bytes);
     return shown + (this.#arena?.size ?? 0) + (this.#queued?.heldMemory ?? 0);
   }
 

@@ -22,44 +22,32 @@ export function lengthOf(payload: Payload): number {
   return typeof payload === 'string' ? (native?.utf8Length(payload) as number) : payload.length;
 }
 
-/** The message whose accessor leaves text as it is. V8 is slow to say that an object lacks a private field. */
-let beingEncoded: object | undefined;
-
-/** `new` gives its result to a subclass as `this`, which so adds its private fields to any object. */
-class Existing {
-  constructor(target: object) {
-    // biome-ignore lint/correctness/noConstructorReturn: that is its purpose
-    return target;
-  }
+/** Text until the bytes are asked for. A copy of the message's descriptors shares it, so it names its owner. */
+interface Deferral {
+  readonly owner: object;
+  payload: Payload;
 }
 
-/** The field that a message with deferred text gains. V8 makes objects slowly if their base class has fields. */
-class Deferral extends Existing {
-  /** Text until the bytes are asked for. */
-  #payload: Payload;
+const DEFERRAL = Symbol('text');
+type Deferring = { readonly [DEFERRAL]?: Deferral };
 
-  constructor(message: object, field: string, text: string) {
-    super(message);
-    this.#payload = text;
-    Object.defineProperty(this, field, Deferral.#accessor);
+function getBytes(this: Required<Deferring>): Uint8Array {
+  const deferral = this[DEFERRAL];
+  if (typeof deferral.payload === 'string') deferral.payload = utf8Bytes(deferral.payload);
+  return deferral.payload;
+}
+
+function accessorFor(field: string): PropertyDescriptor {
+  function set(this: object, value: unknown): void {
+    Object.defineProperty(this, field, { value, writable: true, enumerable: true, configurable: true });
   }
+  return { get: getBytes, set, enumerable: true, configurable: true };
+}
 
-  static isOn(message: object): boolean {
-    return #payload in message;
-  }
+const ACCESSORS = { body: accessorFor('body'), data: accessorFor('data'), value: accessorFor('value') };
 
-  static readonly #accessor = {
-    enumerable: true,
-    configurable: true,
-    get(this: Deferral): Payload {
-      if (typeof this.#payload === 'string' && this !== beingEncoded)
-        this.#payload = utf8Bytes(this.#payload);
-      return this.#payload;
-    },
-    set(this: Deferral, bytes: Uint8Array): void {
-      this.#payload = bytes;
-    },
-  };
+function showBytes(this: object): object {
+  return { ...this };
 }
 
 /** The base of messages whose one field of bytes may still be text. */
@@ -69,20 +57,20 @@ export class DeferredText {
     message: { readonly [Name in Field]: Uint8Array },
     field: Field,
   ): Payload {
-    beingEncoded = message;
-    try {
-      return message[field];
-    } finally {
-      beingEncoded = undefined;
-    }
+    const deferral = (message as Deferring)[DEFERRAL];
+    // A proxy or an heir may answer for the field in its own way, and so may whoever has redefined it.
+    const isIntact =
+      deferral?.owner === message && Object.getOwnPropertyDescriptor(message, field)?.get === getBytes;
+    return isIntact ? deferral.payload : message[field];
   }
 
-  protected defer(field: string, text: string): void {
-    new Deferral(this, field, text);
+  protected defer(field: keyof typeof ACCESSORS, text: string): void {
+    Object.defineProperty(this, DEFERRAL, { value: { owner: this, payload: text } });
+    Object.defineProperty(this, field, ACCESSORS[field]);
   }
 
   /** Node would print the accessor in place of the bytes. */
-  [INSPECT](): unknown {
-    return Deferral.isOn(this) ? { ...this } : this;
+  get [INSPECT](): (() => object) | undefined {
+    return DEFERRAL in this ? showBytes : undefined;
   }
 }

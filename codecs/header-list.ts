@@ -37,6 +37,19 @@ export function toPairs(input: HeadersInput): HeaderPair[] {
   return pairs;
 }
 
+let salt: Uint32Array | undefined;
+
+/** Tells texts apart within this process, and says nothing of them outside it. */
+function fingerprint(text: string): string {
+  salt ??= crypto.getRandomValues(new Uint32Array(4));
+  let [one, other] = salt;
+  for (let at = 0; at < text.length; at++) {
+    one = Math.imul(one ^ text.charCodeAt(at), salt[2] | 1) + (other >>> 15);
+    other = Math.imul(other ^ (one >>> 13), salt[3] | 1) + one;
+  }
+  return `${(one >>> 0).toString(36)}-${(other >>> 0).toString(36)}`;
+}
+
 /** Headers in order, with their repeats. They never change: `with`, `append` and `without` make new ones. */
 export abstract class HeaderList implements Iterable<HeaderPair> {
   /** @internal */
@@ -53,10 +66,9 @@ export abstract class HeaderList implements Iterable<HeaderPair> {
 
   /** node:assert compares the tags of objects and their own properties, of which lazy headers have none. */
   get [Symbol.toStringTag](): string {
-    return JSON.stringify(this.pairs);
+    return `Headers ${fingerprint(JSON.stringify(this.pairs))}`;
   }
 
-  /** Without the values, which the tag would otherwise put into any text that headers end up in. */
   toString(): string {
     return '[object Object]';
   }

@@ -45,7 +45,16 @@ export function writeBuilt(built: Built, ctx: Context): void {
 
 /** The base of the built-in encoders. */
 export abstract class WireEncoder<Takes> extends MessageToByteEncoder<Takes> {
-  override readonly sharable: boolean = false;
+  /** @internal */
+  override get sharable(): boolean {
+    return false;
+  }
+
+  /** @internal For subclasses whose fields are compiled to assignments. */
+  override set sharable(value: boolean) {
+    Object.defineProperty(this, 'sharable', { value, writable: true, configurable: true });
+  }
+
   /** @internal */
   protected abstract build(message: Takes): Built;
 

@@ -1,21 +1,18 @@
-import type { Channel, LivePipeline } from '../pipeline/channel.js';
-import { isCodecError, toError } from '../pipeline/codec-error.js';
+import { type CodecError, isCodecError, isNoise, replyInDoubt, toError } from '../pipeline/codec-error.js';
 import type { Flow } from '../pipeline/flow.js';
 import { type ChannelEvent, type Context, isPromise, refusePromise } from '../pipeline/handler.js';
 import type { Timer } from '../pipeline/timer.js';
-import { callback, flag, milliseconds, type Options, readOptions, show } from '../support/options.js';
-import { isReply, OneAtATime } from './one-at-a-time.js';
-import { LazyAbort } from './serving.js';
-
-/** What a `DispatchHandler`'s function gets beside its request. */
-export interface DispatchContext {
-  /** Aborts when the peer goes away before the reply. */
-  readonly signal: AbortSignal;
-  readonly channel: Channel;
-  readonly pipeline: LivePipeline;
-  /** Writes something besides the returned reply, such as a 1xx, a push or the parts of a body. */
-  write(message: unknown): void;
-}
+import {
+  callback,
+  flag,
+  integer,
+  milliseconds,
+  type Options,
+  readOptions,
+  show,
+} from '../support/options.js';
+import { DispatchCall, type DispatchContext, ReplyTurns } from './dispatch-call.js';
+import { RequestHandler } from './request-handler.js';
 
 /** Options of `DispatchHandler`. */
 export interface DispatchHandlerOptions<Request = unknown, Reply = unknown, Failure = unknown> {
@@ -38,6 +35,10 @@ export interface DispatchHandlerOptions<Request = unknown, Reply = unknown, Fail
    * leave. A reply that is still returned is still sent. Default true.
    */
   abortOnHalfClose?: boolean | undefined;
+  /** How many requests of one connection are served at once. One whose reply waits its turn still counts. Default 1. */
+  concurrency?: number | undefined;
+  /** Whether replies keep the order of their requests. Use false only where a reply names its request. Default true. */
+  ordered?: boolean | undefined;
 }
 
 const OPTIONS: Options<DispatchHandlerOptions, 'failureReply' | 'closeAfter'> = {
@@ -45,35 +46,14 @@ const OPTIONS: Options<DispatchHandlerOptions, 'failureReply' | 'closeAfter'> = 
   closeAfter: callback(),
   idleTimeout: milliseconds(0),
   abortOnHalfClose: flag(true),
+  concurrency: integer(1, 1),
+  ordered: flag(true),
 };
 
 /** Parts are known to the compiler by the kinds that all protocols give them. */
 type StreamedContent =
   | { readonly kind: `${string}.content`; readonly data: Uint8Array; text(): string }
   | { readonly kind: `${string}.aggregate-end` };
-
-class Call extends LazyAbort implements DispatchContext {
-  readonly #ctx: Context;
-  hasReplied = false;
-
-  constructor(ctx: Context) {
-    super();
-    this.#ctx = ctx;
-  }
-
-  get channel(): Channel {
-    return this.#ctx.channel;
-  }
-
-  get pipeline(): LivePipeline {
-    return this.#ctx.pipeline;
-  }
-
-  write(message: unknown): void {
-    this.#ctx.write(message);
-    this.hasReplied ||= isReply(message, this.#ctx);
-  }
-}
 
 /** After a head, a later handler can still answer, when it has the rest. */
 function needsReplyNow(request: unknown, ctx: Context): boolean {
@@ -82,8 +62,8 @@ function needsReplyNow(request: unknown, ctx: Context): boolean {
 }
 
 /**
- * Answers each request with what a function returns, one at a time and in order, for any protocol. The
- * function may be async, and returns undefined for a request that has no reply.
+ * Answers each request with what a function returns, by default one at a time and in order, for any protocol.
+ * The function may be async, and returns undefined for a request that has no reply.
  *
  * @example
  * new DispatchHandler(async (request) => httpResponse({ body: await render(request.target) }));
@@ -92,15 +72,20 @@ export class DispatchHandler<
   Request = unknown,
   const Reply = never,
   const Failure = never,
-> extends OneAtATime<Flow<Request, never, never, Exclude<Reply | Failure, void>, StreamedContent>> {
+> extends RequestHandler<Flow<Request, never, never, Exclude<Reply | Failure, void>, StreamedContent>> {
   /** For the compiler alone. */
   declare readonly dispatches: (request: Request) => NoInfer<Exclude<Reply | Failure, void>>;
   override readonly name: string = 'DispatchHandler';
   readonly #respond: (request: Request, ctx: DispatchContext) => unknown;
   readonly #options: DispatchHandlerOptions & { idleTimeout: number };
-  #call: Call | undefined;
+  readonly #calls: ReplyTurns;
   #hasPeerEnded = false;
   #idleTimer: Timer | undefined;
+
+  /** @internal */
+  override get needsChannel(): string {
+    return 'answer in the callback, or use attach';
+  }
 
   constructor(
     respond: (request: Request, ctx: DispatchContext) => Reply | PromiseLike<Reply>,
@@ -110,7 +95,15 @@ export class DispatchHandler<
     if (typeof respond !== 'function')
       throw new TypeError(`DispatchHandler takes a function, not ${show(respond)}`);
     this.#respond = respond;
-    this.#options = readOptions('DispatchHandler', OPTIONS, options);
+    const settings = readOptions('DispatchHandler', OPTIONS, options);
+    this.#options = settings;
+    this.#calls = new ReplyTurns(settings.ordered);
+    this.concurrency = settings.concurrency;
+  }
+
+  /** @internal What waits behind a request must not be answered before it. */
+  override get keepsPlace(): boolean {
+    return !this.isMidRequest && this.#calls.toArray().some((call) => !call.hasReplied);
   }
 
   override onActive(ctx: Context): void {
@@ -122,17 +115,17 @@ export class DispatchHandler<
   override onEvent(event: ChannelEvent, ctx: Context): void {
     if (event.kind === 'peer.gone' || (event.kind === 'peer.end' && this.#options.abortOnHalfClose)) {
       this.#hasPeerEnded = true;
-      this.#call?.abort();
+      this.onInactive();
     }
     super.onEvent(event, ctx);
   }
 
   override onReadComplete(): void {
-    if (!this.#call) this.#idleTimer?.start(this.#options.idleTimeout);
+    if (this.#calls.size === 0) this.#idleTimer?.start(this.#options.idleTimeout);
   }
 
   override onInactive(): void {
-    this.#call?.abort();
+    for (const call of this.#calls.toArray()) call.abort();
   }
 
   /** @internal A request that was skipped would otherwise leave its client with the reply to the next. */
@@ -140,34 +133,76 @@ export class DispatchHandler<
     const isSkipped = isCodecError(error) && error.recoverable;
     const reply = isSkipped ? this.#failureReply(error, undefined, ctx) : undefined;
     if (reply !== undefined) ctx.write(reply);
+    const { channel } = ctx;
+    const written = channel.bytesWritten + channel.pendingBytes;
     if (reply === undefined || !this.#options.failureReply) ctx.emitError(error);
+    // A later handler may have answered for it.
+    const isUnanswered = reply === undefined && channel.bytesWritten + channel.pendingBytes === written;
+    if (!isSkipped || !isUnanswered || !this.#shiftsReplies(error, ctx)) return;
+    this.#calls.doubt = replyInDoubt(
+      `a request was skipped, and there is no failureReply to answer it (${error.message})`,
+      error,
+    );
+    // A function that has never replied may be one that never does.
+    if (this.#calls.hasReplied) ctx.close(this.#calls.doubt);
   }
 
   /** @internal */
   protected serve(request: unknown, ctx: Context): void {
-    const call = new Call(ctx);
+    const call = new DispatchCall(ctx, this.#calls);
     call.isAborted = this.#hasPeerEnded;
-    this.#call = call;
+    this.#calls.push(call);
     this.#idleTimer?.stop();
     let result: unknown;
     try {
       result = this.#respond(request as Request, call);
     } catch (thrown) {
-      this.#fail(toError(thrown), request, call, ctx);
+      this.#settle(toError(thrown), true, request, call, ctx);
       return;
     }
-    if (!isPromise(result)) this.#reply(result, request, call, ctx);
-    else {
-      result.then(
-        (reply) => this.#reply(reply, request, call, ctx),
-        (thrown) => this.#fail(toError(thrown), request, call, ctx),
-      );
-    }
+    if (!isPromise(result)) this.#settle(result, false, request, call, ctx);
+    else this.#await(result, request, call, ctx);
   }
 
-  #reply(reply: unknown, request: unknown, call: Call, ctx: Context): void {
+  #await(result: PromiseLike<unknown>, request: unknown, call: DispatchCall, ctx: Context): void {
+    result.then(
+      (reply) => this.#settle(reply, false, request, call, ctx),
+      (thrown) => this.#settle(toError(thrown), true, request, call, ctx),
+    );
+    if (!call.isFinished) call.endService = ctx.countInService(request);
+  }
+
+  /** Noise before a magic was no request, and a protocol with ids needs no order. */
+  #shiftsReplies(error: CodecError, ctx: Context): boolean {
+    const rules = ctx.rulesFor(error.skipped);
+    const needsNoReply = error.skipped !== undefined && rules?.expectsReply?.(error.skipped) === false;
+    return (
+      error.kind === 'too-long' &&
+      !isNoise(error) &&
+      this.#options.ordered === true &&
+      !rules?.requestId &&
+      !needsNoReply
+    );
+  }
+
+  #settle(outcome: unknown, isFailure: boolean, request: unknown, call: DispatchCall, ctx: Context): void {
+    if (!this.#calls.isTurnOf(call)) this.#hold(outcome, isFailure, request, call, ctx);
+    else if (isFailure) this.#fail(outcome as Error, request, call, ctx);
+    else if (call.refusal) this.#fail(toError(call.refusal.thrown), request, call, ctx);
+    else this.#reply(outcome, request, call, ctx);
+  }
+
+  // A closure in `#settle` itself would cost every request a scope.
+  #hold(outcome: unknown, isFailure: boolean, request: unknown, call: DispatchCall, ctx: Context): void {
+    this.#calls.hold(call, outcome, ctx, () => this.#settle(outcome, isFailure, request, call, ctx));
+  }
+
+  #reply(reply: unknown, request: unknown, call: DispatchCall, ctx: Context): void {
     try {
-      if (reply !== undefined) ctx.write(reply);
+      if (reply !== undefined) {
+        this.#calls.beforeWrite(reply, ctx);
+        ctx.write(reply);
+      }
       call.hasReplied ||= reply !== undefined;
       const isUnanswered = reply === undefined && !call.hasReplied && needsReplyNow(request, ctx);
       if (isUnanswered && !call.isAborted) {
@@ -178,26 +213,27 @@ export class DispatchHandler<
       this.#fail(toError(thrown), request, call, ctx);
       return;
     }
-    this.#finish(ctx);
+    this.#finish(call, ctx);
   }
 
-  #fail(error: Error, request: unknown, call: Call, ctx: Context): void {
+  #fail(error: Error, request: unknown, call: DispatchCall, ctx: Context): void {
     try {
       if (!call.explains(error)) this.#answerFailure(error, request, call, ctx);
       // The requests behind this one are lost with it, which is worth a report.
-      else if (this.hasWaitingRequest) throw error;
+      else if (this.hasWaitingRequest || this.#calls.size > 1) throw error;
       else ctx.close();
     } catch (thrown) {
       ctx.emitError(error);
       if (thrown !== error) ctx.emitError(thrown);
       ctx.close(error);
     }
-    this.#finish(ctx);
+    this.#finish(call, ctx);
   }
 
-  #answerFailure(error: Error, request: unknown, call: Call, ctx: Context): void {
+  #answerFailure(error: Error, request: unknown, call: DispatchCall, ctx: Context): void {
     const reply = call.hasReplied ? undefined : this.#failureReply(error, request, ctx);
     if (reply === undefined) throw error;
+    this.#calls.beforeWrite(reply, ctx);
     ctx.write(reply);
     if (!this.#options.failureReply) ctx.emitWarning(error);
     if (this.#closesAfter(reply, request)) ctx.close();
@@ -212,9 +248,10 @@ export class DispatchHandler<
     return refusePromise(this.#options.closeAfter?.(reply, request), 'closeAfter');
   }
 
-  #finish(ctx: Context): void {
-    this.#call = undefined;
-    this.#idleTimer?.start(this.#options.idleTimeout);
+  #finish(call: DispatchCall, ctx: Context): void {
+    this.#calls.finish(call);
+    if (this.#calls.size === 0) this.#idleTimer?.start(this.#options.idleTimeout);
     this.release(ctx);
+    this.#calls.advance();
   }
 }

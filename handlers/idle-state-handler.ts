@@ -1,4 +1,4 @@
-import { type Context, Handler } from '../pipeline/handler.js';
+import { type Context, StatefulHandler } from '../pipeline/handler.js';
 import type { Timer } from '../pipeline/timer.js';
 import { milliseconds, type Options, readOptions } from '../support/options.js';
 
@@ -58,11 +58,15 @@ class IdleWatch {
  *   .add(new IdleStateHandler({ readTimeout: 60_000 }))
  *   .add({ onEvent: (event, ctx) => (event.kind === 'idle' ? ctx.close() : ctx.emitEvent(event)) });
  */
-export class IdleStateHandler extends Handler {
+export class IdleStateHandler extends StatefulHandler {
   override readonly name: string = 'IdleStateHandler';
-  override readonly sharable: boolean = false;
   readonly #settings: Required<IdleStateHandlerOptions>;
   #watches: Record<IdleEvent['state'], IdleWatch> | undefined;
+
+  /** @internal */
+  override get needsChannel(): string {
+    return 'use it with attach, connect or listen';
+  }
 
   constructor(options: IdleStateHandlerOptions) {
     super();

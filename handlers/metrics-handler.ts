@@ -55,6 +55,11 @@ export class MetricsHandler extends Handler {
     idleEvents: 0,
   };
 
+  /** @internal */
+  override get needsChannel(): string {
+    return 'use it with attach, connect or listen';
+  }
+
   constructor(options?: Record<string, never>) {
     super();
     readOptions('MetricsHandler', {}, options ?? {});

@@ -1,7 +1,7 @@
 import type { Flow } from '../pipeline/flow.js';
 import type { Context } from '../pipeline/handler.js';
 import { callback, type Options, readOptions } from '../support/options.js';
-import { isReply, OneAtATime } from './one-at-a-time.js';
+import { isReply, RequestHandler } from './request-handler.js';
 
 /** Options of `SerialHandler`. */
 export interface SerialHandlerOptions {
@@ -26,13 +26,19 @@ const OPTIONS: Options<SerialHandlerOptions, keyof SerialHandlerOptions> = {
  *   .add(new SerialHandler())
  *   .add(async (line, ctx) => ctx.write(await lookUp(line)));
  */
-export class SerialHandler extends OneAtATime<Flow> {
+export class SerialHandler extends RequestHandler<Flow> {
   override readonly name: string = 'SerialHandler';
   readonly #options: SerialHandlerOptions;
   #ctx: Context | undefined;
   /** Written heads that have no end yet. */
   #openHeads = 0;
   #isReplying = false;
+  #endService: (() => void) | undefined;
+
+  /** @internal */
+  override get needsChannel(): string {
+    return 'use it with attach, connect or listen';
+  }
 
   constructor(options?: SerialHandlerOptions) {
     super();
@@ -56,6 +62,17 @@ export class SerialHandler extends OneAtATime<Flow> {
     if (this.#isReplying && this.#openHeads === 0) this.release(ctx);
   }
 
+  override onRemoved(): void {
+    this.#endService?.();
+    this.#endService = undefined;
+  }
+
+  /** @internal */
+  protected override release(ctx: Context): void {
+    this.onRemoved();
+    super.release(ctx);
+  }
+
   /** @internal */
   protected serve(request: unknown, ctx: Context): void {
     this.#ctx = ctx;
@@ -63,6 +80,7 @@ export class SerialHandler extends OneAtATime<Flow> {
     try {
       expectsReply =
         (this.#options.expectsReply ? this.#options : ctx.rulesFor(request))?.expectsReply?.(request) ?? true;
+      if (expectsReply) this.#endService = ctx.countInService(request);
       ctx.emit(request);
     } finally {
       if (!expectsReply) this.release(ctx);

@@ -7,7 +7,7 @@ import {
 } from '../codecs/stomp/messages.js';
 import { channelError, malformed } from '../pipeline/codec-error.js';
 import type { Flow } from '../pipeline/flow.js';
-import { type Context, Handler, kindOf } from '../pipeline/handler.js';
+import { type Context, kindOf, StatefulHandler } from '../pipeline/handler.js';
 import type { Timer } from '../pipeline/timer.js';
 import { quote } from '../support/escape.js';
 import { integer, milliseconds, type Options, readOptions } from '../support/options.js';
@@ -57,14 +57,18 @@ function agree(can: number, wants: number): number {
  * Negotiates STOMP heart-beats, for a client or a broker: it sends them when nothing else is written, and
  * fails the channel when the peer goes silent. It goes after `StompCodec`.
  */
-export class StompHeartBeatHandler extends Handler<Flow<never, never, never, StompHeartBeat>> {
+export class StompHeartBeatHandler extends StatefulHandler<Flow<never, never, never, StompHeartBeat>> {
   override readonly name: string = 'StompHeartBeatHandler';
-  override readonly sharable: boolean = false;
   readonly #settings: Required<StompHeartBeatHandlerOptions>;
   #ours: Offer | undefined;
   #theirs: Offer | undefined;
   #sending: { timer: Timer; delay: number } | undefined;
   #listening: { timer: Timer; delay: number } | undefined;
+
+  /** @internal */
+  override get needsChannel(): string {
+    return 'use it with attach, connect or listen';
+  }
 
   constructor(options?: StompHeartBeatHandlerOptions) {
     super();

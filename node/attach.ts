@@ -3,12 +3,14 @@ import timers from 'node:timers/promises';
 import type { TLSSocket } from 'node:tls';
 import { Connection } from '../channel/connection.js';
 import { useScheduler } from '../channel/pacer.js';
+import { withBudget } from '../channel/stream-transport.js';
 import type { Channel } from '../pipeline/channel.js';
 import { type PipelineOf, type Stage, stagesOf } from '../pipeline/pipeline.js';
+import { offerBuiltins } from '../support/builtins.js';
 import { readOptions, show } from '../support/options.js';
-import { isTlsSocket } from './builtins.js';
+import { isTlsSocket, load } from './builtins.js';
 import { DuplexTransport } from './duplex-transport.js';
-import { SOCKET_OPTIONS, type SocketOptions, withBudget } from './limits.js';
+import { SOCKET_OPTIONS, type SocketOptions } from './limits.js';
 
 /** A channel on a Node stream. */
 export interface SocketChannel<Reads = unknown, Writes = unknown> extends Channel<Reads, Writes> {
@@ -53,12 +55,15 @@ export function openChannel(
   transport: DuplexTransport,
   stages: readonly Stage[],
   settings: Connection['settings'],
+  beforeStart?: (channel: SocketConnection) => void,
 ): SocketConnection {
+  offerBuiltins(load);
   useScheduler(timers.scheduler);
   const channel = new SocketConnection(transport, stages, settings);
   const { stream } = transport;
   transport.listener = channel;
   transport.listen();
+  beforeStart?.(channel);
   channel.start();
   if (isTlsSocket(stream)) {
     if (stream.getPeerFinished()) channel.emitEvent(secureEvent(stream));

@@ -17,7 +17,7 @@ import { isBodiless, isInterim } from '../codecs/http/status.js';
 import { isBodyPart, planBody } from '../codecs/http/writer.js';
 import { malformed } from '../pipeline/codec-error.js';
 import type { Flow } from '../pipeline/flow.js';
-import { type Context, Handler, kindOf } from '../pipeline/handler.js';
+import { type Context, kindOf, StatefulHandler } from '../pipeline/handler.js';
 import { integer, type Options, readOptions } from '../support/options.js';
 import { Queue } from '../support/queue.js';
 import { type ContentCoding, chooseCoding, isCompressible, withCoding, withVary } from './negotiation.js';
@@ -113,9 +113,8 @@ function withoutBody(
  * Compresses responses as their requests' Accept-Encoding allows. It goes straight after `HttpServerCodec`. A streamed
  * body is flushed whenever its writer pauses, so that server-sent events are not held back.
  */
-export class HttpCompressor extends Handler<Flow<never, never, never, HttpResponse>> {
+export class HttpCompressor extends StatefulHandler<Flow<never, never, never, HttpResponse>> {
   override readonly name: string = 'HttpCompressor';
-  override readonly sharable: boolean = false;
   readonly #settings: Required<HttpCompressorOptions>;
   readonly #requests = new Queue<{ method: string; coding: ContentCoding | undefined }>();
   /** zlib is asynchronous, so while it works all later output waits here, in order. */
@@ -125,9 +124,19 @@ export class HttpCompressor extends Handler<Flow<never, never, never, HttpRespon
   /** The body being written in parts, with the bytes that its head declared and have not come. */
   #streaming: { deflater: Deflater; missing: number | undefined } | undefined;
 
+  /** @internal */
+  override get needsChannel(): string {
+    return 'use it with attach, connect or listen';
+  }
+
   constructor(options?: HttpCompressorOptions) {
     super();
     this.#settings = readOptions('HttpCompressor', OPTIONS, options);
+  }
+
+  /** @internal */
+  override heldOutsideHeap(): number {
+    return this.heldMemory();
   }
 
   override heldMemory(): number {

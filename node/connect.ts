@@ -1,6 +1,7 @@
 import { connect as connectSocket } from 'node:net';
 import type { Duplex } from 'node:stream';
 import type { ConnectionOptions as TlsConnectionOptions } from 'node:tls';
+import { withBudget } from '../channel/stream-transport.js';
 import { channelError } from '../pipeline/codec-error.js';
 import { type PipelineOf, stagesOf } from '../pipeline/pipeline.js';
 import { milliseconds, optional, readOptions } from '../support/options.js';
@@ -8,7 +9,7 @@ import { ADDRESS_OPTIONS, type AddressOptions, addressOf } from './address.js';
 import { openChannel, type SocketChannel } from './attach.js';
 import { DuplexTransport } from './duplex-transport.js';
 import { awaitEvent, clientHandshake, HANDSHAKE_TIMEOUT, isObject } from './handshake.js';
-import { SOCKET_OPTIONS, type SocketOptions, TCP_OPTIONS, withBudget } from './limits.js';
+import { SOCKET_OPTIONS, type SocketOptions, TCP_OPTIONS } from './limits.js';
 
 /** Options of `connect`. Its `signal` stops the attempt, and later destroys the channel. */
 export interface ConnectOptions extends AddressOptions, SocketOptions {

@@ -4,7 +4,7 @@ import { type HttpContent, type HttpEnd, type HttpHead, httpContent } from '../c
 import { refuseBody } from '../codecs/http/refusal.js';
 import { type CodecError, isCodecError, tooLong } from '../pipeline/codec-error.js';
 import type { Flow } from '../pipeline/flow.js';
-import { type Context, Handler, kindOf } from '../pipeline/handler.js';
+import { type Context, kindOf, StatefulHandler } from '../pipeline/handler.js';
 import { count } from '../support/escape.js';
 import { flag, integer, type Options, readOptions, withoutDefault } from '../support/options.js';
 import { CodedBody, canInflate } from './coded-body.js';
@@ -38,13 +38,17 @@ interface Inflation {
  * Inflates gzip, deflate, br and, where Node has it, zstd bodies of requests or responses. It goes between a codec
  * and an aggregator. The head goes on at once, without the fields that describe the compressed bytes.
  */
-export class HttpDecompressor extends Handler<Flow<HttpContent, HttpContent>> {
+export class HttpDecompressor extends StatefulHandler<Flow<HttpContent, HttpContent>> {
   override readonly name: string = 'HttpDecompressor';
-  override readonly sharable: boolean = false;
   readonly #limit: number;
   readonly #compressedLimit: number;
   readonly #isLenient: boolean;
   #inflation: Inflation | undefined;
+
+  /** @internal */
+  override get needsChannel(): string {
+    return 'use toTransformStream or attach';
+  }
 
   constructor(options?: HttpDecompressorOptions) {
     super();
@@ -60,6 +64,11 @@ export class HttpDecompressor extends Handler<Flow<HttpContent, HttpContent>> {
 
   override get heldBytes(): number {
     return this.#inflation?.body.inflater?.heldBytes ?? 0;
+  }
+
+  /** @internal */
+  override heldOutsideHeap(): number {
+    return this.heldMemory();
   }
 
   override heldMemory(): number {

@@ -22,6 +22,7 @@ type Owned = Duplex & { [OWNER]: DuplexTransport };
 /** Carries a channel on a socket, any other Duplex, or a readable and a writable stream. */
 export class DuplexTransport extends StreamTransport {
   readonly role: Role;
+  readonly waitsForPromises = true;
   readonly readOnBytes: number;
   readonly isPrivate: boolean;
   /** What is read from. */

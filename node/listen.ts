@@ -4,6 +4,7 @@ import type { SecureContextOptions, TlsOptions } from 'node:tls';
 import type { Connection } from '../channel/connection.js';
 import { isPeerLeaving, report } from '../channel/report.js';
 import type { ConnectionSettings } from '../channel/stream-transport.js';
+import { withBudget } from '../channel/stream-transport.js';
 import type { Channel } from '../pipeline/channel.js';
 import { type CodecError, channelError, toError } from '../pipeline/codec-error.js';
 import { refusePromise } from '../pipeline/handler.js';
@@ -24,9 +25,8 @@ import { ADDRESS_OPTIONS, type Addresses, type AddressOptions, addressOf } from 
 import { openChannel, type SocketChannel } from './attach.js';
 import { DuplexTransport } from './duplex-transport.js';
 import { Flood } from './flood.js';
-import { putOffFlush } from './flush-group.js';
 import { HANDSHAKE_TIMEOUT, isObject } from './handshake.js';
-import { SOCKET_OPTIONS, type SocketOptions, withBudget } from './limits.js';
+import { SOCKET_OPTIONS, type SocketOptions } from './limits.js';
 
 /** Options of `listen`. Port 0 picks a free port. Its `signal` closes the server and its connections at once. */
 export interface ListenOptions<Reads = unknown, Writes = unknown>
@@ -105,6 +105,10 @@ class Listener implements Server {
     this.#hearing.delete(channel);
     this.#changed.notify();
   };
+  readonly #enrol = (channel: Connection): void => {
+    this.#channels.add(channel);
+    channel.whenFinished(this.#forget);
+  };
   #closed: Promise<unknown> | undefined;
 
   constructor(settings: Settings<typeof OPTIONS>, makePipeline: (socket: Socket) => PipelineOf) {
@@ -112,7 +116,6 @@ class Listener implements Server {
     this.#channelSettings = {
       ...settings,
       signal: undefined,
-      putOffFlush,
       isWorthReporting: (error) =>
         (error as CodecError).code !== 'channel.memory-limit' || this.#shed.admit(error),
     };
@@ -141,6 +144,7 @@ class Listener implements Server {
 
   async close(options?: { timeout?: number }): Promise<void> {
     const { timeout } = readOptions('close', CLOSE_OPTIONS, options);
+    for (const channel of this.#channels) channel.closeWaits++;
     if (!this.#closed) {
       this.#closed = new Promise((resolve) => this.#server.close(resolve));
       for (const channel of this.#channels) channel.emitEvent({ kind: 'shutdown' });
@@ -148,6 +152,8 @@ class Listener implements Server {
     const deadline = setTimeout(() => {
       for (const channel of this.#channels) channel.turns.run(() => channel.life.expire());
     }, timeout);
+    // The caller may be `makePipeline`, whose channel is still to be made.
+    await Promise.resolve();
     while (this.#channels.size > 0) await this.#changed.next();
     clearTimeout(deadline);
     this.#shed.flush();
@@ -176,12 +182,12 @@ class Listener implements Server {
   #open(socket: Socket, addresses: Addresses): void {
     const stages = stagesOf(refusePromise(this.#makePipeline(socket), 'makePipeline'));
     const transport = new DuplexTransport(socket, socket, this.#channelSettings, 'server', addresses);
-    const channel = openChannel(transport, stages, this.#channelSettings);
-    this.#channels.add(channel);
-    if (channel.pipeline.hearsUnhandled) this.#hearing.add(channel);
-    channel.whenFinished(this.#forget);
+    const missedShutdown = this.#closed !== undefined;
+    const channel = openChannel(transport, stages, this.#channelSettings, this.#enrol);
+    if (channel.isOpen && channel.pipeline.hearsUnhandled) this.#hearing.add(channel);
     const { onConnection } = this.#settings;
     channel.outlet.introduce(onConnection && (() => onConnection(channel)));
+    if (missedShutdown) channel.emitEvent({ kind: 'shutdown' });
   }
 
   #turnAway(): void {

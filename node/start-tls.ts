@@ -76,6 +76,6 @@ export async function startTls(channel: Channel, options: StartTlsOptions): Prom
     return event;
   } catch (thrown) {
     channel.destroy(toError(thrown));
-    throw channel.life.failure ?? thrown;
+    throw channel.failure ?? thrown;
   }
 }

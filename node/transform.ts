@@ -1,16 +1,16 @@
 import { Transform } from 'node:stream';
 import { asBytes } from '../buffer/bytes.js';
 import { Pipe, type TransformOptions } from '../channel/pipe.js';
-import type { PipelineOf } from '../pipeline/pipeline.js';
+import type { Fitting, Source } from '../pipeline/pipeline.js';
 
 /**
- * A pipeline as a Node Transform, with backpressure and cancellation.
+ * A pipeline, or one handler, as a Node Transform, with backpressure and cancellation.
  *
  * @example
- * createReadStream('app.log').pipe(toNodeTransform(pipeline().add(new LineBasedFrameDecoder())));
+ * createReadStream('app.log').pipe(toNodeTransform(new LineBasedFrameDecoder()));
  */
-export function toNodeTransform(source: PipelineOf, options?: TransformOptions): Transform {
-  const pipe = new Pipe('toNodeTransform', source, options);
+export function toNodeTransform<S extends Source>(source: Fitting<S>, options?: TransformOptions): Transform {
+  const pipe = new Pipe('toNodeTransform', source as Source, options);
   const pushNext = async (stream: Transform): Promise<void> => {
     const { done, value } = await pipe.output.next();
     if (done) stream.push(null);

@@ -32,6 +32,8 @@ export interface Channel<Reads = unknown, Writes = unknown> extends AsyncIterabl
   readonly heldBytes: number;
   /** The bytes that have entered the pipeline so far, inside any TLS. */
   readonly bytesRead: number;
+  /** @internal How many reads the connection has had, with those that wait to enter the pipeline. */
+  readonly readCount: number;
   /** The bytes that have left it. */
   readonly bytesWritten: number;
   /** The error that `closed` will resolve with, as soon as there is one. */

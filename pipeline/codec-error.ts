@@ -65,6 +65,17 @@ export function isCodecError(error: unknown): error is CodecError {
   return (error as Error | null | undefined)?.name === 'CodecError';
 }
 
+const NOISE = Symbol.for('framewright.noise');
+
+/** Marks the error of a stretch that a decoder has hunted through, which may have been no message at all. */
+export function asNoise(error: CodecError): CodecError {
+  return Object.defineProperty(error, NOISE, { value: true });
+}
+
+export function isNoise(error: Error): boolean {
+  return NOISE in error;
+}
+
 export function toError(thrown: unknown): Error {
   if (typeof (thrown as Error | null | undefined)?.message === 'string') return thrown as Error;
   const what = typeof thrown === 'object' && thrown !== null ? 'an object' : String(thrown);

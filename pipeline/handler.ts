@@ -1,3 +1,6 @@
+import { isBytes } from '../buffer/bytes.js';
+import { quote } from '../support/escape.js';
+import { show } from '../support/options.js';
 import type { Channel, LivePipeline } from './channel.js';
 import type { AnyFlow, Flow, Writable } from './flow.js';
 import type { ProtocolRules } from './protocol-rules.js';
@@ -38,8 +41,13 @@ export interface Context<Emits = unknown, Writes = unknown> {
   /**
    * For a decoder that has all of a message: the context of the next handler, if that `wouldOnlyJoin` it and nothing
    * has to wait. The decoder then emits the whole message from there, and it counts in `emitted` here.
+   * @deprecated Emit parts or whole messages with `emit`: an aggregator takes both.
    */
   joinerOf(kind: string, length: number): Context | undefined;
+  /** @internal The context of the next handler, if that `wouldOnlyJoin` such a message and nothing has to wait. */
+  nextJoiner(kind: string, length: number): Context | undefined;
+  /** @internal Counts a message toward `maxHeldBytes` until the result is called, even after the close. */
+  countInService(message: unknown): () => void;
 
   /** Passes a message to the encoders before this handler, and throws if one refuses it. */
   write(message: Writable<Writes>): void;
@@ -81,6 +89,8 @@ export interface Context<Emits = unknown, Writes = unknown> {
   setOwesReply(owesReply: boolean): void;
   /** If a later handler owes a reply, postpones the message until that is written, and returns true. */
   awaitReplies(message: unknown): boolean;
+  /** @internal A handler that is silent, as it never writes, need not wait for one that serves several requests at once. */
+  awaitReplies(message: unknown, isSilent: boolean): boolean;
   /** With true, an iterator that lags does not stop the reading: this handler awaits something further on. */
   readAhead(readsAhead: boolean): void;
   /** States how many written bytes this handler is holding back, so that they count toward the water marks. */
@@ -130,7 +140,7 @@ export interface Handler<F extends AnyFlow = Flow> {
   readonly name?: string;
   /** True if the handler keeps no state for a connection, so that one instance may serve many. False says that it cannot. */
   readonly sharable?: boolean;
-  /** In a handler that answers, waits or keeps time: what to use without a channel. `createDecoder` refuses it with this advice. */
+  /** @internal In a handler that answers, waits or keeps time: what to use without a channel. */
   readonly needsChannel?: string | undefined;
   /** In a codec, what the handlers after it need to know of its protocol. */
   readonly protocolRules?: ProtocolRules;
@@ -143,12 +153,23 @@ export interface Handler<F extends AnyFlow = Flow> {
 
   /** The memory that it keeps alive for this channel, for `maxHeldBytes`. Without this, `heldBytes` counts. */
   heldMemory?(ctx: Context): number;
+  /** @internal How much of that is bytes, which lie outside the JavaScript heap. */
+  heldOutsideHeap?(ctx: Context): number;
+  /** @internal Lets go of memory that it keeps only for speed. */
+  releaseSpareMemory?(): void;
+  /** @internal True while, once removed, it must still hold back the input behind it. */
+  readonly keepsPlace?: boolean;
+  /** @internal True if it takes further requests while it owes replies. */
+  readonly isConcurrent?: boolean;
+  /** @internal True if what it skips is a list, of which an error's `skipped` is only an item. */
+  readonly joinsLists?: boolean;
 
   /** Takes a message. Pass it on, or what it turns into, with `ctx.emit`. The end of input waits for a promise. */
   onRead?(message: unknown, ctx: Context): unknown;
   /**
    * In an aggregator: true if it holds nothing, would only join the parts of a message of this kind and this many
    * bytes of content, and lets other messages by. It may then be passed by: see `ctx.joinerOf`.
+   * @deprecated Only `ctx.joinerOf` needs it.
    */
   wouldOnlyJoin?(kind: string, length: number): boolean;
   /** Takes an error. Pass it on with `ctx.emitError`. */
@@ -187,6 +208,24 @@ export interface Handler<F extends AnyFlow = Flow> {
   onRemoved?(ctx: Context): unknown;
 }
 
+/** The base of the built-in handlers that keep state. A field would hide a subclass's `get sharable()`. */
+export abstract class StatefulHandler<F extends AnyFlow = Flow> extends Handler<F> {
+  /** @internal */
+  override get sharable(): boolean {
+    return false;
+  }
+
+  /** @internal For subclasses whose fields are compiled to assignments. */
+  override set sharable(value: boolean) {
+    Object.defineProperty(this, 'sharable', { value, writable: true, configurable: true });
+  }
+}
+
+/** Whether a built-in handler, whose class extends `Base` itself, is in truth a user's subclass of that class. */
+export function isSubclassed(handler: object, Base: object): boolean {
+  return Object.getPrototypeOf(handler.constructor) !== Base;
+}
+
 /** A function in place of a handler. It takes every message that reaches it. */
 export type HandlerFunction<Reads = unknown, Writes = unknown> = (
   message: Reads,
@@ -198,6 +237,13 @@ export type Kinded = { readonly kind?: string } | null | undefined;
 /** The `kind` of any message. Hot paths read it themselves: here V8 sees too many shapes to be fast. */
 export function kindOf(message: unknown): string | undefined {
   return (message as Kinded)?.kind;
+}
+
+export function describeMessage(message: unknown): string {
+  const kind = kindOf(message);
+  if (typeof kind === 'string') return `a ${quote(kind)} message`;
+  if (isBytes(message)) return 'a Uint8Array';
+  return typeof message === 'string' ? 'a string' : show(message);
 }
 
 export function isPromise(value: unknown): value is PromiseLike<unknown> {

@@ -1,3 +1,4 @@
+import type { Bytes } from '../buffer/bytes.js';
 import { quote } from '../support/escape.js';
 import { show } from '../support/options.js';
 import type { AnyHandler, PipelineOf } from './channel.js';
@@ -104,6 +105,18 @@ export function pipelineOf(handlers: readonly AnyHandler[]): PipelineOf {
 export function stagesOf(given: PipelineOf): readonly Stage[] {
   if (isPipeline(given)) return given.takeStages();
   throw new TypeError(`Expected a pipeline, as pipeline().add(...) makes, not ${show(given)}`);
+}
+
+/** A pipeline, or one handler in its place. */
+export type Source = PipelineOf | Handler<AnyFlow>;
+
+/** A lone handler must fit where bytes come and go, as the first in a pipeline must. */
+export type Fitting<S> = S & (S extends PipelineOf ? unknown : Fit<Bytes, Uint8Array, S>);
+export type ReadsOf<S> = S extends PipelineOf<infer Reads> ? Reads : NextReads<Bytes, S>;
+export type WritesOf<S> = S extends PipelineOf<unknown, infer Writes> ? Writes : NextWrites<Uint8Array, S>;
+
+export function stagesOfSource(source: Source): readonly Stage[] {
+  return isPipeline(source) ? source.takeStages() : [toStage(source as AnyHandler, undefined, [])];
 }
 
 /**

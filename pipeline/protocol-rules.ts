@@ -12,6 +12,8 @@ export interface ReplyMatcher {
   sent(request: unknown, call: PendingCall | undefined): void;
   /** Returns whether a call took the message. */
   received(message: unknown): boolean;
+  /** @internal Whether a request must not be written before the earlier ones are answered. */
+  mustWait?(request: unknown): boolean;
 }
 
 /** How a message prints. With a `title` it takes several lines; without, it is part of one. */
@@ -36,41 +38,41 @@ export interface MessageDescription {
  * optional, and may be given a message that is not the protocol's.
  *
  * @example
- * readonly protocolRules: ProtocolRules = {
+ * readonly protocolRules: ProtocolRules<ChatMessage> = {
  *   name: 'chat',
- *   roleOf: (message) => ((message as ChatMessage).kind === 'chat.notice' ? 'push' : 'reply'),
+ *   roleOf: (message) => (message.kind === 'chat.notice' ? 'push' : 'reply'),
  *   isSecret: (name) => name === 'password',
  * };
  */
-export interface ProtocolRules {
+export interface ProtocolRules<Message = unknown> {
   /** What the `kind` of its messages has before the dot. */
   readonly name: string;
   /** Which part of a streamed message this is, if it is one. */
-  partOf?(message: unknown): 'head' | 'content' | 'end' | undefined;
+  partOf?(message: Message): 'head' | 'content' | 'end' | undefined;
   /** Whether a message or head answers a request, comes before the answer, or answers nothing. Default `'reply'`. */
-  roleOf?(message: unknown): 'reply' | 'interim' | 'push';
+  roleOf?(message: Message): 'reply' | 'interim' | 'push';
   /** True if a request always gets a reply, false if it never does, and undefined if that is not known. */
-  expectsReply?(request: unknown): boolean | undefined;
+  expectsReply?(request: Message): boolean | undefined;
   /** With `replyId`, has replies matched by id, in any order. Ids are compared as a `Map` does. */
-  requestId?(request: unknown): unknown;
-  replyId?(reply: unknown): unknown;
+  requestId?(request: Message): unknown;
+  replyId?(reply: Message): unknown;
   /** The request with this id, for a call whose own is missing or in use. */
-  withId?(request: unknown, id: number): unknown;
+  withId?(request: Message, id: number): unknown;
   /**
    * For a protocol whose replies neither order nor ids can match. It is called once for each connection.
    * `passOn` is for a message that the matcher finds inside another.
    */
   matchReplies?(passOn: (message: unknown) => void): ReplyMatcher;
   /** The peer's reason, if this message is a refusal. Where there are ids, one without an id answers every call. */
-  refusalOf?(message: unknown): string | undefined;
+  refusalOf?(message: Message): string | undefined;
   /** What a `DispatchHandler` answers when its function fails, or a request was skipped and is undefined. */
-  failureReply?(error: Error, request: unknown): unknown;
+  failureReply?(error: Error, request: Message | undefined): unknown;
   /** Whether a header or a field of this name is hidden in logs. */
   isSecret?(name: string): boolean;
   /** For secrets that are known by position. The result sees one direction's messages, and returns what to log. */
   redactor?(): (message: unknown) => unknown;
   /** Undefined prints the message's fields. */
-  describe?(message: unknown): MessageDescription | undefined;
+  describe?(message: Message): MessageDescription | undefined;
 }
 
 /** Whether a `kind` is one of this protocol's. */
@@ -80,9 +82,13 @@ export function ownsKind({ name }: ProtocolRules, kind: unknown): boolean {
 
 const introduced: ProtocolRules[] = [];
 
-/** Tests feed messages to a handler with no codec before it, so a message's constructor makes its rules known. */
-export function introduce(rules: ProtocolRules): void {
+/**
+ * Programs feed built-in messages to handlers with no codec before them, so their rules are made known as they load.
+ * A message's constructor names them again only so that a bundle with no codec keeps them.
+ */
+export function introduce(rules: ProtocolRules): ProtocolRules {
   if (rules !== introduced[0] && !introduced.includes(rules)) introduced.push(rules);
+  return rules;
 }
 
 export function introducedFor(kind: unknown): ProtocolRules | undefined {

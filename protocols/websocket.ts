@@ -3,19 +3,12 @@ import { WebSocketFrameAggregator } from '../aggregators/websocket-frame-aggrega
 import { type ByteString, fromByteString } from '../buffer/byte-string.js';
 import { readLatin1, readUtf8, utf8Bytes } from '../buffer/text.js';
 import { parseDeflate } from '../codecs/websocket/deflate.js';
+import { WebSocketFrameDecoder } from '../codecs/websocket/frame-codecs.js';
 import { WebSocketInflater } from '../codecs/websocket/inflater.js';
-import {
-  Data,
-  isOwnMessage,
-  type WebSocketControl,
-  type WebSocketMessage,
-  webSocketClose,
-} from '../codecs/websocket/messages.js';
+import { Data, isOwnMessage, type WebSocketMessage, webSocketClose } from '../codecs/websocket/messages.js';
 import type { Zlib } from '../codecs/websocket/raw-inflate.js';
-import { WebSocketReader, type WebSocketRole } from '../codecs/websocket/reader.js';
 import { WEBSOCKET_RULES } from '../codecs/websocket/rules.js';
 import type { AnyHandler } from '../pipeline/channel.js';
-import type { Context } from '../pipeline/handler.js';
 import { flag, oneOf, pickOptions, readOptions, show } from '../support/options.js';
 import type { Protocol } from './protocol.js';
 
@@ -25,23 +18,6 @@ export type WebSocketRecord =
   | { type: 'websocket'; opcode: 'close'; code: number; data: ByteString };
 
 const OPTIONS = { role: oneOf('server', 'client'), deflate: flag(false), ...AGGREGATOR_OPTIONS };
-
-/** Reads as `WebSocketCodec` does, and answers nothing. */
-class WebSocketFrameDecoder extends WebSocketReader<never> {
-  override readonly name: string = 'WebSocketFrameDecoder';
-  /** @internal */
-  protected override readonly builtInClass: unknown = WebSocketFrameDecoder;
-
-  constructor(role: WebSocketRole, allowsCompression: boolean) {
-    super(role);
-    this.allowsCompression = allowsCompression;
-  }
-
-  protected onControl(message: WebSocketControl, ctx: Context): void {
-    ctx.emit(message);
-    if (message.kind === 'websocket.close') this.endInput(ctx);
-  }
-}
 
 // An import would tie framewright/fuzz to Node.
 function inflater(output: number): AnyHandler {
@@ -60,7 +36,7 @@ export const WEBSOCKET: Protocol = {
       pickOptions(OPTIONS, options),
     );
     return [
-      new WebSocketFrameDecoder(role, deflate),
+      new WebSocketFrameDecoder({ role }).allowCompression(deflate),
       ...(deflate ? [inflater(maxContentLength)] : []),
       new WebSocketFrameAggregator({ maxContentLength }),
     ];

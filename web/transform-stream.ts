@@ -1,5 +1,10 @@
+import type { Bytes } from '../buffer/bytes.js';
 import { Pipe, type TransformOptions } from '../channel/pipe.js';
-import type { PipelineOf } from '../pipeline/pipeline.js';
+import type { Fitting, PipelineOf, ReadsOf, Source, WritesOf } from '../pipeline/pipeline.js';
+
+type Transform<Reads, Writes, Direction> = Direction extends 'decode'
+  ? TransformStream<Uint8Array, Reads>
+  : TransformStream<Writes, Bytes>;
 
 /**
  * A pipeline as a Web transform stream, for `pipeThrough`, with backpressure and cancellation.
@@ -10,7 +15,13 @@ import type { PipelineOf } from '../pipeline/pipeline.js';
 export function toTransformStream<Reads, Writes, Direction extends 'decode' | 'encode' = 'decode'>(
   source: PipelineOf<Reads, Writes>,
   options?: TransformOptions<Direction>,
-): Direction extends 'decode' ? TransformStream<Uint8Array, Reads> : TransformStream<Writes, Uint8Array> {
+): Transform<Reads, Writes, Direction>;
+/** One handler as a Web transform stream. */
+export function toTransformStream<S extends Source, Direction extends 'decode' | 'encode' = 'decode'>(
+  source: Fitting<S>,
+  options?: TransformOptions<Direction>,
+): Transform<ReadsOf<S>, WritesOf<S>, Direction>;
+export function toTransformStream(source: Source, options?: TransformOptions): unknown {
   const pipe = new Pipe('toTransformStream', source, options);
   let stopSource = (_reason: unknown): void => {};
   const writable = new WritableStream({
@@ -43,5 +54,5 @@ export function toTransformStream<Reads, Writes, Direction extends 'decode' | 'e
     { highWaterMark: 0 },
   );
   // The pair stands in for a real TransformStream, which could not hold a pipeline back between two messages.
-  return { readable, writable } as never;
+  return { readable, writable };
 }

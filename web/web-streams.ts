@@ -6,8 +6,8 @@ import {
   type ConnectionSettings,
   READ_ON_BYTES,
   StreamTransport,
+  withBudget,
 } from '../channel/stream-transport.js';
-import { checkWaterMarks } from '../channel/transport.js';
 import type { Channel } from '../pipeline/channel.js';
 import { toError } from '../pipeline/codec-error.js';
 import { type PipelineOf, stagesOf } from '../pipeline/pipeline.js';
@@ -90,8 +90,7 @@ export function attachStreams<Reads, Writes>(
   source: PipelineOf<Reads, Writes>,
   options?: ChannelOptions,
 ): Channel<Reads, Writes> {
-  const settings = readOptions('attachStreams', CONNECTION_OPTIONS, options);
-  checkWaterMarks(settings);
+  const settings = withBudget(readOptions('attachStreams', CONNECTION_OPTIONS, options));
   const stages = stagesOf(source);
   const transport = new WebTransport(streams, settings);
   const channel = new Connection(transport, stages, settings);

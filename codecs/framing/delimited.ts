@@ -1,4 +1,5 @@
 import type { ByteBuffer } from '../../buffer/byte-buffer.js';
+import type { Bytes } from '../../buffer/bytes.js';
 import { concat } from '../../buffer/bytes.js';
 import { malformed } from '../../pipeline/codec-error.js';
 import type { Context } from '../../pipeline/handler.js';
@@ -52,7 +53,7 @@ export const DELIMITER_DECODER_OPTIONS: Options<DelimiterDecoderOptions, 'magic'
 };
 
 /** Cuts a stream into frames at a delimiter, and drops it. */
-export class DelimiterBasedFrameDecoder extends ByteToMessageDecoder<Uint8Array> {
+export class DelimiterBasedFrameDecoder extends ByteToMessageDecoder<Bytes> {
   override readonly name: string = 'DelimiterBasedFrameDecoder';
   readonly #delimiters: Delimiters;
   readonly #magic: Magic | undefined;

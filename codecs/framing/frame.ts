@@ -1,4 +1,5 @@
 import type { ByteBuffer } from '../../buffer/byte-buffer.js';
+import type { Bytes } from '../../buffer/bytes.js';
 import { indexOfBytes, isBytes } from '../../buffer/bytes.js';
 import { toBytes, transientUtf8 } from '../../buffer/text.js';
 import { type CodecError, malformed, tooLong, truncated } from '../../pipeline/codec-error.js';
@@ -98,7 +99,7 @@ export function foreignHint(bytes: Uint8Array, start: number): string {
 }
 
 /** The base of decoders whose frames say their size first. It skips a frame that is too long. */
-export abstract class SizedFrameDecoder extends ByteToMessageDecoder<Uint8Array> {
+export abstract class SizedFrameDecoder extends ByteToMessageDecoder<Bytes> {
   #skipping = 0;
 
   /** @internal Decodes the frames that are all there, while `ctx.canEmit`. Returns how many bytes it needs next. */
@@ -145,7 +146,11 @@ export function frameTruncated(input: ByteBuffer, offset: number): CodecError {
 
 /** The base of encoders that make a frame of each write of bytes, or of text as UTF-8. */
 export abstract class FrameEncoder extends WireEncoder<Uint8Array | string> {
-  override readonly sharable: boolean = true;
+  constructor() {
+    super();
+    // An own property, since the base class answers for encoders that keep state.
+    this.sharable = true;
+  }
 
   /** @internal */
   protected abstract frame(payload: Uint8Array): Built;

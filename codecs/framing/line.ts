@@ -1,5 +1,6 @@
 import { CR, LF } from '../../buffer/ascii.js';
 import type { ByteBuffer } from '../../buffer/byte-buffer.js';
+import type { Bytes } from '../../buffer/bytes.js';
 import { indexOfByte } from '../../buffer/bytes.js';
 import { malformed } from '../../pipeline/codec-error.js';
 import type { Context } from '../../pipeline/handler.js';
@@ -39,7 +40,7 @@ export const LINE_DECODER_OPTIONS: Options<LineDecoderOptions> = {
 const LINE_OPTIONS: Options<LineEncoderOptions> = { lineEnding: oneOf('\n', '\r\n') };
 
 /** Cuts a stream into lines that end in LF or CRLF, and drops the line ends. */
-export class LineBasedFrameDecoder extends ByteToMessageDecoder<Uint8Array> {
+export class LineBasedFrameDecoder extends ByteToMessageDecoder<Bytes> {
   override readonly name: string = 'LineBasedFrameDecoder';
   readonly #settings: Settings<typeof LINE_DECODER_OPTIONS>;
   // How far into the stream each search has come, so that no byte is searched twice.

@@ -56,6 +56,11 @@ export class HttpClientCodec extends HttpResponseReader<
   #acceptsRequests = true;
   #dropsBody = false;
 
+  /** @internal */
+  override get needsChannel(): string {
+    return 'use HttpResponseDecoder and HttpRequestEncoder';
+  }
+
   constructor(options?: HttpClientCodecOptions) {
     const settings = readOptions('HttpClientCodec', CLIENT_OPTIONS, options);
     super(settings);
@@ -128,8 +133,8 @@ export class HttpClientCodec extends HttpResponseReader<
   }
 
   /** @internal */
-  protected override emitEnd(end: HttpEnd, ctx: Context): void {
-    super.emitEnd(end, ctx);
+  protected override emitLast(end: HttpEnd, ctx: Context): void {
+    super.emitLast(end, ctx);
     if (!this.#isLastResponse) return;
     this.#reportUnanswered(ctx);
     this.endInput(ctx);

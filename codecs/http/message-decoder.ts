@@ -11,7 +11,7 @@ import { CHUNKED, type Framing, UNTIL_CLOSE } from './fields.js';
 import { HeadScanner, type ScannerSettings } from './head-scanner.js';
 import type { HttpHeaders } from './headers.js';
 import { INCOMPLETE, isLineEnd, passLineEnd } from './line-scanner.js';
-import { type HttpContent, type HttpEnd, type HttpHead, PLAIN_END } from './messages.js';
+import { type HttpContent, type HttpEnd, type HttpHead, type HttpRequest, PLAIN_END } from './messages.js';
 import { HTTP_RULES } from './rules.js';
 
 type State =
@@ -48,9 +48,9 @@ export abstract class HttpMessageDecoder<
   /** @internal Checks a scanned head, which is in `text` from `start`, and calls `expectBody`. */
   protected abstract makeHead(scanner: HeadScanner, text: string, start: number, headers: HttpHeaders): Head;
 
-  /** @internal */
-  protected emitEnd(end: HttpEnd, ctx: Context): void {
-    ctx.emit(end);
+  /** @internal Emits what completes a message: its end, or all of it. */
+  protected emitLast(last: HttpEnd | HttpRequest, ctx: Context): void {
+    ctx.emit(last);
   }
 
   /** @internal Given a head whose body is all there, it may emit the whole message, and returns whether it has. */
@@ -165,7 +165,7 @@ export abstract class HttpMessageDecoder<
     const isAllThere = isBodiless || (this.#state === 'sized' && this.#remaining <= input.readableBytes);
     if (isAllThere && this.emitWhole(head, input, ctx)) return;
     ctx.emit(head);
-    if (isBodiless) this.emitEnd(PLAIN_END, ctx);
+    if (isBodiless) this.emitLast(PLAIN_END, ctx);
   }
 
   // Empty lines before a message are skipped (RFC 9112, 2.2).
@@ -190,7 +190,7 @@ export abstract class HttpMessageDecoder<
     const endsMessage = this.#remaining === 0 && this.#state === 'sized';
     if (this.#remaining === 0) this.#state = endsMessage ? 'head' : 'chunk-end';
     ctx.emit(new Content('http.content', input.range(start, end)));
-    if (endsMessage) this.emitEnd(PLAIN_END, ctx);
+    if (endsMessage) this.emitLast(PLAIN_END, ctx);
   }
 
   #decodeChunkSize(input: ByteBuffer, ctx: Context): void {
@@ -224,7 +224,7 @@ export abstract class HttpMessageDecoder<
 
   #endMessage(end: HttpEnd, ctx: Context): void {
     this.#state = 'head';
-    this.emitEnd(end, ctx);
+    this.emitLast(end, ctx);
   }
 }
 

@@ -9,7 +9,7 @@ import { isTargetForm } from './grammar.js';
 import type { HeadScanner } from './head-scanner.js';
 import { type HttpHeaders, NO_HEADERS } from './headers.js';
 import { HttpMessageDecoder } from './message-decoder.js';
-import { type HttpRequest, type HttpRequestHead, WholeRequest } from './messages.js';
+import { type HttpRequestHead, WholeRequest } from './messages.js';
 import { type HttpRequestDecoderOptions, REQUEST_DECODER_OPTIONS } from './options.js';
 
 export function checkTargetForm(method: string, target: string): void {
@@ -35,16 +35,11 @@ export abstract class HttpRequestReader<Outbound extends AnyFlow> extends HttpMe
 
   /** @internal */
   protected override emitWhole(head: HttpRequestHead, input: ByteBuffer, ctx: Context): boolean {
-    const isPlain = this.mayMakeNoParts(ctx) && expectationOf(head.version, head.headers) === 'none';
-    const joiner = isPlain ? ctx.joinerOf('http.request', head.bodyLength as number) : undefined;
-    if (joiner === undefined) return false;
-    this.emitJoined(new WholeRequest(head, this.takeBody(input), NO_HEADERS), joiner, ctx);
+    const isPlain =
+      this.mayMakeNoParts(HttpRequestReader, ctx) && expectationOf(head.version, head.headers) === 'none';
+    if (!isPlain || !ctx.nextJoiner('http.request', head.bodyLength as number)) return false;
+    this.emitLast(new WholeRequest(head, this.takeBody(input), NO_HEADERS), ctx);
     return true;
-  }
-
-  /** @internal */
-  protected emitJoined(request: HttpRequest, joiner: Context, _ctx: Context): void {
-    joiner.emit(request);
   }
 
   /** @internal */
@@ -82,8 +77,6 @@ export abstract class HttpRequestReader<Outbound extends AnyFlow> extends HttpMe
  */
 export class HttpRequestDecoder extends HttpRequestReader<never> {
   override readonly name: string = 'HttpRequestDecoder';
-  /** @internal */
-  protected override readonly builtInClass: unknown = HttpRequestDecoder;
 
   constructor(options?: HttpRequestDecoderOptions) {
     super(readOptions('HttpRequestDecoder', REQUEST_DECODER_OPTIONS, options));

@@ -66,7 +66,7 @@ export abstract class HttpResponseReader<Outbound extends AnyFlow> extends HttpM
   }
 
   /** @internal */
-  protected override emitEnd(end: HttpEnd, ctx: Context): void {
+  protected override emitLast(end: HttpEnd, ctx: Context): void {
     ctx.emit(end);
     if (this.#switchesAtEnd) this.switchProtocol(ctx);
   }

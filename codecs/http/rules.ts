@@ -1,6 +1,7 @@
 import { isBytes } from '../../buffer/bytes.js';
 import { type Kinded, kindOf } from '../../pipeline/handler.js';
 import type { MessageDescription, ProtocolRules } from '../../pipeline/protocol-rules.js';
+import { introduce } from '../../pipeline/protocol-rules.js';
 import { describeContent } from '../content.js';
 import { isSecretHeader } from '../header-list.js';
 import { type HttpContent, type HttpRequest, type HttpResponse, httpResponse } from './messages.js';
@@ -30,7 +31,7 @@ function describe(given: unknown): MessageDescription | undefined {
   };
 }
 
-export const HTTP_RULES: ProtocolRules = {
+export const HTTP_RULES: ProtocolRules = introduce({
   name: 'http',
   partOf(message) {
     const kind = (message as Kinded)?.kind;
@@ -48,4 +49,4 @@ export const HTTP_RULES: ProtocolRules = {
   failureReply: (_error, request) => (isRequest(kindOf(request)) ? httpResponse({ status: 500 }) : undefined),
   isSecret: isSecretHeader,
   describe,
-};
+});

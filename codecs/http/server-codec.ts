@@ -38,8 +38,6 @@ export class HttpServerCodec extends HttpRequestReader<
   Flow<never, never, HttpResponse | HttpResponsePart, Uint8Array>
 > {
   override readonly name: string = 'HttpServerCodec';
-  /** @internal */
-  protected override readonly builtInClass: unknown = HttpServerCodec;
   readonly #settings: Required<HttpServerCodecOptions>;
   readonly #writer = new HttpWriter(false);
   #deadlines: ServerDeadlines | undefined;
@@ -48,6 +46,11 @@ export class HttpServerCodec extends HttpRequestReader<
   /** True from a request's head until its end has been emitted. */
   #isDelivering = false;
   #isShuttingDown = false;
+
+  /** @internal */
+  override get needsChannel(): string {
+    return 'use HttpRequestDecoder and HttpResponseEncoder';
+  }
 
   constructor(options?: HttpServerCodecOptions) {
     const settings = readOptions('HttpServerCodec', SERVER_OPTIONS, options);
@@ -134,14 +137,9 @@ export class HttpServerCodec extends HttpRequestReader<
   }
 
   /** @internal */
-  protected override emitEnd(end: HttpEnd, ctx: Context): void {
-    this.emitJoined(end, ctx, ctx);
-  }
-
-  /** @internal */
-  protected override emitJoined(last: HttpEnd | HttpRequest, from: Context, ctx: Context): void {
+  protected override emitLast(last: HttpEnd | HttpRequest, ctx: Context): void {
     if (this.#exchange) this.#exchange.isRequestDone = true;
-    from.emit(last);
+    ctx.emit(last);
     this.#isDelivering = false;
     this.#advance(ctx);
   }

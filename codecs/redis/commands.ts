@@ -3,10 +3,10 @@ import { readLatin1 } from '../../buffer/text.js';
 
 /** Those that change what the server sends. `silent` has no reply at all. */
 const SPECIAL =
-  /^(?:[ps]?(?:un)?subscribe|hello|reset|multi|exec|discard|monitor|echo|ping|client|replconf)$/;
+  /^(?:[ps]?(?:un)?subscribe|auth|hello|reset|multi|exec|discard|monitor|echo|ping|client|replconf)$/;
 const LONGEST_WORD = 128;
 /** For each length, a bit for the first letter of each of them. Nearly every other command stops here. */
-const INITIALS = ['', '', '', '', 'ep', 'hrm', 'c', 'dm', 'r', 's', 'ps', 'u', 'ps'].map((letters) =>
+const INITIALS = ['', '', '', '', 'aep', 'hrm', 'c', 'dm', 'r', 's', 'ps', 'u', 'ps'].map((letters) =>
   [...letters].reduce((bits, letter) => bits | (1 << letter.charCodeAt(0)), 0),
 );
 

@@ -40,7 +40,7 @@ class PartSink implements RespSink {
   }
 
   get takesArray(): boolean {
-    return this.#mayJoin && this.#pastStrings().joinerOf('redis.array', 0) !== undefined;
+    return this.#mayJoin && this.#pastStrings().nextJoiner('redis.array', 0) !== undefined;
   }
 
   simple(value: string): RedisScalar {
@@ -56,12 +56,7 @@ class PartSink implements RespSink {
   }
 
   add(message: unknown): void {
-    if (this.#mayJoin === false) this.#ctx.emit(message);
-    else {
-      // Aggregators that hold nothing would only pass it on.
-      const ctx = this.#pastStrings();
-      (ctx.joinerOf('redis.array', 0) ?? ctx).emit(message);
-    }
+    this.#ctx.emit(message);
   }
 
   addArray(items: unknown[]): void {
@@ -93,7 +88,7 @@ class PartSink implements RespSink {
   }
 
   #pastStrings(): Context {
-    return this.#ctx.joinerOf('redis.bulk', LONGEST_WHOLE_STRING) ?? this.#ctx;
+    return this.#ctx.nextJoiner('redis.bulk', LONGEST_WHOLE_STRING) ?? this.#ctx;
   }
 }
 
@@ -109,8 +104,6 @@ class PartSink implements RespSink {
  */
 export class RedisDecoder extends RespReader<RedisPart> {
   override readonly name: string = 'RedisDecoder';
-  /** @internal */
-  protected override readonly builtInClass: unknown = RedisDecoder;
   override readonly protocolRules: ProtocolRules;
   readonly #settings: Required<RedisDecoderOptions>;
 
@@ -124,7 +117,7 @@ export class RedisDecoder extends RespReader<RedisPart> {
   protected makeScanner(ctx: Context): RespScanner {
     return new RespScanner(
       this.#settings,
-      new PartSink(ctx, this.mayMakeNoParts(ctx)),
+      new PartSink(ctx, this.mayMakeNoParts(RespReader, ctx)),
       this.#settings.mode === 'command',
     );
   }

@@ -4,6 +4,7 @@ import type { Kinded } from '../../pipeline/handler.js';
 import type { PendingCall, ReplyMatcher } from '../../pipeline/protocol-rules.js';
 import { Queue } from '../../support/queue.js';
 import { classify, type SpecialCommand, textOf } from './commands.js';
+import { checkLoginReply, itemsOf, logsIn, repeatsUnsubscription } from './quirks.js';
 import { RawCommands } from './raw-commands.js';
 import { errorOf, isPush } from './rules.js';
 
@@ -16,10 +17,6 @@ const ABOUT_DATA = /^(?:WRONGTYPE|NOSCRIPT|ERR (?:value|no such key|syntax))/;
 const REFUSED_SILENCE = /client\|reply|'client'|'reply'|^NOAUTH/i;
 
 type Exec = { readonly reply: unknown; readonly length: number; readonly results: unknown[] };
-
-function itemsOf(message: unknown): readonly unknown[] | undefined {
-  return Array.isArray(message) ? message : (message as { items?: unknown[] } | null | undefined)?.items;
-}
 
 function isSubscribing(command: SpecialCommand | undefined): command is SpecialCommand {
   return command !== undefined && SUBSCRIBING.test(command.name);
@@ -53,6 +50,8 @@ export class RedisMatcher implements ReplyMatcher {
   #isMonitoring = false;
   #replies: 'on' | 'off' | 'skip' = 'on';
   #mayRefuseSilence = false;
+  /** From the answer to SUNSUBSCRIBE until the next reply. */
+  #mayRepeat = false;
   readonly #passOn: (message: unknown) => void;
 
   constructor(passOn: (message: unknown) => void) {
@@ -77,6 +76,11 @@ export class RedisMatcher implements ReplyMatcher {
     else if (call) this.#expect(call, undefined);
   }
 
+  mustWait(request: unknown): boolean {
+    if (this.#calls.length === 0 || (request as Kinded)?.kind !== 'redis.array' || this.#open) return false;
+    return logsIn(classify(itemsOf(request) as unknown[]));
+  }
+
   received(message: unknown): boolean {
     if (this.#exec) return this.#takeResults([message], this.#exec);
     const command = this.#commands.peek();
@@ -92,7 +96,8 @@ export class RedisMatcher implements ReplyMatcher {
       throw replyInDoubt(`the server may have refused CLIENT REPLY (${errorOf(message)})`);
     }
     this.#mayRefuseSilence = false;
-    if (this.#calls.length === 0) return false;
+    if (this.#calls.length === 0 || (this.#mayRepeat && repeatsUnsubscription(message))) return false;
+    this.#mayRepeat = false;
     if (this.#replies !== 'on' && isSubscribing(command)) {
       throw replyInDoubt('a subscription was not confirmed while replies were off');
     }
@@ -109,6 +114,7 @@ export class RedisMatcher implements ReplyMatcher {
     if (this.#queued) return this.#receiveInTransaction(message, command, this.#queued);
     if (!this.#isResp2 && itemsOf(message)?.some(isPush))
       throw replyInDoubt('a push came inside a reply, which may or may not count it');
+    if (command && logsIn(command) && this.#calls.length > 1) checkLoginReply(command, message);
     if (command) this.#apply(command, message);
     return this.#answer(message);
   }
@@ -189,6 +195,7 @@ export class RedisMatcher implements ReplyMatcher {
     this.#confirmations = 'seen';
     if (command?.name !== type || this.#queued) return false;
     this.#mayRefuseSilence = false;
+    this.#mayRepeat ||= type === 'sunsubscribe' && command.argumentCount > 0;
     const isLast = command.argumentCount === 0 ? left === 0 : ++this.#confirmed === command.argumentCount;
     if (isLast) return this.#answer(message);
     const call = this.#calls.peek();
@@ -247,6 +254,8 @@ export class RedisMatcher implements ReplyMatcher {
     const isQueued = errorOf(message) === undefined && !/^(?:exec|discard|reset)$/.test(name);
     if (isQueued && command && this.#isMultiUnseen && textOf(message) !== 'QUEUED')
       throw replyInDoubt(`${name} was run at once, so the server had not taken MULTI`);
+    if (isQueued && logsIn(command))
+      throw replyInDoubt('a login was sent inside MULTI, where its failure gets no reply');
     if (isQueued) queued.push(command);
     else if (command) this.#apply(command, message);
     return this.#answer(message);

@@ -1,5 +1,6 @@
 import { type Kinded, kindOf } from '../../pipeline/handler.js';
 import type { MessageDescription, ProtocolRules } from '../../pipeline/protocol-rules.js';
+import { introduce } from '../../pipeline/protocol-rules.js';
 import { describeContent } from '../content.js';
 import type { RedisContent, RedisMessage } from './messages.js';
 import { formatDouble } from './numbers.js';
@@ -30,7 +31,7 @@ function describeValue(message: RedisMessage): MessageDescription {
   return { label: type.endsWith('error') ? 'error' : type, value: message.value };
 }
 
-export const REDIS_RULES: ProtocolRules = {
+export const REDIS_RULES: ProtocolRules = introduce({
   name: 'redis',
   partOf(message) {
     const kind = (message as Kinded)?.kind;
@@ -55,4 +56,4 @@ export const REDIS_RULES: ProtocolRules = {
     if (!/^redis\.(?!.*-(?:head|end|value)$)/.test(kind)) return undefined;
     return { ...describeValue(message as RedisMessage), attributes: (message as RedisMessage).attributes };
   },
-};
+});

@@ -1,4 +1,5 @@
 import type { ByteBuffer } from '../../buffer/byte-buffer.js';
+import type { Bytes } from '../../buffer/bytes.js';
 import { CompositeBuffer } from '../../buffer/composite-buffer.js';
 import { joinUtf8, readUtf8 } from '../../buffer/text.js';
 import type { Utf8Window } from '../../buffer/utf8-window.js';
@@ -70,18 +71,31 @@ const OBJECT_MEMORY = 320;
 /** Among this many colliding keys, adding one is still cheap. */
 const MOST_COLLISIONS = 64;
 
-/** V8 hashes a bigint by its low 64 bits, so keys that share them would take quadratic time. */
+/** V8 hashes a longer string by its length alone. */
+const LONGEST_HASHED = 16_383;
+
+/** What keys that V8 cannot tell apart by their hash have in common. It hashes a bigint by its low 64 bits. */
+function weakHashOf(key: unknown): string | number | undefined {
+  if (typeof key === 'bigint') return BigInt.asUintN(64, key < 0n ? -key : key).toString(32);
+  return typeof key === 'string' && key.length > LONGEST_HASHED ? key.length : undefined;
+}
+
+/** Keys that collide would take quadratic time. */
 function checkKeys(items: readonly unknown[], stride: number): void {
-  let counts: Map<string, Set<bigint>> | undefined;
+  let groups: Map<unknown, Set<unknown>> | undefined;
   for (let at = 0; at < items.length && items.length > MOST_COLLISIONS; at += stride) {
     const key = items[at];
-    if (typeof key !== 'bigint') continue;
-    const hash = BigInt.asUintN(64, key < 0n ? -key : key).toString(32);
-    counts ??= new Map();
-    const colliding = counts.get(hash) ?? new Set();
-    counts.set(hash, colliding);
+    const hash = weakHashOf(key);
+    if (hash === undefined) continue;
+    groups ??= new Map();
+    const colliding = groups.get(hash) ?? new Set();
+    groups.set(hash, colliding);
     if (colliding.add(key).size <= MOST_COLLISIONS) continue;
-    const message = `Over ${MOST_COLLISIONS} big numbers in one set or map share their low 64 bits, which no Set or Map can take in linear time; read them with RedisDecoder`;
+    const what =
+      typeof key === 'bigint'
+        ? 'big numbers share their low 64 bits'
+        : 'strings of over 16 KiB are equally long';
+    const message = `In one set or map, over ${MOST_COLLISIONS} ${what}, which no Set or Map can take in linear time; read them with RedisDecoder`;
     throw new CodecError({ kind: 'too-long', code: 'redis.colliding-keys', message });
   }
 }
@@ -184,7 +198,7 @@ class ValueSink implements RespSink {
  *   .add((reply) => console.log(reply));
  */
 export class RedisValueDecoder<Strings extends 'text' | 'bytes' = 'text'> extends RespReader<
-  RedisValue<Strings extends 'bytes' ? Uint8Array : string>
+  RedisValue<Strings extends 'bytes' ? Bytes : string>
 > {
   override readonly name: string = 'RedisValueDecoder';
   override readonly protocolRules: ProtocolRules = REDIS_CLIENT_RULES;
@@ -202,9 +216,13 @@ export class RedisValueDecoder<Strings extends 'text' | 'bytes' = 'text'> extend
 
   override heldMemory(ctx: Context): number {
     // Text may take two bytes for each that was read.
-    return (
-      super.heldMemory(ctx) + this.consumedOfMessage + (this.isMidMessage ? (this.#sink?.overhead ?? 0) : 0)
-    );
+    const sink = this.isMidMessage ? this.#sink : undefined;
+    return super.heldMemory(ctx) + (sink ? this.consumedOfMessage + sink.overhead : 0);
+  }
+
+  /** @internal */
+  override heldOutsideHeap(): number {
+    return super.heldOutsideHeap() + (this.#settings.strings === 'bytes' ? 2 * this.consumedOfMessage : 0);
   }
 
   override onRemoved(ctx: Context): void {

@@ -14,8 +14,6 @@ import { isStompOutput, type StompOutput, StompWriter } from './writer.js';
  */
 export class StompCodec extends StompReader<Flow<never, never, StompOutput, Uint8Array>> {
   override readonly name: string = 'StompCodec';
-  /** @internal */
-  protected override readonly builtInClass: unknown = StompCodec;
   readonly #writer = new StompWriter(this.session);
 
   constructor(options?: StompDecoderOptions) {

@@ -103,12 +103,11 @@ export abstract class StompReader<Outbound extends AnyFlow> extends ByteToMessag
   #emitWhole({ command, headers }: StompHead, input: ByteBuffer, end: number, ctx: Context): boolean {
     const { bytes, readerIndex: start } = input;
     const isAllThere = end < bytes.length && bytes[end] === NUL;
-    const joiner =
-      isAllThere && this.mayMakeNoParts(ctx) ? ctx.joinerOf('stomp.frame', end - start) : undefined;
-    if (joiner === undefined) return false;
+    if (!isAllThere || !this.mayMakeNoParts(StompReader, ctx) || !ctx.nextJoiner('stomp.frame', end - start))
+      return false;
     input.moveTo(end + 1);
     this.#isInBody = false;
-    joiner.emit(new Frame(command, headers, end > start ? input.range(start, end) : new Uint8Array(0)));
+    ctx.emit(new Frame(command, headers, end > start ? input.range(start, end) : new Uint8Array(0)));
     return true;
   }
 
@@ -139,8 +138,6 @@ export abstract class StompReader<Outbound extends AnyFlow> extends ByteToMessag
  */
 export class StompSubframeDecoder extends StompReader<never> {
   override readonly name: string = 'StompSubframeDecoder';
-  /** @internal */
-  protected override readonly builtInClass: unknown = StompSubframeDecoder;
 
   constructor(options?: StompDecoderOptions) {
     super(readOptions('StompSubframeDecoder', DECODER_OPTIONS, options));

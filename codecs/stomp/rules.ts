@@ -1,5 +1,6 @@
 import { type Kinded, kindOf } from '../../pipeline/handler.js';
 import type { ProtocolRules } from '../../pipeline/protocol-rules.js';
+import { introduce } from '../../pipeline/protocol-rules.js';
 import { describeContent } from '../content.js';
 import { isSecretHeader } from '../header-list.js';
 import { Frame, type StompContent, type StompFrame, type StompHead } from './messages.js';
@@ -19,7 +20,7 @@ function requestId(request: unknown): string | number | undefined {
     : frame?.headers.get('receipt');
 }
 
-export const STOMP_RULES: ProtocolRules = {
+export const STOMP_RULES: ProtocolRules = introduce({
   name: 'stomp',
   partOf(message) {
     const kind = (message as Kinded)?.kind;
@@ -54,4 +55,4 @@ export const STOMP_RULES: ProtocolRules = {
     if (kind === 'stomp.content') return describeContent(message as StompContent);
     return String(kind).startsWith('stomp.') ? { title: command, headers, body } : undefined;
   },
-};
+});

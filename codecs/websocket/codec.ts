@@ -54,6 +54,8 @@ const OPTIONS: Options<WebSocketCodecOptions> = {
 
 /** While the peer takes no output this many pings are answered, and then only the latest (RFC 6455, 5.5.3). */
 const MOST_PENDING_PONGS = 16;
+/** A calm connection lets go of the memory that it unmasks into after this many milliseconds. */
+const SPARE_LIFETIME = 2000;
 const KEEP_ALIVE = 'keep-alive';
 
 //   open --- a Close is written, or end() ---> half-closed --- the peer's Close, then close() ---+
@@ -75,8 +77,6 @@ export class WebSocketCodec extends WebSocketReader<
   Flow<never, never, WebSocketMessage | WebSocketPart, Uint8Array>
 > {
   override readonly name: string = 'WebSocketCodec';
-  /** @internal */
-  protected override readonly builtInClass: unknown = WebSocketCodec;
   readonly #settings: Required<WebSocketCodecOptions>;
   readonly #writer: FrameWriter;
   #output: Output = 'open';
@@ -86,6 +86,7 @@ export class WebSocketCodec extends WebSocketReader<
   #hasOpened = false;
   #isShuttingDown = false;
   #timer: Timer | undefined;
+  #spareTimer: Timer | undefined;
   // What the timer saw last.
   #bytesReceived = 0;
   #bytesSent = 0;
@@ -93,6 +94,11 @@ export class WebSocketCodec extends WebSocketReader<
   #hasPinged = false;
   #pendingPongs = 0;
   #latestPong: WebSocketControl | undefined;
+
+  /** @internal */
+  override get needsChannel(): string {
+    return 'use WebSocketFrameDecoder and WebSocketFrameEncoder';
+  }
 
   constructor(options: WebSocketCodecOptions) {
     const settings = readOptions('WebSocketCodec', OPTIONS, options);
@@ -172,6 +178,7 @@ export class WebSocketCodec extends WebSocketReader<
   protected override decode(input: ByteBuffer, ctx: Context): void {
     try {
       super.decode(input, ctx);
+      if (this.#spareTimer === undefined && this.hasSpareMemory) this.#releaseSpareLater(ctx);
     } catch (thrown) {
       this.#violate(toError(thrown), ctx);
     }
@@ -193,6 +200,14 @@ export class WebSocketCodec extends WebSocketReader<
     const isOwnPong = message.kind === 'websocket.pong' && this.#hasPinged && message.text() === KEEP_ALIVE;
     if (this.#output !== 'closing' && !isOwnPong) ctx.emit(message);
     if (message.kind === 'websocket.close') this.#stopReading(message.code, ctx);
+  }
+
+  #releaseSpareLater(ctx: Context): void {
+    this.#spareTimer = ctx.timer(() => {
+      this.#spareTimer = undefined;
+      this.releaseSpareMemory();
+    });
+    this.#spareTimer.start(SPARE_LIFETIME);
   }
 
   #open({ role, compression }: WebSocketOpenEvent, ctx: Context): void {

@@ -1,5 +1,6 @@
 export { WebSocketCodec, type WebSocketCodecOptions } from './codec.js';
 export type { WebSocketDeflate } from './deflate.js';
+export { WebSocketFrameDecoder, WebSocketFrameEncoder } from './frame-codecs.js';
 export {
   type WebSocketClose,
   type WebSocketContent,

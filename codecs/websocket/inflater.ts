@@ -52,6 +52,11 @@ export class WebSocketInflater extends Handler {
     return this.#input?.readableBytes ?? 0;
   }
 
+  /** @internal */
+  override heldOutsideHeap(): number {
+    return this.heldMemory();
+  }
+
   override heldMemory(): number {
     return this.#history.length + (this.#input?.heldMemory ?? 0);
   }

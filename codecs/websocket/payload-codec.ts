@@ -1,6 +1,6 @@
-import { isBytes } from '../../buffer/bytes.js';
+import { type Bytes, isBytes } from '../../buffer/bytes.js';
 import type { Flow } from '../../pipeline/flow.js';
-import { type Context, Handler, kindOf } from '../../pipeline/handler.js';
+import { type Context, kindOf, StatefulHandler } from '../../pipeline/handler.js';
 import { readOptions } from '../../support/options.js';
 import { abnormalClose, isNormalClose } from './grammar.js';
 import {
@@ -22,11 +22,10 @@ type Sent = WebSocketData<'text'> | WebSocketData<'binary'>;
  * @example
  * pipeline().add(new WebSocketCodec({ role: 'server' })).add(new WebSocketPayloadCodec()).add(new StompCodec());
  */
-export class WebSocketPayloadCodec extends Handler<
-  Flow<WebSocketPart | WebSocketMessage, Uint8Array, Uint8Array, Sent>
+export class WebSocketPayloadCodec extends StatefulHandler<
+  Flow<WebSocketPart | WebSocketMessage, Bytes, Uint8Array, Sent>
 > {
   override readonly name: string = 'WebSocketPayloadCodec';
-  override readonly sharable: boolean = false;
   readonly #settings: WebSocketPayloadOptions;
   /** The code of a Close that was written. Its echo is no failure. */
   #ownCode: number | undefined;

@@ -82,6 +82,21 @@ export abstract class WebSocketReader<Outbound extends AnyFlow> extends ByteToMe
     return super.heldMemory(ctx) + this.#unmasker.heldMemory;
   }
 
+  /** @internal */
+  override heldOutsideHeap(): number {
+    return super.heldOutsideHeap() + this.#unmasker.heldMemory;
+  }
+
+  /** @internal */
+  override releaseSpareMemory(): void {
+    this.#unmasker.releaseSpareMemory();
+  }
+
+  /** @internal */
+  protected get hasSpareMemory(): boolean {
+    return this.#unmasker.hasSpareMemory;
+  }
+
   protected override get isMidMessage(): boolean {
     return this.#isInMessage;
   }
@@ -144,16 +159,16 @@ export abstract class WebSocketReader<Outbound extends AnyFlow> extends ByteToMe
   /** For a message in one frame, which starts at `frame`. Bad text is left to the parts, which say where it fails. */
   #emitWhole(input: ByteBuffer, frame: number, length: number, key: number, ctx: Context): boolean {
     const { bytes, readerIndex: start } = input;
-    if (start + length > bytes.length || this.dropsData || !this.mayMakeNoParts(ctx)) return false;
+    if (start + length > bytes.length || this.dropsData || !this.mayMakeNoParts(WebSocketReader, ctx))
+      return false;
     const kind = bytes[frame] === (FIN | TEXT) ? 'websocket.text' : 'websocket.binary';
-    const joiner = ctx.joinerOf(kind, length);
-    if (joiner === undefined) return false;
+    if (!ctx.nextJoiner(kind, length)) return false;
     const message = this.#isMasked
-      ? this.#unmasker.message(kind, input, frame, length, key, ctx)
+      ? this.#unmasker.message(kind, input, frame, length, key)
       : checkedMessage(kind, length > 0 ? input.range(start, start + length) : new Uint8Array(0));
     if (message === undefined) return false;
     input.moveTo(start + length);
-    joiner.emit(message);
+    ctx.emit(message);
     return true;
   }
 
@@ -239,7 +254,7 @@ export abstract class WebSocketReader<Outbound extends AnyFlow> extends ByteToMe
   #emitContent(input: ByteBuffer, start: number, length: number, ctx: Context): void {
     const unmasker = this.#unmasker;
     const data = this.#isMasked
-      ? unmasker.part(input, start, length, this.#key, ctx)
+      ? unmasker.part(input, start, length, this.#key)
       : input.range(start, start + length);
     this.#key = keyAfter(this.#key, length);
     const mustCheck = this.#checksText && (!unmasker.isAscii || this.#text.isInsideCharacter);

@@ -1,14 +1,10 @@
 import { Arena, LARGEST_CUT } from '../../buffer/arena.js';
 import type { ByteBuffer } from '../../buffer/byte-buffer.js';
 import { allocate, LARGEST_ON_HEAP } from '../../buffer/bytes.js';
-import type { Context } from '../../pipeline/handler.js';
-import type { Timer } from '../../pipeline/timer.js';
 import { copyMasked } from './masking.js';
 import { checkedMessage, Data, type WebSocketData } from './messages.js';
 import { findRunEnd, Run } from './run.js';
 
-/** A calm connection lets go of the memory that it unmasks into after this many milliseconds. */
-const ARENA_LIFETIME = 2000;
 /** An arena up to this size costs less than the timer that would drop it. */
 const LARGEST_KEPT_ARENA = 1024;
 /** A run is worth making if this much of it follows its first frame. */
@@ -22,15 +18,22 @@ export class Unmasker {
   /** A user who transfers each message's buffer would have every run made again and again. */
   #wasTransferred = false;
   #arena: Arena | undefined;
-  #timer: Timer | undefined;
 
   get heldMemory(): number {
-    return (this.#timer ? (this.#arena?.size ?? 0) : 0) + (this.#run?.bytes.length ?? 0);
+    return (this.hasSpareMemory ? (this.#arena as Arena).size : 0) + (this.#run?.bytes.length ?? 0);
+  }
+
+  get hasSpareMemory(): boolean {
+    return this.#arena !== undefined && this.#arena.size > LARGEST_KEPT_ARENA;
+  }
+
+  releaseSpareMemory(): void {
+    this.#arena = undefined;
   }
 
   /** Any part of a payload. */
-  part(input: ByteBuffer, start: number, length: number, key: number, ctx: Context): Uint8Array {
-    const data = this.#take(length, ctx);
+  part(input: ByteBuffer, start: number, length: number, key: number): Uint8Array {
+    const data = this.#take(length);
     this.isAscii = copyMasked(input.bytes, start, data, key);
     if (this.#run && input.origin + start + length >= this.#run.end) this.#run = undefined;
     return data;
@@ -43,7 +46,6 @@ export class Unmasker {
     frame: number,
     length: number,
     key: number,
-    ctx: Context,
   ): WebSocketData | undefined {
     const { bytes, readerIndex: start } = input;
     const place = input.origin + start;
@@ -53,27 +55,18 @@ export class Unmasker {
       const leastEnd = start + length + SHORTEST_RUN;
       const end = leastEnd > bytes.length || this.#wasTransferred ? frame : findRunEnd(bytes, frame);
       if (end < leastEnd) {
-        const data = this.part(input, start, length, key, ctx);
+        const data = this.part(input, start, length, key);
         return this.isAscii ? new Data(kind, data) : checkedMessage(kind, data);
       }
-      run = this.#run = new Run(input, frame, this.#take(end - frame, ctx));
+      run = this.#run = new Run(input, frame, this.#take(end - frame));
     }
     if (place + length === run.end) this.#run = undefined;
     return run.message(place, length);
   }
 
-  #take(length: number, ctx: Context): Uint8Array {
+  #take(length: number): Uint8Array {
     if (length <= LARGEST_ON_HEAP || length > LARGEST_CUT) return allocate(length);
     this.#arena ??= new Arena();
-    const memory = this.#arena.take(length);
-    if (this.#timer === undefined && this.#arena.size > LARGEST_KEPT_ARENA) this.#dropArenaLater(ctx);
-    return memory;
-  }
-
-  #dropArenaLater(ctx: Context): void {
-    this.#timer = ctx.timer(() => {
-      this.#arena = this.#timer = undefined;
-    });
-    this.#timer.start(ARENA_LIFETIME);
+    return this.#arena.take(length);
   }
 }

@@ -1,4 +1,6 @@
 import type { PendingCall } from '../../pipeline/protocol-rules.js';
+import { unwatchSignal, watchSignal } from '../../support/abort-group.js';
+import type { Linked } from '../../support/linked-list.js';
 
 /** Options of one call. */
 export interface CallOptions<Reply = unknown> {
@@ -8,85 +10,83 @@ export interface CallOptions<Reply = unknown> {
   onInterim?: { method(response: Reply): void }['method'] | undefined;
 }
 
-export interface CallList {
-  /** The most recent of the unanswered calls, which are linked. */
-  newest: Call | undefined;
-  answered(): void;
-  /** A caller waits no longer: it has its answer, or has given up. */
-  released(): void;
-  /** Releases a reply that nobody is waiting for. */
-  discard(reply: unknown): void;
+/** Whoever waits for a reply: the promise of `call`, or the iterator of `stream`. */
+export interface Caller {
+  readonly signal: AbortSignal | undefined;
+  /** True if it takes the parts of a reply, and must have every interim message. */
+  readonly isStream: boolean;
+  readonly onInterim: ((message: unknown) => unknown) | undefined;
+  resolve(reply: unknown): void;
+  reject(error: unknown): void;
 }
 
-/** One call, from its write until its reply. Replies can come in any order, so calls form a linked list. */
-export class Call implements PendingCall {
+export interface CallOwner {
+  /** The call has its answer, and no place any more. It has no caller if that had given up. */
+  answered(call: Call, caller: Caller | undefined, reply: unknown): void;
+  /** Its caller has given up. If it was sent it keeps its place, so that its reply goes to nobody else. */
+  abandoned(call: Call): void;
+}
+
+/** One call, until its reply. Once its caller has given up, it holds nothing of that caller's. */
+export class Call implements PendingCall, Linked<Call> {
   older: Call | undefined;
-  #newer: Call | undefined;
-  #list: CallList | undefined;
-  #isAwaited = true;
-  readonly #resolve: (reply: unknown) => void;
-  readonly #reject: (error: unknown) => void;
-  readonly #options: CallOptions | undefined;
+  newer: Call | undefined;
+  caller: Caller | undefined;
+  /** Whether it counts among the callers that are waiting. */
+  isAwaited = false;
+  /** How many reads the connection had had when it was written. -1 until then. */
+  sentAfter = -1;
+  /** Where replies are matched by id. */
+  id: unknown;
+  #owner: CallOwner | undefined;
 
-  constructor(
-    list: CallList,
-    resolve: (reply: unknown) => void,
-    reject: (error: unknown) => void,
-    options: CallOptions | undefined,
-  ) {
-    this.#list = list;
-    this.#resolve = resolve;
-    this.#reject = reject;
-    this.#options = options;
-    this.older = list.newest;
-    if (this.older) this.older.#newer = this;
-    list.newest = this;
-    if (options?.signal?.aborted) this.handleEvent();
-    else options?.signal?.addEventListener('abort', this, { once: true });
+  constructor(owner: CallOwner, caller: Caller) {
+    this.#owner = owner;
+    this.caller = caller;
   }
 
-  get isAborted(): boolean {
-    return this.#options?.signal?.aborted === true;
+  get isAnswered(): boolean {
+    return this.#owner === undefined;
   }
 
-  /** The signal's listener. The call keeps its place, so that its reply goes to nobody else. */
-  handleEvent(): void {
-    this.#release();
-    this.#reject(this.#options?.signal?.reason);
+  watchSignal(): void {
+    const signal = this.caller?.signal;
+    if (signal?.aborted) this.abort(signal.reason);
+    else if (signal) watchSignal(signal, this);
+  }
+
+  abort(reason: unknown): void {
+    const caller = this.#takeCaller();
+    if (!caller) return;
+    caller.reject(reason);
+    this.#owner?.abandoned(this);
   }
 
   resolve(reply: unknown): void {
-    // A streamed reply that nobody reads would hold up those after it.
-    if (this.isAborted) this.#list?.discard(reply);
-    this.#leave();
-    this.#resolve(reply);
+    this.#leave(reply)?.resolve(reply);
   }
 
-  reject(error: Error): void {
-    this.#leave();
-    this.#reject(error);
+  reject(error: unknown): void {
+    this.#leave(undefined)?.reject(error);
   }
 
   interim(message: unknown): void {
-    const result: unknown = this.#options?.onInterim?.(message);
-    if (result !== undefined) Promise.resolve(result).catch(this.#reject);
+    const result = this.caller?.onInterim?.(message);
+    if (result !== undefined) Promise.resolve(result).catch((error) => this.abort(error));
   }
 
-  #release(): void {
-    if (this.#isAwaited) this.#list?.released();
-    this.#isAwaited = false;
+  #takeCaller(): Caller | undefined {
+    const { caller } = this;
+    this.caller = undefined;
+    if (caller?.signal) unwatchSignal(caller.signal, this);
+    return caller;
   }
 
-  #leave(): void {
-    const list = this.#list;
-    if (!list) return;
-    this.#release();
-    this.#list = undefined;
-    this.#options?.signal?.removeEventListener('abort', this);
-    if (this.older) this.older.#newer = this.#newer;
-    if (this.#newer) this.#newer.older = this.older;
-    else list.newest = this.older;
-    this.older = this.#newer = undefined;
-    list.answered();
+  #leave(reply: unknown): Caller | undefined {
+    const owner = this.#owner;
+    const caller = this.#takeCaller();
+    this.#owner = undefined;
+    owner?.answered(this, caller, reply);
+    return caller;
   }
 }

@@ -8,6 +8,7 @@ import {
 } from '../../pipeline/protocol-rules.js';
 import { show } from '../../support/options.js';
 import { Queue } from '../../support/queue.js';
+import type { Call } from './call.js';
 
 /** The rules that matching uses. A `CallHandler`'s options replace the codec's. */
 export type MatchRules = Partial<ProtocolRules> & { isReply?(message: unknown): boolean };
@@ -15,8 +16,24 @@ export type MatchRules = Partial<ProtocolRules> & { isReply?(message: unknown): 
 export interface Matcher extends ReplyMatcher {
   /** Returns what a call writes, or throws to refuse it. */
   prepare?(request: unknown): unknown;
-  /** Returns whether a call took the error. `isWhole` is whether what was skipped is all of one message. */
-  skipped?(error: CodecError, isWhole: boolean): boolean;
+  /**
+   * Returns whether a call took the error. `isWhole` is whether what was skipped is all of one message, and `isList`
+   * whether `error.skipped` is only an item of it.
+   */
+  skipped?(error: CodecError, isWhole: boolean, isList: boolean): boolean;
+  /** Whether a plain write may leave before calls that wait. */
+  mayOvertake?(request: unknown): boolean;
+  readonly isOutOfIds?: boolean;
+  /** Frees the place of a call that has had no reply, and returns true, if later replies can do without it. */
+  forget?(call: Call): boolean;
+}
+
+/** A stream that has lost a message must not pass for whole. Returns whether it took the error. */
+function breakStream(pending: PendingCall | undefined, error: CodecError): boolean {
+  const call = pending as Call | undefined;
+  const isStream = call?.caller?.isStream === true;
+  if (isStream) call.abort(error);
+  return isStream;
 }
 
 function skipInDoubt(error: CodecError): Error {
@@ -58,15 +75,32 @@ export class OrderMatcher implements Matcher {
     return call !== undefined;
   }
 
-  skipped(error: CodecError, isWhole: boolean): boolean {
+  mayOvertake(request: unknown): boolean {
+    return this.#rules.expectsReply?.(request) === false;
+  }
+
+  skipped(error: CodecError, isWhole: boolean, isList: boolean): boolean {
     const { roleOf, isReply } = this.#rules;
     if (this.#calls.length === 0) return false;
     const role = roleOf ? error.skipped && this.#rules.roleOf?.(error.skipped) : 'reply';
-    if (role === 'push' || role === 'interim') return false;
+    // Rules that know only whole replies say the same of a reply's head or item as of anything else.
+    const isKnown =
+      (role === 'push' || (role === 'interim' && !isList)) && !this.#isDefaultRole(role, error.skipped);
+    if (isKnown) return role === 'interim' && breakStream(this.#calls.peek(), error);
     if (!isWhole || role !== 'reply' || isReply) throw skipInDoubt(error);
     const call = this.#calls.shift();
     call?.reject(error);
     return call !== undefined;
+  }
+
+  #isDefaultRole(role: string, skipped: unknown): boolean {
+    const rules = this.#rules;
+    if (kindOf(skipped) === undefined || rules.partOf?.(skipped)) return false;
+    try {
+      return rules.roleOf?.({ kind: `${rules.name}.unknown` }) === role;
+    } catch {
+      return false;
+    }
   }
 }
 
@@ -74,6 +108,8 @@ export class OrderMatcher implements Matcher {
 export class IdMatcher implements Matcher {
   readonly #rules: MatchRules;
   readonly #needsIds: boolean;
+  readonly #maxId: number;
+  readonly #expectsReply: (request: unknown) => boolean | undefined;
   /** A plain write's id is here too, with no call, while the protocol can give a call another. */
   readonly #calls = new Map<unknown, PendingCall | undefined>();
   /** Those whose caller gave no id. A reply that has none answers the oldest. */
@@ -83,9 +119,31 @@ export class IdMatcher implements Matcher {
   /** Whether requests have the protocol's kinds, so that a reply without one has been remade by another handler. */
   #hasKinds = false;
 
-  constructor(rules: MatchRules, needsIds: boolean) {
+  constructor(
+    rules: MatchRules,
+    needsIds: boolean,
+    maxId: number,
+    expectsReply?: MatchRules['expectsReply'],
+  ) {
     this.#rules = rules;
     this.#needsIds = needsIds;
+    this.#maxId = maxId;
+    this.#expectsReply = expectsReply ?? ((request) => rules.expectsReply?.(request));
+  }
+
+  get isOutOfIds(): boolean {
+    return this.#calls.size >= this.#maxId;
+  }
+
+  mayOvertake(): boolean {
+    return true;
+  }
+
+  forget(call: Call): boolean {
+    if (call.id === undefined) return false;
+    if (this.#calls.get(call.id) === call) this.#calls.delete(call.id);
+    this.#unnamed.delete(call);
+    return true;
   }
 
   prepare(given: unknown): unknown {
@@ -93,8 +151,21 @@ export class IdMatcher implements Matcher {
     let request = given;
     let id = rules.requestId?.(request);
     this.#wasUnnamed = id === undefined;
-    while ((id === undefined || this.#calls.has(id)) && rules.withId) {
-      request = rules.withId(given, ++this.#lastId);
+    // In some protocols it is the id that asks for a reply.
+    const getsNoReply = this.#expectsReply(given) === false;
+    if (
+      getsNoReply &&
+      (id !== undefined || !rules.withId || this.#expectsReply(rules.withId(given, 1)) === false)
+    )
+      return given;
+    // One more try than there are ids in use finds a free one, if `withId` has any.
+    for (
+      let tries = this.#calls.size;
+      tries >= 0 && (id === undefined || this.#calls.has(id)) && rules.withId;
+      tries--
+    ) {
+      this.#lastId = (this.#lastId % this.#maxId) + 1;
+      request = rules.withId(given, this.#lastId);
       const last = id;
       id = rules.requestId?.(request);
       if (id === last) break;
@@ -107,7 +178,12 @@ export class IdMatcher implements Matcher {
 
   sent(request: unknown, call: PendingCall | undefined): void {
     if (!call && !this.#rules.withId) return;
+    if (this.#expectsReply(request) === false) {
+      call?.resolve(undefined);
+      return;
+    }
     const id = this.#rules.requestId?.(request);
+    if (call) (call as Call).id = id;
     this.#hasKinds ||= this.#isOwn(request);
     if (!call && this.#calls.get(id)) throw replyInDoubt(`a write has the id ${show(id)} of a pending call`);
     if (id !== undefined) this.#calls.set(id, call);
@@ -129,6 +205,7 @@ export class IdMatcher implements Matcher {
   skipped(error: CodecError, isWhole: boolean): boolean {
     const isKnown = isWhole && error.skipped !== undefined;
     if (!isKnown && [...this.#unnamed.values()].includes(undefined)) throw skipInDoubt(error);
+    if (isKnown && this.#breaksStream(error)) return true;
     const calls = isKnown ? this.#takeSkipped(error.skipped) : [];
     for (const call of calls) call.reject(error);
     return calls.length > 0;
@@ -141,6 +218,15 @@ export class IdMatcher implements Matcher {
   #oldestWithoutId(): PendingCall | undefined {
     for (const [call, id] of this.#unnamed) if (id === undefined) return call;
     return undefined;
+  }
+
+  #breaksStream(error: CodecError): boolean {
+    try {
+      const isInterim = this.#rules.roleOf?.(error.skipped) === 'interim';
+      return isInterim && breakStream(this.#calls.get(this.#rules.replyId?.(error.skipped)), error);
+    } catch {
+      return false;
+    }
   }
 
   #takeSkipped(head: unknown): PendingCall[] {

@@ -65,7 +65,7 @@ function isDecodedByFetch(coding: string): boolean {
 /** What `fetch` returns has the fields of another connection, and of bytes that it may have decoded since. */
 function forwarded(headers: HttpHeaders): HttpHeaders {
   const codings = listMembers(headers.getAll('content-encoding'));
-  const own = headers.without('connection', 'keep-alive');
+  const own = headers.without('connection', 'keep-alive', ...listMembers(headers.getAll('connection')));
   return codings.length > 0 && codings.every(isDecodedByFetch) ? withoutByteFields(own) : own;
 }
 
@@ -93,6 +93,10 @@ export class FetchExchange extends LazyAbort implements RequestSource {
 
   get heldMemory(): number {
     return this.#inbound?.heldMemory ?? 0;
+  }
+
+  get isDone(): boolean {
+    return this.#progress === 'done';
   }
 
   get bodyStream(): ReadableStream<Uint8Array> | null {

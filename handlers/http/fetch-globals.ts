@@ -35,6 +35,10 @@ class DeferredRequest extends Deferred<Request> {
       : method;
   }
 
+  get isDone(): boolean {
+    return this.#source.isDone;
+  }
+
   get signal(): AbortSignal {
     return this.#source.signal;
   }
@@ -51,6 +55,7 @@ class DeferredRequest extends Deferred<Request> {
 class DeferredResponse extends Deferred<Response> {
   readonly status: number;
   readonly statusText = '';
+  isDone = false;
   readonly #Real: typeof Response;
   readonly #body: string;
   readonly #fields: Fields;
@@ -63,7 +68,8 @@ class DeferredResponse extends Deferred<Response> {
     this.#fields = fields;
   }
 
-  get ready(): ReadyResponse | undefined {
+  send(): ReadyResponse | undefined {
+    this.isDone = true;
     return this.isReal
       ? undefined
       : { headers: this.hasHeaders ? this.headers : this.#fields, body: this.#body };
@@ -87,7 +93,7 @@ export function makeRequest(url: string, head: HttpRequestHead, source: RequestS
 }
 
 export function readyResponse(response: unknown): ReadyResponse | undefined {
-  return (StandIn.deferredOf(response) as DeferredResponse | undefined)?.ready;
+  return (StandIn.deferredOf(response) as DeferredResponse | undefined)?.send();
 }
 
 function isPlain(value: unknown): value is Record<string, unknown> {
@@ -139,14 +145,26 @@ function setGlobals(globals: {
     Object.defineProperty(Class.prototype, 'constructor', { value: Class });
 }
 
+/** Those who have installed the globals and not undone that, in whatever order they do. */
+const installers = new Set<object>();
+let uninstall = (): void => {};
+
 /**
  * Makes `FetchHandler` several times faster on Node, by having the global `Request` and `Response` put off their
  * costly parts until they are used. Call it once, before the application loads. It returns a function that
  * undoes that.
  */
 export function installLazyFetchGlobals(): () => void {
+  if (installers.size === 0) uninstall = install();
+  const undo = (): void => {
+    if (installers.delete(undo) && installers.size === 0) uninstall();
+  };
+  installers.add(undo);
+  return undo;
+}
+
+function install(): () => void {
   const originals = { Request, Response, fetch };
-  const earlier = deferredClass;
   const unwrapFirst = (given: unknown[]): unknown[] =>
     given.map((each, index) => (index === 0 ? unwrap(each) : each));
   const LazyResponse: typeof Response = new Proxy(Response, {
@@ -154,8 +172,10 @@ export function installLazyFetchGlobals(): () => void {
       (Class === LazyResponse && deferResponse(Real, given[0], given[1])) ||
       Reflect.construct(Real, given, Class),
   });
-  prepare(Request.prototype, ['url', 'method', 'headers', 'signal']);
-  prepare(Response.prototype, ['status', 'statusText', 'headers']);
+  const restorers = [
+    prepare(Request.prototype, ['url', 'method', 'headers', 'signal']),
+    prepare(Response.prototype, ['status', 'statusText', 'headers']),
+  ];
   deferredClass = Request;
   setGlobals({
     Response: LazyResponse,
@@ -166,6 +186,7 @@ export function installLazyFetchGlobals(): () => void {
   });
   return () => {
     setGlobals(originals);
-    deferredClass = earlier;
+    for (const restore of restorers) restore();
+    deferredClass = undefined;
   };
 }

@@ -64,6 +64,11 @@ export class FetchHandler extends Handler<
   readonly #connections = new WeakMap<Context, ConnectionState>();
   #fetch!: FetchApplication;
 
+  /** @internal */
+  override get needsChannel(): string {
+    return 'use it with attach, connect or listen';
+  }
+
   constructor(fetch: FetchApplication, options?: FetchHandlerOptions) {
     super();
     this.fetch = fetch;
@@ -83,6 +88,11 @@ export class FetchHandler extends Handler<
 
   override heldMemory(ctx: Context): number {
     return this.#connections.get(ctx)?.exchange?.heldMemory ?? 0;
+  }
+
+  /** @internal */
+  override heldOutsideHeap(ctx: Context): number {
+    return this.heldMemory(ctx);
   }
 
   override onAdded(ctx: Context): void {

@@ -38,6 +38,7 @@ export function isForbiddenMethod(method: string): boolean {
 
 /** Where a request's signal and body come from, when they are asked for. */
 export interface RequestSource {
+  readonly isDone: boolean;
   readonly signal: AbortSignal;
   readonly bodyStream: ReadableStream<Uint8Array> | null;
 }

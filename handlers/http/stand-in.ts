@@ -7,6 +7,8 @@ export abstract class Deferred<Real extends { readonly headers: Headers }> {
   #real: Real | undefined;
   #headers: Headers | undefined;
 
+  /** Whether its exchange is over. */
+  abstract readonly isDone: boolean;
   protected abstract make(): Real;
   protected abstract fields(): [string, string][];
 
@@ -41,12 +43,27 @@ class Instance {
   }
 }
 
+// Stand-ins that are in use when the prototypes are put back must go on working. A weak reference to each would keep
+// it until a full collection, so only those that outlast the next few get one.
+const RECENT = 64;
+const recent: object[] = [];
+let lasting: WeakRef<object>[] = [];
+let nextSweep = RECENT;
+
+function forgetDone(): void {
+  for (const each of recent.splice(0)) if (!StandIn.deferredOf(each)?.isDone) lasting.push(new WeakRef(each));
+  if (lasting.length < nextSweep) return;
+  lasting = lasting.filter((each) => StandIn.deferredOf(each.deref())?.isDone === false);
+  nextSweep = 2 * lasting.length + RECENT;
+}
+
 export class StandIn extends Instance {
   readonly #deferred: Deferred<Request | Response>;
 
   constructor(prototype: object, deferred: Deferred<Request | Response>) {
     super(prototype);
     this.#deferred = deferred;
+    if (recent.push(this) === RECENT) forgetDone();
   }
 
   static deferredOf(value: unknown): Deferred<Request | Response> | undefined {
@@ -58,13 +75,13 @@ export function unwrap<Value>(value: Value): Value {
   return (StandIn.deferredOf(value)?.real as Value | undefined) ?? value;
 }
 
-const prepared = new WeakSet<object>();
-
-/** Makes a prototype's members work on stand-ins. Those named in `known` need no real object. */
-export function prepare(prototype: object, known: readonly string[]): void {
-  if (prepared.has(prototype)) return;
-  prepared.add(prototype);
-  for (const [name, descriptor] of Object.entries(Object.getOwnPropertyDescriptors(prototype))) {
+/**
+ * Makes a prototype's members work on stand-ins, and returns what undoes that. Those named in `known` need no real
+ * object.
+ */
+export function prepare(prototype: object, known: readonly string[]): () => void {
+  const originals = Object.getOwnPropertyDescriptors(prototype);
+  for (const [name, descriptor] of Object.entries(originals)) {
     const kind = descriptor.get ? 'get' : 'value';
     const original = descriptor[kind] as (this: unknown, ...given: unknown[]) => unknown;
     if (name === 'constructor' || typeof original !== 'function') continue;
@@ -80,4 +97,10 @@ export function prepare(prototype: object, known: readonly string[]): void {
     Object.defineProperties(member, { name: { value: original.name }, length: { value: original.length } });
     Object.defineProperty(prototype, name, { ...descriptor, [kind]: member });
   }
+  return () => {
+    const changed = Object.create(prototype, Object.getOwnPropertyDescriptors(prototype));
+    Object.defineProperties(prototype, originals);
+    for (const each of [...recent, ...lasting.map((weak) => weak.deref())])
+      if (each && Object.getPrototypeOf(each) === prototype) Reflect.setPrototypeOf(each, changed);
+  };
 }

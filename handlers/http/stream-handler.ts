@@ -11,7 +11,7 @@ import {
 import { isBodiless, isInterim } from '../../codecs/http/status.js';
 import { channelError, toError } from '../../pipeline/codec-error.js';
 import type { Flow } from '../../pipeline/flow.js';
-import { type ChannelEvent, type Context, Handler, kindOf } from '../../pipeline/handler.js';
+import { type ChannelEvent, type Context, kindOf, StatefulHandler } from '../../pipeline/handler.js';
 import { readOptions } from '../../support/options.js';
 import { Queue } from '../../support/queue.js';
 import { InboundBody } from './inbound-body.js';
@@ -38,9 +38,8 @@ type StreamFlow =
  *   .add(new HttpStreamHandler())
  *   .add(new DispatchHandler((request) => httpResponseStream({ body: request.body })));
  */
-export class HttpStreamHandler extends Handler<StreamFlow> {
+export class HttpStreamHandler extends StatefulHandler<StreamFlow> {
   override readonly name: string = 'HttpStreamHandler';
-  override readonly sharable: boolean = false;
   #inbound:
     | { body: InboundBody; method: string | undefined; setTrailers(trailers: HttpHeaders): void }
     | undefined;
@@ -51,6 +50,11 @@ export class HttpStreamHandler extends Handler<StreamFlow> {
   #hasInputStopped = false;
   #isInterim = false;
 
+  /** @internal */
+  override get needsChannel(): string {
+    return 'use it with attach, connect or listen';
+  }
+
   constructor(options?: Record<string, never>) {
     super();
     readOptions('HttpStreamHandler', {}, options ?? {});
@@ -58,6 +62,11 @@ export class HttpStreamHandler extends Handler<StreamFlow> {
 
   override get heldBytes(): number {
     return (this.#inbound?.body.heldBytes ?? 0) + this.#waitingBytes;
+  }
+
+  /** @internal */
+  override heldOutsideHeap(): number {
+    return this.heldMemory();
   }
 
   override heldMemory(): number {

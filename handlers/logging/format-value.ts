@@ -1,5 +1,6 @@
 import { isBytes } from '../../buffer/bytes.js';
-import type { MessageDescription } from '../../pipeline/protocol-rules.js';
+import { isSecretHeader } from '../../codecs/header-list.js';
+import type { MessageDescription, ProtocolRules } from '../../pipeline/protocol-rules.js';
 import { escapeText } from '../../support/escape.js';
 import { framedLines, HIDDEN, inlineString, type Style } from './format.js';
 
@@ -12,20 +13,48 @@ class Literal {
   }
 }
 
-function* list(opening: string, items: Iterable<unknown>, closing: string): Generator<unknown> {
+/** A value, with the rules of the message that it lies in. */
+class Nested {
+  readonly value: unknown;
+  readonly rules: ProtocolRules | undefined;
+
+  constructor(value: unknown, rules: ProtocolRules | undefined) {
+    this.value = value;
+    this.rules = rules;
+  }
+}
+
+/** What it gives for a value that follows this name. */
+type Guard = (name: unknown, value: unknown) => unknown;
+
+/** Headers also come as pairs, and as one flat list of names and values. */
+function* list(
+  opening: string,
+  items: Iterable<unknown>,
+  closing: string,
+  guard?: Guard,
+): Generator<unknown> {
   let separator = opening;
+  let previous: unknown;
   for (const item of items) {
     yield new Literal(separator);
-    yield item;
+    yield guard ? guard(previous, item) : item;
     separator = ', ';
+    previous = item;
   }
   yield new Literal(separator === opening ? opening + closing : closing);
 }
 
-function* pairs(opening: string, entries: Iterable<readonly unknown[]>, closing = '}'): Generator<unknown> {
+function* pairs(
+  opening: string,
+  entries: Iterable<readonly unknown[]>,
+  closing = '}',
+  guard?: Guard,
+): Generator<unknown> {
   let separator = opening;
   for (const [key, value] of entries) {
-    yield* [new Literal(separator), key, new Literal(': '), value];
+    yield* [new Literal(separator), key, new Literal(': ')];
+    yield guard ? guard(key instanceof Literal ? key.text : key, value) : value;
     separator = ', ';
   }
   yield new Literal(separator === opening ? opening + closing : closing);
@@ -45,7 +74,9 @@ function* describedPieces(description: MessageDescription, style: Style): Genera
 }
 
 /** One value as text, or as the pieces that it is made of. */
-function expand(value: unknown, style: Style): string | Iterator<unknown> {
+function expand(given: unknown, style: Style): string | Iterator<unknown> {
+  const isNested = given instanceof Nested;
+  const value = isNested ? given.value : given;
   if (value instanceof Literal) return value.text;
   if (typeof value === 'string' || isBytes(value)) return inlineString(value, style);
   if (typeof value === 'function') return '[function]';
@@ -53,19 +84,26 @@ function expand(value: unknown, style: Style): string | Iterator<unknown> {
   if (value instanceof Error) return escapeText(`${value.name}: ${value.message}`);
   const rules = style.rulesFor(value);
   const description = rules?.describe?.(value);
-  if (description) return framedLines(value, style)?.join('; ') ?? describedPieces(description, style);
-  if (value instanceof Map) return pairs('{', value);
-  if (Array.isArray(value) || value instanceof Set) return list('[', value, ']');
+  if (description) {
+    const shown = isNested && style.hidesSecrets ? (rules?.redactor?.()(value) ?? value) : value;
+    return (
+      framedLines(shown, style)?.join('; ') ?? describedPieces(rules?.describe?.(shown) ?? description, style)
+    );
+  }
   if (value instanceof Date) return String(value.toJSON());
-  const isHidden = (name: string): unknown => style.hidesSecrets && rules?.isSecret?.(name);
-  const fields = Object.entries(value);
-  return pairs(
-    '{',
-    fields.map(([name, field]) => [
-      new Literal(escapeText(name)),
-      isHidden(name) ? new Literal(HIDDEN) : field,
-    ]),
-  );
+  const owner = isNested && !('kind' in value) ? (given.rules ?? rules) : rules;
+  const guard: Guard = (name, item) =>
+    style.hidesSecrets && typeof name === 'string' && (isSecretHeader(name) || owner?.isSecret?.(name))
+      ? new Literal(HIDDEN)
+      : new Nested(item, owner);
+  if (value instanceof Map) return pairs('{', value, '}', guard);
+  if (Array.isArray(value) || value instanceof Set) return list('[', value, ']', guard);
+  const { name, value: named } = value as { name?: unknown; value?: unknown };
+  const fields = Object.entries(value).map(([key, field]) => [
+    new Literal(escapeText(key)),
+    key === 'value' && guard(name, named) instanceof Literal ? new Literal(HIDDEN) : field,
+  ]);
+  return pairs('{', fields, '}', guard);
 }
 
 /** Any value on one line. It uses a stack of its own, and the length cap also ends a value that contains itself. */

@@ -7,7 +7,7 @@ import { isInterim } from '../../codecs/http/status.js';
 import type { WebSocketOpenEvent } from '../../codecs/websocket/codec.js';
 import { channelError, malformed } from '../../pipeline/codec-error.js';
 import type { Flow } from '../../pipeline/flow.js';
-import { type ChannelEvent, type Context, Handler, kindOf } from '../../pipeline/handler.js';
+import { type ChannelEvent, type Context, kindOf, StatefulHandler } from '../../pipeline/handler.js';
 import { quote } from '../../support/escape.js';
 import { milliseconds, type Options, optional, readOptions, required } from '../../support/options.js';
 import { acceptKey, newKey } from './accept-key.js';
@@ -50,9 +50,8 @@ function parseUrl(given: WebSocketClientOptions['url']): URL {
  *   .add(new WebSocketCodec({ role: 'client' }))
  *   .add(new WebSocketFrameAggregator());
  */
-export class WebSocketClientHandshake extends Handler<Flow<Uint8Array, Uint8Array>> {
+export class WebSocketClientHandshake extends StatefulHandler<Flow<Uint8Array, Uint8Array>> {
   override readonly name: string = 'WebSocketClientHandshake';
-  override readonly sharable: boolean = false;
   /** Resolves with the server's 101, or rejects with the channel's error. Nothing needs to wait for it. */
   readonly opened: Promise<HttpResponseHead>;
   readonly #settings: HandshakeOptions & { timeout: number };
@@ -65,6 +64,11 @@ export class WebSocketClientHandshake extends Handler<Flow<Uint8Array, Uint8Arra
   #held: unknown[] = [];
   #heldLength = 0;
   #hasFailed = false;
+
+  /** @internal */
+  override get needsChannel(): string {
+    return 'use it with attach, connect or listen';
+  }
 
   constructor(options: WebSocketClientOptions) {
     super();

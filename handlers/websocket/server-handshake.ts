@@ -14,10 +14,10 @@ import type { Flow } from '../../pipeline/flow.js';
 import {
   type ChannelEvent,
   type Context,
-  Handler,
   isPromise,
   type Kinded,
   refusePromise,
+  StatefulHandler,
 } from '../../pipeline/handler.js';
 import { isPipeline, type PipelineOf } from '../../pipeline/pipeline.js';
 import { callback, type Options, readOptions, show } from '../../support/options.js';
@@ -78,17 +78,21 @@ function objectionTo(head: HttpRequestHead): HttpResponse | undefined {
  *   .add(new HttpObjectAggregator())
  *   .add(new DispatchHandler(servePage));
  */
-export class WebSocketServerHandshake extends Handler<
+export class WebSocketServerHandshake extends StatefulHandler<
   | Flow<HttpRequestHead, HttpRequestHead, never, HttpResponse>
   | Flow<HttpRequest, HttpRequest, never, HttpResponse>
 > {
   override readonly name: string = 'WebSocketServerHandshake';
-  override readonly sharable: boolean = false;
   readonly #makePipeline: MakePipeline;
   readonly #settings: WebSocketServerOptions;
   /** From a handshake on, HTTP's parts go no further: the connection will switch or close. */
   #isTaken = false;
   #takeOver: (() => void) | undefined;
+
+  /** @internal */
+  override get needsChannel(): string {
+    return 'use it with attach, connect or listen';
+  }
 
   constructor(makePipeline: MakePipeline, options?: WebSocketServerOptions) {
     super();

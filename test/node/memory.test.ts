@@ -54,7 +54,7 @@ const PROTOCOLS = {
   }),
 };
 
-describe.each(['server', 'client'])('a %s with a 256 MB heap and default options', (role) => {
+describe.each(['server', 'client'])('a %s with 256 MB of memory and default options', (role) => {
   const protocols = Object.keys(PROTOCOLS).filter((name) => name !== 'values' || role === 'client');
   test.each(protocols)('refuses the worst %s, and serves a good peer beside it', async (protocol) => {
     const input = PROTOCOLS[protocol](role === 'server');

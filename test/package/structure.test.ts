@@ -3,12 +3,13 @@ import { dirname, join } from 'node:path';
 import { buildSync } from 'esbuild';
 import { describe, expect, test } from 'vitest';
 
-/** A folder imports only from the rows above it, and from those before it in its own. */
+/** A folder imports only from those before it. */
 const ROWS = [
   ['support'],
   ['buffer'],
   ['pipeline'],
   ['codecs', 'aggregators', 'handlers'],
+  ['core'],
   ['channel'],
   ['web', 'node'],
   ['protocols'],
@@ -22,7 +23,7 @@ const imports = LAYERS.flatMap((layer) =>
     .filter((name) => name.endsWith('.ts'))
     .map((name) => join(layer, name)),
 ).flatMap((file) =>
-  [...readFileSync(file, 'utf8').matchAll(/(?:from|import) ?\(?'([^']+)'/g)].map(([, target]) => ({
+  [...readFileSync(file, 'utf8').matchAll(/(?:from|(?<![\w'])import) ?\(?'([^']+)'/g)].map(([, target]) => ({
     file,
     target: target.startsWith('.') ? join(dirname(file), target) : target,
   })),
@@ -36,6 +37,21 @@ describe('imports', () => {
   test('a folder imports only from itself and those before it', () => {
     expect(imports.length).toBeGreaterThan(300);
     expect(imports.filter(({ file, target }) => placeOf(target) > placeOf(file))).toEqual([]);
+  });
+
+  test('the core knows no plug-in, and stays small', () => {
+    const own = imports.filter(({ file }) => file.startsWith('core/'));
+    expect(own.filter(({ target }) => layerOf(target) === layerOf('codecs'))).toEqual([]);
+    const lines = readdirSync('core').flatMap((name) => readFileSync(`core/${name}`, 'utf8').split('\n'));
+    const code = lines.filter((line) => !/^\s*(?:$|\/[/*]|\*)/.test(line));
+    expect([own.length > 20, code.length < 800]).toEqual([true, true]);
+  });
+
+  test('the channel has no emit of its own', () => {
+    const engine = imports.map(({ file }) => file).filter((file) => /^(core|channel)\//.test(file));
+    expect(
+      [...new Set(engine)].filter((file) => /^ +(override )?emit\(/m.test(readFileSync(file, 'utf8'))),
+    ).toEqual(['core/gate.ts']);
   });
 
   test('no plug-in casts its context or its channel to anything', () => {
@@ -61,7 +77,7 @@ describe('imports', () => {
     const circles = [...reach].map(([file, reached]) =>
       [...reached].filter((each) => reach.get(each)?.has(file)),
     );
-    expect(circles.some((circle) => circle.length > 1)).toBe(true);
+    expect(reach.get('core/decoder.ts')).toContain('core/gate.ts');
     expect(circles.filter((circle) => circle.length > 4)).toEqual([]);
   });
 

@@ -38,7 +38,7 @@ test('the exported names', async () => {
   await expect(`${lines.join('\n')}\n`).toMatchFileSnapshot('names.snapshot.txt');
 });
 
-test('their declarations, which compile and have no any', async () => {
+test('their declarations, which compile and have no any but that of bytes', async () => {
   const printer = ts.createPrinter({ removeComments: true });
   const declarations = declarationFiles.flatMap((file) =>
     file.statements
@@ -51,7 +51,7 @@ test('their declarations, which compile and have no any', async () => {
       .flatMap((file) => program.getSemanticDiagnostics(file))
       .map(({ messageText }) => messageText),
   ).toEqual([]);
-  expect(text).not.toMatch(/\bany\b/);
+  expect(text.match(/.*\bany\b.*/g)).toEqual(['type OfAnyBuffer = Uint8Array<any>;']);
   await expect(text).toMatchFileSnapshot('declarations.snapshot.txt');
 });
 
@@ -65,7 +65,7 @@ test('every exported name has JSDoc, and every value is in the manual', async ()
   ).toEqual([]);
   expect(
     symbols
-      .filter(({ flags, name }) => flags & ts.SymbolFlags.Value && !manual.includes(name))
+      .filter(({ flags, name }) => flags & ts.SymbolFlags.Value && !new RegExp(`\\b${name}\\b`).test(manual))
       .map(({ name }) => name),
   ).toEqual([]);
 });

@@ -2,6 +2,9 @@
 import * as fw from 'framewright';
 import * as node from 'framewright/node';
 
+// As in a container, which bounds the bytes that lie outside the heap.
+process.constrainedMemory = () => 256 * 2 ** 20;
+
 const [protocol, role] = process.argv.slice(2);
 const metrics = new fw.MetricsHandler();
 const codes = new Set();

@@ -1,15 +1,16 @@
 import type { AnyFlow } from '../pipeline/flow.js';
-import { type ChannelEvent, type Context, Handler } from '../pipeline/handler.js';
+import { type ChannelEvent, type Context, StatefulHandler } from '../pipeline/handler.js';
 
 /**
- * What `SerialHandler` and `DispatchHandler` share: while a reply is owed, or replies are piling up, the next
- * message, an error, the end of input and a shutdown all wait their turn.
+ * What `SerialHandler` and `DispatchHandler` share. The next request waits while no more can be served, or replies
+ * are piling up. An error, the end of input and a shutdown wait while a reply is owed.
  */
-export abstract class OneAtATime<F extends AnyFlow> extends Handler<F> {
-  override readonly sharable: boolean = false;
+export abstract class RequestHandler<F extends AnyFlow> extends StatefulHandler<F> {
   /** @internal */
   protected hasWaitingRequest = false;
-  #isBusy = false;
+  /** @internal How many requests it serves at once. */
+  protected concurrency = 1;
+  #inService = 0;
   /** Heads that have no end yet. The rest of a streamed request must get through, or its reply would never come. */
   #openHeads = 0;
   #shutdown: ChannelEvent | undefined;
@@ -18,9 +19,19 @@ export abstract class OneAtATime<F extends AnyFlow> extends Handler<F> {
   protected abstract serve(request: unknown, ctx: Context): void;
 
   /** @internal */
+  override get isConcurrent(): boolean {
+    return this.concurrency > 1;
+  }
+
+  /** @internal */
+  protected get isMidRequest(): boolean {
+    return this.#openHeads > 0;
+  }
+
+  /** @internal */
   protected release(ctx: Context): void {
-    this.#isBusy = false;
-    ctx.setOwesReply(false);
+    if (this.#inService > 0) this.#inService--;
+    if (this.#inService === 0) ctx.setOwesReply(false);
     if (this.#shutdown) ctx.emitEvent(this.#shutdown);
     this.#shutdown = undefined;
     ctx.resume();
@@ -31,13 +42,16 @@ export abstract class OneAtATime<F extends AnyFlow> extends Handler<F> {
     if (this.#openHeads > 0) {
       this.#openHeads += part === 'head' ? 1 : part === 'end' ? -1 : 0;
       ctx.emit(message);
-    } else if (this.#isBusy || (!ctx.channel.isWritable && ctx.channel.acceptsWrites)) {
+    } else if (
+      this.#inService === this.concurrency ||
+      (!ctx.channel.isWritable && ctx.channel.acceptsWrites)
+    ) {
       // The pause begins only when something has to wait, so that a body can stream to the request being served.
       this.hasWaitingRequest = true;
       ctx.postpone({ message });
     } else {
       this.hasWaitingRequest = false;
-      this.#isBusy = true;
+      this.#inService++;
       ctx.setOwesReply(true);
       this.#openHeads = part === 'head' ? 1 : 0;
       this.serve(message, ctx);
@@ -60,16 +74,16 @@ export abstract class OneAtATime<F extends AnyFlow> extends Handler<F> {
   }
 
   override onEvent(event: ChannelEvent, ctx: Context): void {
-    if (event.kind === 'shutdown' && this.#isBusy) this.#shutdown = event;
+    if (event.kind === 'shutdown' && this.#inService > 0) this.#shutdown = event;
     else ctx.emitEvent(event);
   }
 
   override onWritabilityChanged(ctx: Context): void {
-    if (!this.#isBusy) ctx.resume();
+    if (this.#inService < this.concurrency) ctx.resume();
   }
 
   #mustWait(ctx: Context): boolean {
-    return this.#isBusy && this.#openHeads === 0 && ctx.channel.isOpen;
+    return this.#inService > 0 && this.#openHeads === 0 && ctx.channel.isOpen;
   }
 }
 
