@@ -49,20 +49,21 @@ export class Joining {
     if (!isRepeat) ctx.emitError(error);
   }
 
-  onEnd(ctx: Context): void {
-    this.#abandon('Input ended', ctx);
+  /** `skipped` is what it has of a message that this cuts. */
+  onEnd(ctx: Context, skipped?: unknown): void {
+    this.#abandon('Input ended', ctx, skipped);
     ctx.emitEnd();
   }
 
-  onRemoved(ctx: Context): void {
-    if (ctx.channel.isOpen) this.#abandon(`${ctx.name} was removed`, ctx);
+  onRemoved(ctx: Context, skipped?: unknown): void {
+    if (ctx.channel.isOpen) this.#abandon(`${ctx.name} was removed`, ctx, skipped);
     this.enter('between');
   }
 
-  #abandon(reason: string, ctx: Context): void {
+  #abandon(reason: string, ctx: Context, skipped: unknown): void {
     if (this.state !== 'joining') return;
     const message = `${reason} inside a message, after ${count(this.length, 'byte')} of its content`;
     this.enter('between');
-    ctx.emitError(truncated('aggregator.truncated', '', { message }));
+    ctx.emitError(truncated('aggregator.truncated', '', { message, skipped }));
   }
 }

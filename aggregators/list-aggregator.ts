@@ -1,5 +1,5 @@
 import { Scale } from '../buffer/weigh.js';
-import { CodecError, isCodecError, tooLong } from '../pipeline/codec-error.js';
+import { amend, CodecError, isCodecError, skippedMessage, tooLong } from '../pipeline/codec-error.js';
 import type { AnyFlow, Flow } from '../pipeline/flow.js';
 import { type Context, StatefulHandler } from '../pipeline/handler.js';
 import { count } from '../support/escape.js';
@@ -121,22 +121,31 @@ export abstract class ListAggregator<
     const joining = this.#joining;
     const isSkip = isCodecError(error) && error.recoverable;
     const isItem =
-      isSkip && (error.skipped === undefined ? this.holdsInput : this.roleOf(error.skipped) === 'item');
-    if (!isItem) joining.onError(error, ctx);
+      isSkip &&
+      (skippedMessage(error) === undefined ? this.holdsInput : this.roleOf(skippedMessage(error)) === 'item');
+    if (!isItem) joining.onError(this.#withItems(error), ctx);
     else if (joining.state !== 'discarding') {
       // What is skipped is now the whole list, so a later handler can tell which reply is missing.
-      const skipped = this.#items[0] ?? error.skipped;
+      const skipped = this.#items[0] ?? skippedMessage(error);
       joining.enter('discarding');
       this.onOversize(new CodecError({ ...error, message: error.message, skipped, cause: error }), ctx);
     }
   }
 
   override onEnd(ctx: Context): void {
-    this.#joining.onEnd(ctx);
+    this.#joining.onEnd(ctx, this.#items);
   }
 
   override onRemoved(ctx: Context): void {
-    this.#joining.onRemoved(ctx);
+    this.#joining.onRemoved(ctx, this.#items);
+  }
+
+  /** The end of input can also cut a list inside one of its items, which an earlier handler reports. */
+  #withItems(error: Error): Error {
+    if (!isCodecError(error) || error.kind !== 'truncated' || error.recoverable || this.#items.length === 0)
+      return error;
+    const { message, handler, cause } = error;
+    return amend(new CodecError({ ...error, message, cause, skipped: this.#items }), { handler });
   }
 
   #add(item: Item, ctx: Context): void {

@@ -22,6 +22,11 @@ export class Checksum {
     this.bytes(body);
   }
 
+  event(type, data) {
+    this.text(type);
+    this.text(data);
+  }
+
   reply(value) {
     if (typeof value === 'string') this.text(value);
     else if (typeof value === 'number') this.number(value);

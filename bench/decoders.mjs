@@ -2,6 +2,7 @@
 import { createRequire } from 'node:module';
 import { finished } from 'node:stream/promises';
 import { FrameImpl, Parser as StompParser } from '@stomp/stompjs';
+import { createParser } from 'eventsource-parser';
 import * as fw from 'framewright';
 
 const require = createRequire(import.meta.url);
@@ -12,13 +13,25 @@ const { Decoder: RedisClientDecoder } = require('@redis/client/dist/lib/RESP/dec
 const IncomingFrameStream = require('stompit/lib/IncomingFrameStream.js');
 const frameStream = require('frame-stream');
 
+const split2 = require('split2');
+
 const EMPTY = Buffer.alloc(0);
 const join = (chunks) => (chunks.length > 1 ? Buffer.concat(chunks) : (chunks[0] ?? EMPTY));
 
+/** The last argument takes the messages. */
 function framewright(reads, ...handlers) {
-  const channel = new fw.EmbeddedChannel(...handlers);
-  for (const read of reads) channel.writeInbound(read);
-  channel.finish();
+  const onMessage = handlers.pop();
+  const decoder = fw.createDecoder(
+    handlers.reduce((built, handler) => built.add(handler), fw.pipeline()),
+    onMessage,
+  );
+  for (const read of reads) decoder.push(read);
+  decoder.end();
+}
+
+function sumLog(entry, sum) {
+  sum.number(entry.level);
+  sum.text(entry.message);
 }
 
 function hostOf(headers) {
@@ -149,13 +162,32 @@ export const decoders = {
     framewright: (reads, sum) =>
       framewright(
         reads,
-        new fw.WebSocketCodec({ role: 'server' }),
+        new fw.WebSocketFrameDecoder({ role: 'server' }),
         new fw.WebSocketFrameAggregator(),
         (message) => (message.kind === 'websocket.text' ? sum.text(message.text()) : sum.bytes(message.data)),
       ),
     ws: receive,
     // measure.mjs hides bufferutil and utf-8-validate from this one.
     'ws, no add-ons': receive,
+  },
+  sse: {
+    framewright: (reads, sum) =>
+      framewright(reads, new fw.SseDecoder(), ({ type, data }) => sum.event(type, data)),
+    'eventsource-parser'(reads, sum) {
+      const text = new TextDecoder();
+      const parser = createParser({ onEvent: ({ event, data }) => sum.event(event, data) });
+      for (const read of reads) parser.feed(text.decode(read, { stream: true }));
+    },
+  },
+  'json-lines': {
+    framewright: (reads, sum) =>
+      framewright(reads, new fw.LineBasedFrameDecoder(), new fw.JsonCodec(), (entry) => sumLog(entry, sum)),
+    async split2(reads, sum) {
+      const stream = split2(JSON.parse).on('data', (entry) => sumLog(entry, sum));
+      await new Promise(process.nextTick);
+      for (const read of reads) stream.write(read);
+      await finished(stream.end());
+    },
   },
   'length-field': {
     framewright: (reads, sum) =>

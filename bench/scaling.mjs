@@ -11,6 +11,9 @@ const resp = (mode) => () => [
 ];
 const stomp = () => [new fw.StompSubframeDecoder({ maxHeaderSize: HUGE }), new fw.StompSubframeAggregator()];
 const fill = (unit, size) => unit.repeat(size / unit.length);
+const afterNoise = (make) => () => [make(), { onError() {} }];
+/** It looks at every byte, as a checksum does. */
+const check = (frame) => frame.reduce((sum, byte) => sum + byte, 0) === 0x21;
 const PUT = 'PUT / HTTP/1.1\r\nHost: a\r\n';
 const CHUNKED = `${PUT}Transfer-Encoding: chunked\r\n\r\n`;
 
@@ -35,14 +38,45 @@ const shapes = {
   'a STOMP body with no length': [stomp, (size) => `SEND\n\n${fill('a', size)}\0`],
   'a long STOMP header': [stomp, (size) => `SEND\nk:${fill('a', size)}\n\n\0`],
   'a long line': [() => [new fw.LineBasedFrameDecoder()], (size) => `${fill('a', size)}\n`],
+  'a long event': [() => [new fw.SseDecoder()], (size) => `data: ${fill('a', size)}\n\n`],
+  'an event of many lines': [() => [new fw.SseDecoder()], (size) => `${fill('data: a\n', size)}\n`],
+  'a long JSON value': [() => [new fw.JsonObjectDecoder()], (size) => `[${fill('"a",', size)}1]`],
+  'output before a Content-Length': [
+    afterNoise(() => new fw.ContentLengthFrameDecoder()),
+    (size) => `${fill('log\n', size)}Content-Length: 2\r\n\r\n{}`,
+  ],
+  'a long SLIP frame': [() => [new fw.SlipFrameDecoder()], (size) => `${fill('a\xdb\xdca', size)}\xc0`],
+  'a long COBS frame': [() => [new fw.CobsFrameDecoder()], (size) => `${fill('\x04abc', size)}\0`],
+  'false starts of computed frames': [
+    afterNoise(
+      () =>
+        new fw.ComputedLengthFrameDecoder({
+          frameLength: (bytes) => (bytes[0] === 0x61 ? 100_000 : 1),
+          check,
+        }),
+    ),
+    (size) => `${fill('a', size)}!`,
+  ],
+  'false magics before one delimiter': [
+    afterNoise(
+      () =>
+        new fw.DelimiterBasedFrameDecoder({
+          magic: '$',
+          delimiter: '\n',
+          check: (frame) => check(frame.subarray(1, -1)),
+        }),
+    ),
+    (size) => `${fill('$a', size)}$!\n`,
+  ],
 };
 
 function fastestTime(makeHandlers, text) {
-  const input = Buffer.from(text);
+  const input = Buffer.from(text, 'latin1');
   const times = Array.from({ length: 7 }, () => {
     const channel = new fw.EmbeddedChannel(...makeHandlers());
     const start = performance.now();
     for (let at = 0; at < input.length; at += 16) channel.writeInbound(input.subarray(at, at + 16));
+    channel.finish();
     if (channel.inboundMessages.length !== 1) throw new Error('Expected one message');
     return performance.now() - start;
   });

@@ -6,6 +6,11 @@ import { compare } from './rounds.mjs';
 
 const STOMP = 'pipeline, StompCodec, StompSubframeAggregator, stompFrame';
 for (const names of [
+  'createDecoder, LineBasedFrameDecoder',
+  'decodeStream, SseDecoder',
+  `${STOMP}, createDecoder, createEncoder`,
+  'createDecoder, RedisValueDecoder',
+  'createDecoder, pipeline, HttpRequestDecoder, HttpObjectAggregator',
   `${STOMP}, attachStreams`,
   `${STOMP}, attachWebSocket, StompHeartBeatHandler, CallHandler`,
 ]) {

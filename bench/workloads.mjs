@@ -85,6 +85,16 @@ export const workloads = {
   'websocket-text-64': ['websocket', (i) => websocket(i, 1, text(i, 64))],
   'websocket-text-1k': ['websocket', (i) => websocket(i, 1, text(i, 1024))],
   'websocket-binary-60k': ['websocket', (i) => websocket(i, 2, page.repeat(15))],
+  'sse-token': [
+    'sse',
+    (i) =>
+      `event: delta\ndata: ${JSON.stringify({ index: i % 3, delta: { text: i % 9 ? text(i, 6) : 'é世' } })}\n\n`,
+  ],
+  'json-lines-log': [
+    'json-lines',
+    (i) =>
+      `${JSON.stringify({ level: 30, time: 1.7e12 + i, request: text(i, 24), message: text(i + 1, 120) })}\n`,
+  ],
 };
 
 const MESSAGES_TO_ENCODE = 20_000;

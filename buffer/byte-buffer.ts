@@ -1,6 +1,6 @@
 import { integer, type Options, readOptions } from '../support/options.js';
-import { ByteReader, isLatin1, readable, type TextEncoding } from './byte-reader.js';
-import { indexOfBytes, isBytes, NO_BYTES } from './bytes.js';
+import { ByteReader, isLatin1, type PrefixWidth, readable, type TextEncoding } from './byte-reader.js';
+import { concat, indexOfBytes, isBytes, NO_BYTES } from './bytes.js';
 import { Latin1Window } from './latin1-window.js';
 import {
   type ByteOrder,
@@ -12,6 +12,7 @@ import {
   loadUint,
   varintBytes,
 } from './numbers.js';
+import { shortInput } from './short-input.js';
 import { latin1Bytes, toBytes, transientUtf8 } from './text.js';
 import type { Utf8Window } from './utf8-window.js';
 
@@ -30,17 +31,6 @@ const OPTIONS: Options<ByteBufferOptions> = {
   maxCapacity: integer(DEFAULT_MAX_CAPACITY),
 };
 const SMALLEST_GROWTH = 64;
-
-/** Copying a short read here costs a fifth of what a DataView of its own would. */
-const shortInput = {
-  bytes: new Uint8Array(256),
-  words: undefined as DataView | undefined,
-  of(bytes: Uint8Array): DataView {
-    this.bytes.set(bytes);
-    this.words ??= new DataView(this.bytes.buffer);
-    return this.words;
-  },
-};
 
 function textBytes(text: string, encoding: TextEncoding): Uint8Array {
   if (!isLatin1(encoding)) return transientUtf8(text);
@@ -241,6 +231,25 @@ export class ByteBuffer extends ByteReader {
   /** Appends text, with no length and no terminator. */
   writeText(text: string, encoding: TextEncoding = 'utf8'): this {
     return this.writeBytes(textBytes(text, encoding));
+  }
+
+  /** Appends text and a NUL. Text that holds one is refused. */
+  writeNulText(text: string, encoding: TextEncoding = 'utf8'): this {
+    if (text.includes('\0')) throw new RangeError('Text that ends in a NUL cannot hold one');
+    return this.writeText(`${text}\0`, encoding);
+  }
+
+  /** Appends the length of the text in bytes, and then the text. */
+  writePrefixedText(
+    text: string,
+    width: PrefixWidth,
+    order: ByteOrder = 'big',
+    encoding: TextEncoding = 'utf8',
+  ): this {
+    const bytes = textBytes(text, encoding);
+    const prefix =
+      width === 'varint' ? varintBytes(bytes.length) : integerBytes(bytes.length, width, false, order);
+    return this.writeBytes(concat([prefix, bytes]));
   }
 
   /** @internal Puts a decoder's input on other bytes, so that a read allocates nothing. */

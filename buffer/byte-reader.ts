@@ -12,15 +12,18 @@ import {
   loadVarint,
   measureVarint,
 } from './numbers.js';
-import { readLatin1, readUtf8, toBytes } from './text.js';
+import { readLatin1, readStrictUtf8, readUtf8, toBytes } from './text.js';
 
-/** How text is stored. Latin-1 is one byte for each character up to U+00FF. */
-export type TextEncoding = 'utf8' | 'latin1';
+/** How text is stored. Latin-1 is one byte for each character up to U+00FF. `'strict-utf8'` refuses invalid bytes. */
+export type TextEncoding = 'utf8' | 'strict-utf8' | 'latin1';
+
+/** A length before text: an unsigned integer of this many bytes, or a varint. */
+export type PrefixWidth = IntegerWidth | 'varint';
 
 export function isLatin1(encoding: TextEncoding): boolean {
-  if (encoding === 'utf8') return false;
+  if (encoding === 'utf8' || encoding === 'strict-utf8') return false;
   if (encoding === 'latin1') return true;
-  throw new RangeError(`The encoding must be 'utf8' or 'latin1', not ${String(encoding)}`);
+  throw new RangeError(`The encoding must be 'utf8', 'strict-utf8' or 'latin1', not ${String(encoding)}`);
 }
 
 /**
@@ -113,10 +116,13 @@ export abstract class ByteReader {
     return this.#varintAt(index).value;
   }
 
-  /** `length` bytes as text. Invalid UTF-8 becomes U+FFFD. */
+  /** `length` bytes as text. Invalid UTF-8 becomes U+FFFD, or with `'strict-utf8'` is a RangeError. */
   getText(index: number, length: number, encoding: TextEncoding = 'utf8'): string {
     const bytes = this.getBytes(index, length);
-    return isLatin1(encoding) ? readLatin1(bytes) : readUtf8(bytes);
+    if (encoding !== 'strict-utf8') return isLatin1(encoding) ? readLatin1(bytes) : readUtf8(bytes);
+    const text = readStrictUtf8(bytes);
+    if (text === undefined) throw badData(new RangeError(`The text at index ${index} is not UTF-8`), 'text');
+    return text;
   }
 
   /** Like `getBytes`, at the reader index. With no length, all that is readable. */
@@ -158,6 +164,22 @@ export abstract class ByteReader {
   /** Like `getText`, at the reader index. With no length, all that is readable. */
   readText(length: number = this.readableBytes, encoding: TextEncoding = 'utf8'): string {
     return this.#advance(length, this.getText(this.#readerIndex, length, encoding));
+  }
+
+  /** The text up to the next NUL, which is passed too. */
+  readNulText(encoding: TextEncoding = 'utf8'): string {
+    const start = this.#readerIndex;
+    const end = this.indexOf(0);
+    if (end < 0) throw badData(new RangeError(`The text at index ${start} has no NUL`));
+    return this.#advance(end + 1 - start, this.getText(start, end - start, encoding));
+  }
+
+  /** The text that follows its length in bytes. */
+  readPrefixedText(width: PrefixWidth, order: ByteOrder = 'big', encoding: TextEncoding = 'utf8'): string {
+    const start = this.#readerIndex;
+    const { size, value } =
+      width === 'varint' ? this.#varintAt(start) : { size: width, value: this.getUint(start, width, order) };
+    return this.#advance(size + value, this.getText(start + size, value, encoding));
   }
 
   /** The first index of a byte, of bytes or of UTF-8 text, at or after `from`; -1 if there is none. */
@@ -238,12 +260,16 @@ export abstract class ByteReader {
 const BAD_DATA = Symbol.for('framewright.badData');
 
 /** Marks an error that the bytes can cause, as opposed to the program. */
-function badData(error: RangeError): RangeError {
-  return Object.defineProperty(error, BAD_DATA, { value: true });
+function badData(error: RangeError, cause: 'length' | 'text' = 'length'): RangeError {
+  return Object.defineProperty(error, BAD_DATA, { value: cause });
 }
 
 export function isBadData(error: unknown): error is RangeError {
   return BAD_DATA in Object(error);
+}
+
+export function isBadText(error: RangeError): boolean {
+  return Reflect.get(error, BAD_DATA) === 'text';
 }
 
 export function readable(source: ByteReader | Uint8Array): Uint8Array {

@@ -313,7 +313,7 @@ export class Connection implements LinkHost, LifeHost, OutputHost, OutletHost, T
   dismantle(error: Error | undefined, isPassed: boolean): void {
     this.limits?.release();
     this.pipeline.finish(error, isPassed);
-    this.outlet.close(this.failure, this.life.ending.closer === 'application');
+    this.outlet.close(this.failure, this.life.ending.closer === 'application' || this.closeWaits > 0);
     this.pipeline.tail.disposeTimers();
     this.isDismantled = true;
     for (const listener of this.#onFinished ?? []) listener(this);

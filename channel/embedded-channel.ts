@@ -158,6 +158,12 @@ export class EmbeddedChannel<Reads = unknown, Writes = unknown> implements Async
     return this.isOpen && this.#transport.isReading;
   }
 
+  /** @internal The handlers that have promises under way, and whether input waits for any. */
+  get unfinished(): { readonly names: string[]; readonly holdsInput: boolean } {
+    const { pipeline } = this.#settled;
+    return { names: pipeline.promisers, holdsInput: pipeline.isStalled };
+  }
+
   /** The messages that have left the last handler and have not been read. */
   get inboundMessages(): Reads[] {
     return this.#settled.outlet.messages.toArray() as Reads[];

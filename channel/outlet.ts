@@ -170,10 +170,10 @@ export class Outlet implements Handler {
     for (const taker of this.#takers?.takeAll() ?? []) this.#finish(taker);
   }
 
-  /** The channel has closed. The messages stay, for a loop that starts later still. */
-  close(error: Error | undefined, isRequested: boolean): void {
+  /** The channel has closed. The messages stay for a late loop, which a program that awaits the close seldom has. */
+  close(error: Error | undefined, isAwaited: boolean): void {
     if (error) this.#dropWarning();
-    else if (isRequested && typeof this.#warning === 'object') this.#warnIfUnclaimed();
+    else if (isAwaited && typeof this.#warning === 'object') this.#warnIfUnclaimed();
     this.end(error);
   }
 

@@ -1,17 +1,24 @@
 import type { Clock, Timer } from '../pipeline/timer.js';
+import { afterEventLoop } from './pacer.js';
 
 /** A clock that can also call back. */
 export interface AlarmClock extends Clock {
   /** Calls `task` after `delay` milliseconds, unless what it returns is given to `cancel` first. */
   schedule(task: () => void, delay: number): unknown;
   cancel(alarm: unknown): void;
+  /** Calls `task` once the input that is waiting has been read. */
+  afterInput?(task: () => void): void;
 }
 
 export const systemClock: AlarmClock = {
   now: () => performance.now(),
   schedule: (task, delay) => setTimeout(task, Math.min(Math.ceil(delay), 2 ** 31 - 1)),
   cancel: (alarm) => clearTimeout(alarm as number),
+  afterInput: afterEventLoop,
 };
+
+/** An alarm that is later than this found the event loop blocked. */
+const LATE = 10;
 
 /** What a timer lives and dies with. */
 export interface TimerOwner {
@@ -74,7 +81,14 @@ export class LazyTimer implements Timer {
       timers[this.#slot] = last;
     }
     this.#slot = -1;
+    const isLate = this.#clock.now() - this.#alarmAt > LATE;
     this.#alarmAt = Infinity;
+    // What a peer sent meanwhile may move the deadline, and timers run before it is read.
+    if (isLate && this.#clock.afterInput) this.#clock.afterInput(() => this.#check());
+    else this.#check();
+  }
+
+  #check(): void {
     const now = this.#clock.now();
     if (now >= this.#deadline) {
       this.stop();

@@ -19,7 +19,7 @@ type State = 'decoding' | 'ending' | 'discarding' | 'ended';
  *
  * @example
  * class ShortStringDecoder extends ByteToMessageDecoder<string> {
- *   protected decode(input: ByteBuffer, ctx: Context<string>) {
+ *   protected decode(input: ByteBuffer, ctx: CodecContext<string>) {
  *     const length = input.getUint(input.readerIndex, 1);
  *     if (input.readableBytes < 1 + length) return this.waitFor(1 + length);
  *     input.skip(1);
@@ -126,6 +126,18 @@ export abstract class ByteToMessageDecoder<
     this.#isUnwatched ??=
       !isSubclassed(this, Reader) && 'nextJoiner' in ctx && ctx.pipeline.get(ctx.name) === this;
     return this.#isUnwatched;
+  }
+
+  /** @internal Between reads, shows all that is unread to the action and then drops it. */
+  protected dropInput(action: (input: ByteBuffer) => void): void {
+    if (this.#state !== 'decoding') return;
+    this.#unread.merge();
+    try {
+      action(this.#unread.input);
+    } finally {
+      this.#unread.takeAll();
+      this.#unread.wanted = 0;
+    }
   }
 
   /** @internal Deals with the exception of a step. */

@@ -7,9 +7,13 @@ import { blameInput } from './bad-input.js';
  * The base of decoders that turn messages into other messages.
  *
  * @example
- * class JsonDecoder extends MessageToMessageDecoder<Uint8Array, Order> {
- *   protected decode(frame: Uint8Array, ctx: Context<Order>) {
- *     ctx.emit(JSON.parse(new TextDecoder().decode(frame)));
+ * class ReadingDecoder extends MessageToMessageDecoder<Uint8Array, { sensor: number; value: number }> {
+ *   protected decode(frame: Uint8Array, ctx: CodecContext<{ sensor: number; value: number }>) {
+ *     if (frame.length !== 2) {
+ *       const message = `Expected a reading of 2 bytes, found ${frame.length}`;
+ *       throw new CodecError({ kind: 'malformed', code: 'reading.bad-length', message, recoverable: true });
+ *     }
+ *     ctx.emit({ sensor: frame[0], value: frame[1] });
  *   }
  * }
  */

@@ -1,4 +1,11 @@
-import { type CodecError, isCodecError, isNoise, replyInDoubt, toError } from '../pipeline/codec-error.js';
+import {
+  type CodecError,
+  isCodecError,
+  isNoise,
+  replyInDoubt,
+  skippedMessage,
+  toError,
+} from '../pipeline/codec-error.js';
 import type { Flow } from '../pipeline/flow.js';
 import { type ChannelEvent, type Context, isPromise, refusePromise } from '../pipeline/handler.js';
 import type { Timer } from '../pipeline/timer.js';
@@ -174,8 +181,9 @@ export class DispatchHandler<
 
   /** Noise before a magic was no request, and a protocol with ids needs no order. */
   #shiftsReplies(error: CodecError, ctx: Context): boolean {
-    const rules = ctx.rulesFor(error.skipped);
-    const needsNoReply = error.skipped !== undefined && rules?.expectsReply?.(error.skipped) === false;
+    const rules = ctx.rulesFor(skippedMessage(error));
+    const needsNoReply =
+      skippedMessage(error) !== undefined && rules?.expectsReply?.(skippedMessage(error)) === false;
     return (
       error.kind === 'too-long' &&
       !isNoise(error) &&

@@ -76,6 +76,11 @@ export function isNoise(error: Error): boolean {
   return NOISE in error;
 }
 
+/** What was skipped as later handlers would have seen it. The start of a frame, before any stripping, is not that. */
+export function skippedMessage(error: CodecError): unknown {
+  return error.code.startsWith('frame.') ? undefined : error.skipped;
+}
+
 export function toError(thrown: unknown): Error {
   if (typeof (thrown as Error | null | undefined)?.message === 'string') return thrown as Error;
   const what = typeof thrown === 'object' && thrown !== null ? 'an object' : String(thrown);

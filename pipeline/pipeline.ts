@@ -4,6 +4,7 @@ import { show } from '../support/options.js';
 import type { AnyHandler, PipelineOf } from './channel.js';
 import type { AnyFlow, Fit, NextReads, NextWrites, Unless, Writable } from './flow.js';
 import type { Handler, HandlerFunction } from './handler.js';
+import { mapper } from './mapper.js';
 
 export interface Stage {
   readonly handler: Handler<AnyFlow>;
@@ -78,6 +79,20 @@ export class Pipeline<Reads = Uint8Array, Writes = Uint8Array> {
     const taken = this.#stages.map((stage) => stage.name);
     this.#stages.push(toStage(handler as AnyHandler, name, taken));
     return this as never;
+  }
+
+  /**
+   * Appends a step that turns each message into another and, with `write`, each later write into one that the
+   * handlers so far take. Undefined drops a message. An exception in `read` is a recoverable `malformed` error.
+   *
+   * @example
+   * pipeline().add(new SseDecoder()).map(({ data }) => (data === '[DONE]' ? undefined : JSON.parse(data)));
+   */
+  map<Emits, Takes = Writes>(
+    read: (message: Reads) => Emits,
+    write?: (message: Takes) => Writable<Writes> | undefined,
+  ): Pipeline<Exclude<Emits, undefined>, Takes> {
+    return this.add(mapper(read as never, write as never) as never) as never;
   }
 
   /** @internal */

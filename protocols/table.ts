@@ -8,11 +8,12 @@ import type { CodecOptions, Protocol } from './protocol.js';
 import { RESP, RESP_COMMAND } from './redis.js';
 import type { RedisRecord } from './redis-records.js';
 import { STOMP, type StompRecord } from './stomp.js';
+import { TEXT, type TextName } from './text.js';
 import { WEBSOCKET, type WebSocketRecord } from './websocket.js';
 
 /** The name of a built-in protocol, in fixtures and on the command line. */
 export type ProtocolName =
-  'http-request' | 'http-response' | 'resp' | 'resp-command' | 'stomp' | FramingName | 'websocket';
+  'http-request' | 'http-response' | 'resp' | 'resp-command' | 'stomp' | FramingName | 'websocket' | TextName;
 
 export type ProtocolRecord = HttpRecord | RedisRecord | StompRecord | WebSocketRecord;
 
@@ -28,6 +29,7 @@ export const PROTOCOLS: Readonly<Record<ProtocolName, Protocol>> = {
   stomp: STOMP,
   ...FRAMING,
   websocket: WEBSOCKET,
+  ...TEXT,
 };
 
 const RULES = Object.values(PROTOCOLS).flatMap(({ rules }) => rules ?? []);

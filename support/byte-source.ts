@@ -17,7 +17,17 @@ export interface OpenSource {
 
 export function openSource(source: ByteSource): OpenSource {
   const given = Object(source);
-  if (typeof given.getReader === 'function') return given.getReader();
+  if (typeof given.getReader === 'function') {
+    const reader = given.getReader();
+    return {
+      read: () => reader.read(),
+      cancel(reason) {
+        const cancelling = reader.cancel(reason);
+        reader.releaseLock?.();
+        return cancelling;
+      },
+    };
+  }
   const isOneRead = ArrayBuffer.isView(source) || typeof given.byteLength === 'number';
   const iterable = source === null ? [] : isOneRead ? [source] : given;
   const iterate = iterable[Symbol.asyncIterator] ?? iterable[Symbol.iterator];
@@ -28,7 +38,7 @@ export function openSource(source: ByteSource): OpenSource {
     read: () => iterator.next(),
     cancel() {
       // A Node stream's iterator would return only after its next read.
-      given.destroy?.();
+      if (given.readableEnded === false) given.destroy?.();
       return iterator.return?.();
     },
   };

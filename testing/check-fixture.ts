@@ -1,9 +1,9 @@
 import { fromByteString } from '../buffer/byte-string.js';
 import { viewOf } from '../buffer/bytes.js';
-import type { PipelineFactory, ProtocolName } from '../protocols/table.js';
+import { makePipeline, type PipelineFactory } from '../protocols/table.js';
 import { quote, quoteText } from '../support/escape.js';
 import { callback, type Options, readOptions } from '../support/options.js';
-import { type Decoded, decodeRecords } from './decode-records.js';
+import { type Decoded, record } from './decode-records.js';
 import { firstDifference } from './difference.js';
 import type { Fixture } from './fixture-format.js';
 import { isRecordType } from './records.js';
@@ -34,7 +34,7 @@ export function cutInto(bytes: Uint8Array, sizes: readonly number[]): Uint8Array
   return reads;
 }
 
-function* everyCut(bytes: Uint8Array): Generator<[description: string, sizes: number[]]> {
+export function* everyCut(bytes: Uint8Array): Generator<[description: string, sizes: number[]]> {
   const { length } = bytes;
   yield ['whole', []];
   const stride =
@@ -48,16 +48,23 @@ function* everyCut(bytes: Uint8Array): Generator<[description: string, sizes: nu
   yield length <= LONGEST_FED_BYTEWISE ? ['byte by byte', [1]] : ['in reads of 997 bytes', [997]];
 }
 
+function codesOf({ errors }: Decoded): string[] {
+  return errors.map(({ code }) => code);
+}
+
 export function expectationOf({ records, errors }: Decoded): Pick<Fixture, 'expect' | 'error'> {
   return { expect: records, error: errors[0]?.kind };
 }
 
 /** How a result differs from what a fixture expects, or undefined if it does not. */
 export function mismatch(
-  { expect, error }: Pick<Fixture, 'expect' | 'error'>,
+  { expect, error, errors: codes }: Pick<Fixture, 'expect' | 'error' | 'errors'>,
   decoded: Decoded,
 ): string | undefined {
-  const difference = firstDifference({ expect, error }, expectationOf(decoded));
+  // The codes say more than the kind, which may then be left out.
+  const kind = codes ? (error ?? decoded.errors[0]?.kind) : error;
+  const actual = { ...expectationOf(decoded), errors: codes && codesOf(decoded) };
+  const difference = firstDifference({ expect, error: kind, errors: codes }, actual);
   const errors = decoded.errors
     .slice(0, 3)
     .map(({ message, code, offset }) => `\n  it raised: ${message} (${code}, offset ${offset})`);
@@ -66,13 +73,18 @@ export function mismatch(
 
 /** How the errors of a cut stream differ from those of the whole, or undefined if they do not. */
 export function otherErrors(whole: Decoded, cut: Decoded): string | undefined {
-  const [expected, actual] = [whole, cut].map(({ errors }) => ({ errors: errors.map(({ code }) => code) }));
+  const [expected, actual] = [whole, cut].map((each) => ({ errors: codesOf(each) }));
   return firstDifference(expected, actual);
 }
 
-function run(fixture: Fixture, reads: Uint8Array[], options: FixtureOptions | undefined): Decoded {
+function run(
+  fixture: Fixture,
+  reads: Uint8Array[],
+  options: FixtureOptions | undefined,
+  isStrict = false,
+): Decoded {
   const { pipeline } = readOptions('checkFixture', FIXTURE_OPTIONS, options);
-  return decodeRecords(pipeline ?? (fixture.protocol as ProtocolName), reads, fixture.options);
+  return record(makePipeline(pipeline ?? fixture.protocol, fixture.options), reads, isStrict);
 }
 
 /**
@@ -105,5 +117,6 @@ export function checkFixture(fixture: Fixture, options?: FixtureOptions): void {
 
 /** The fixture, expecting what its input gives now when it is read whole. */
 export function recordFixture(fixture: Fixture, options?: FixtureOptions): Fixture {
-  return { ...fixture, ...expectationOf(run(fixture, [fromByteString(fixture.input)], options)) };
+  const decoded = run(fixture, [fromByteString(fixture.input)], options, true);
+  return { ...fixture, ...expectationOf(decoded), ...(fixture.errors && { errors: codesOf(decoded) }) };
 }

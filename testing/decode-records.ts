@@ -40,6 +40,16 @@ export class Recorder implements Decoded {
     });
   }
 
+  /** Ends input. A promise that may yet emit is refused if it shows in the result, or with `isStrict` always. */
+  finish(isStrict: boolean): void {
+    this.channel.finish();
+    const { names, holdsInput } = this.channel.unfinished;
+    if (names.length === 0 || !(isStrict || holdsInput || this.records.length === 0)) return;
+    throw new TypeError(
+      `Fixtures and properties need a synchronous pipeline, but ${names.join(', ')} is async: leave it out here, and test it with EmbeddedChannel`,
+    );
+  }
+
   #record(record: MessageRecord): void {
     if (record.type === 'bytes' && typeof this.#tunnel === 'object') this.#tunnel.data += record.data;
     else this.records.push(record);
@@ -61,8 +71,21 @@ export function decodeRecords(
 ): Decoded {
   if (asBytes(reads) || typeof reads === 'string')
     throw new TypeError(`decodeRecords takes a list of reads, not ${show(reads)}: put it in [ ]`);
-  const { channel, records, errors } = new Recorder(makePipeline(protocol, options));
-  for (const read of reads) channel.writeInbound(asBytes(read) ?? fromByteString(read as ByteString));
-  channel.finish();
-  return { records, errors };
+  const recorder = new Recorder(makePipeline(protocol, options));
+  for (const read of reads)
+    recorder.channel.writeInbound(asBytes(read) ?? fromByteString(read as ByteString));
+  recorder.finish(false);
+  return { records: recorder.records, errors: recorder.errors };
+}
+
+export function record(
+  source: PipelineOf,
+  reads: readonly Uint8Array[],
+  isStrict: boolean,
+  onMessage?: (message: unknown) => void,
+): Decoded {
+  const recorder = new Recorder(source, onMessage);
+  for (const read of reads) recorder.channel.writeInbound(read);
+  recorder.finish(isStrict);
+  return recorder;
 }

@@ -20,6 +20,8 @@ export interface Fixture {
   expect?: MessageRecord[] | undefined;
   /** The kind of the first error. */
   error?: CodecErrorKind | undefined;
+  /** The code of every error, in order. It is checked, and kept up to date, where it is given. */
+  errors?: string[] | undefined;
   why?: string | undefined;
 }
 
@@ -40,6 +42,10 @@ const FIELDS = {
     (value) => Array.isArray(value) && value.every((record) => isRecordType(record?.type)),
   ),
   error: oneOf('malformed', 'too-long', 'truncated'),
+  errors: optional(
+    'a list of codes',
+    (value) => Array.isArray(value) && value.every((code) => typeof code === 'string'),
+  ),
   why: optional('a string', (value) => typeof value === 'string'),
 };
 
@@ -94,7 +100,8 @@ export function formatFixture({
   input,
   expect,
   error,
+  errors,
   why,
 }: Fixture): string {
-  return stringify({ version, name, protocol, options, input, expect, error, why });
+  return stringify({ version, name, protocol, options, input, expect, error, errors, why });
 }

@@ -1,5 +1,5 @@
 import { indexOfBytes } from '../../buffer/bytes.js';
-import { hasMarkAt, isMark, type Mark, markBytes } from './frame.js';
+import { hasMarkAt, isMark, type Mark, markBytes } from './marks.js';
 
 /** Finds the first of some delimiters, and of those that start there the longest. */
 export class Delimiters {

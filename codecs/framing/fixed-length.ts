@@ -4,7 +4,10 @@ import type { Context } from '../../pipeline/handler.js';
 import { count } from '../../support/escape.js';
 import { integer, type Options, readOptions, required } from '../../support/options.js';
 import { type Built, wire } from '../wire.js';
-import { FrameEncoder, SizedFrameDecoder } from './frame.js';
+import { type FrameGuards, failedCheck, GUARDS } from './frame.js';
+import { FrameEncoder } from './frame-encoder.js';
+import { Hunt } from './hunt.js';
+import { SizedFrameDecoder } from './sized.js';
 
 /** Options of fixed-length framing. */
 export interface FixedLengthOptions {
@@ -13,21 +16,42 @@ export interface FixedLengthOptions {
 }
 
 export const FIXED_LENGTH_OPTIONS: Options<FixedLengthOptions> = { frameLength: required(integer(1, 1)) };
+const DECODER_OPTIONS = { ...FIXED_LENGTH_OPTIONS, ...GUARDS };
 
-/** Cuts a stream into frames of one size. */
+/** Cuts a stream into frames of one size. With `check`, two bad frames in a row have it try each byte in turn. */
 export class FixedLengthFrameDecoder extends SizedFrameDecoder {
   override readonly name: string = 'FixedLengthFrameDecoder';
   readonly #length: number;
+  /** Whether the frame at the reader index has failed, and the next is to show if that was damage or a slip. */
+  #isInDoubt = false;
 
-  constructor(options: FixedLengthOptions) {
-    super();
-    this.#length = readOptions('FixedLengthFrameDecoder', FIXED_LENGTH_OPTIONS, options).frameLength;
+  constructor(options: FixedLengthOptions & FrameGuards) {
+    const settings = readOptions('FixedLengthFrameDecoder', DECODER_OPTIONS, options);
+    super(settings);
+    this.#length = settings.frameLength;
+    if (settings.check) this.hunt = new Hunt(undefined);
   }
 
   /** @internal */
-  protected decodeFrames(input: ByteBuffer, ctx: Context<Uint8Array>): number {
-    while (ctx.canEmit && input.readableBytes >= this.#length) ctx.emit(input.readBytes(this.#length));
-    return this.#length;
+  protected decodeFrames(input: ByteBuffer, ctx: Context, isLast: boolean): number {
+    const length = this.#length;
+    const { hunt } = this;
+    while ((ctx.canEmit || isLast) && input.readableBytes >= length) {
+      const start = input.readerIndex;
+      if (hunt === undefined) ctx.emit(input.readBytes(length));
+      else if (this.#isInDoubt) {
+        const hasNext = input.readableBytes >= 2 * length;
+        if (!hasNext && !isLast) return 2 * length;
+        this.#isInDoubt = false;
+        input.skip(hasNext && this.passes(input.range(start + length, start + 2 * length)) ? length : 1);
+      } else if (hunt.isInNoise) this.deliver(input, start, start + length, start + length, ctx);
+      else if (this.passes(input.range(start, start + length))) ctx.emit(input.readBytes(length));
+      else {
+        this.#isInDoubt = true;
+        hunt.report(failedCheck(input.range(start, start + length), 0), input.origin + start, ctx);
+      }
+    }
+    return length;
   }
 }
 

@@ -1,3 +1,5 @@
+export { CobsFrameDecoder, CobsFrameEncoder } from './cobs.js';
+export { ComputedLengthFrameDecoder, type ComputedLengthOptions } from './computed-length.js';
 export {
   DelimiterBasedFrameDecoder,
   type DelimiterDecoderOptions,
@@ -22,4 +24,5 @@ export {
   LineEncoder,
   type LineEncoderOptions,
 } from './line.js';
+export { SlipFrameDecoder, SlipFrameEncoder } from './slip.js';
 export { VarintFrameDecoder, VarintLengthPrepender } from './varint.js';

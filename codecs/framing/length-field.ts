@@ -8,18 +8,16 @@ import { flag, integer, type Options, oneOf, readOptions, type Settings } from '
 import { type Built, wire } from '../wire.js';
 import {
   type FrameDecoderOptions,
-  FrameEncoder,
-  foreignHint,
   frameTooLong,
-  hasMarkAt,
-  MARK,
+  GUARDS,
   MAX_FRAME_LENGTH,
-  Magic,
-  type Mark,
-  markBytes,
-  SizedFrameDecoder,
+  type PlainOptions,
 } from './frame.js';
+import { FrameEncoder } from './frame-encoder.js';
+import { Hunt } from './hunt.js';
 import { INCOMPLETE, INVALID, LengthField, type LengthFieldFormat } from './length-formats.js';
+import { hasMarkAt, MARK, type Mark, markBytes, optionalBytes } from './marks.js';
+import { foreignHint, SizedFrameDecoder } from './sized.js';
 
 /** Where a frame states its length. Whole frame = offset + field + value + adjustment + terminator. */
 export interface LengthFieldOptions {
@@ -65,12 +63,14 @@ export const LENGTH_FIELD_OPTIONS: Options<LengthFieldOptions, Unset> = {
   terminator: MARK,
 };
 
-export const LENGTH_FIELD_DECODER_OPTIONS: Options<LengthFieldDecoderOptions, Unset> = {
+export const LENGTH_FIELD_DECODER_OPTIONS: PlainOptions<LengthFieldDecoderOptions, Unset> = {
   ...LENGTH_FIELD_OPTIONS,
   initialBytesToStrip: integer(0),
   stripHeader: flag(false),
   maxFrameLength: MAX_FRAME_LENGTH,
 };
+
+const DECODER_OPTIONS = { ...LENGTH_FIELD_DECODER_OPTIONS, ...GUARDS };
 
 /** Checks that the options agree with one another. Also returns the fewest bytes that the field can take. */
 function fieldOf(
@@ -88,7 +88,7 @@ function fieldOf(
   const check = (isRight: boolean, text: string): void => {
     if (!isRight) throw new RangeError(`${owner}: ${text}`);
   };
-  const separator = lengthFieldSeparator === undefined ? undefined : markBytes(lengthFieldSeparator);
+  const separator = optionalBytes(lengthFieldSeparator);
   const isText = format === 'decimal' || format === 'hex';
   const isLittle = settings.byteOrder === 'little';
   const varies = format === 'varint' || separator !== undefined;
@@ -128,20 +128,19 @@ export class LengthFieldBasedFrameDecoder extends SizedFrameDecoder {
   readonly #field: LengthField;
   /** The fewest bytes of a frame that can show its length to be good or bad. */
   readonly #firstVerdict: number;
-  readonly #magic: Magic | undefined;
   readonly #terminator: Uint8Array | undefined;
 
   constructor(options?: LengthFieldDecoderOptions) {
-    super();
     const owner = 'LengthFieldBasedFrameDecoder';
-    const settings = readOptions(owner, LENGTH_FIELD_DECODER_OPTIONS, options);
+    const settings = readOptions(owner, DECODER_OPTIONS, options);
+    super(settings);
     const [field, shortestField] = fieldOf(owner, settings, options);
     this.#settings = settings;
     this.#field = field;
     this.#firstVerdict =
       settings.lengthFieldOffset + (settings.lengthFieldSeparator === undefined ? shortestField : 1);
-    this.#magic = settings.magic === undefined ? undefined : new Magic(settings.magic);
-    this.#terminator = settings.terminator === undefined ? undefined : markBytes(settings.terminator);
+    if (settings.magic !== undefined) this.hunt = new Hunt(markBytes(settings.magic));
+    this.#terminator = optionalBytes(settings.terminator);
     const shortest = Math.max(settings.lengthFieldOffset + shortestField, settings.initialBytesToStrip);
     if (settings.maxFrameLength < shortest) {
       throw new RangeError(`${owner}: maxFrameLength must be at least ${shortest}, to hold the header`);
@@ -150,56 +149,55 @@ export class LengthFieldBasedFrameDecoder extends SizedFrameDecoder {
       throw new RangeError(`${owner} takes stripHeader or initialBytesToStrip, not both`);
   }
 
-  protected override decodeLast(input: ByteBuffer): void {
-    if (!this.#magic?.explains(input)) super.decodeLast(input);
-  }
-
   /** @internal */
-  protected decodeFrames(input: ByteBuffer, ctx: Context<Uint8Array>): number {
+  protected decodeFrames(input: ByteBuffer, ctx: Context, isLast: boolean): number {
     const { lengthFieldOffset, lengthAdjustment, initialBytesToStrip, stripHeader, maxFrameLength } =
       this.#settings;
     const field = this.#field;
-    const magic = this.#magic;
+    const { hunt } = this;
     const terminator = this.#terminator;
     const trailing = terminator === undefined ? 0 : terminator.length;
     const { bytes } = input;
     for (
       let start = input.readerIndex;
-      ctx.canEmit === true && start < bytes.length;
+      (ctx.canEmit === true || isLast) && start < bytes.length;
       start = input.readerIndex
     ) {
-      if (magic !== undefined && !magic.seek(input, ctx)) return 0;
+      if (hunt !== undefined && !hunt.seek(input, ctx)) return 0;
       const width = field.read(bytes, start + lengthFieldOffset);
       if (width === INCOMPLETE) return Math.max(this.#firstVerdict, bytes.length - start + 1);
-      if (width === INVALID) return this.#reject(input, this.#badLength(input), ctx);
+      if (width === INVALID) return this.#reject(input, this.#badLength.bind(this, input), ctx);
       const headerLength = lengthFieldOffset + width;
       const size = headerLength + field.value + lengthAdjustment;
       if (size > maxFrameLength) {
-        if (magic === undefined) return this.refuse(input, size + trailing, size, maxFrameLength, ctx);
-        return this.#reject(
-          input,
-          frameTooLong(`A frame of ${count(size, 'byte')} is`, maxFrameLength, 0),
-          ctx,
-        );
+        if (hunt === undefined)
+          return this.refuse(input, size + trailing, size, maxFrameLength, ctx, headerLength);
+        return this.#reject(input, tooLong.bind(null, input, size, headerLength, maxFrameLength), ctx);
       }
-      if (size < headerLength || size < initialBytesToStrip) {
-        return this.#reject(input, tooShort(input, size, headerLength, initialBytesToStrip), ctx);
-      }
+      if (size < headerLength || size < initialBytesToStrip)
+        return this.#reject(input, tooShort.bind(null, input, size, headerLength, initialBytesToStrip), ctx);
       const end = start + size;
       if (end + trailing > bytes.length) return size + trailing;
       if (terminator !== undefined && !hasMarkAt(bytes, end, terminator))
-        return this.#reject(input, badTerminator(input, end, terminator), ctx);
-      if (magic !== undefined) magic.isInNoise = false;
-      input.moveTo(end + trailing);
-      ctx.emit(input.range(start + (stripHeader === true ? headerLength : initialBytesToStrip), end));
+        return this.#reject(input, badTerminator.bind(null, input, end, terminator), ctx);
+      this.deliver(
+        input,
+        start + (stripHeader === true ? headerLength : initialBytesToStrip),
+        end,
+        end + trailing,
+        ctx,
+      );
     }
     return 0;
   }
 
-  /** Without a magic, there is no telling where the next frame starts. */
-  #reject(input: ByteBuffer, error: CodecError, ctx: Context): 0 {
-    if (!this.#magic) throw error;
-    this.#magic.skipNoise(input, error, ctx);
+  /**
+   * Without a magic, there is no telling where the next frame starts. Noise needs only its first error made, and a
+   * closure in the loop would cost every frame a scope, so that comes bound.
+   */
+  #reject(input: ByteBuffer, makeError: () => CodecError, ctx: Context): 0 {
+    if (!this.hunt) throw makeError();
+    this.hunt.skip(input, makeError, ctx);
     return 0;
   }
 
@@ -215,6 +213,10 @@ function badTerminator(input: ByteBuffer, at: number, terminator: Uint8Array): C
   return malformed('frame.bad-terminator', message, { offset: input.origin + at });
 }
 
+function tooLong(input: ByteBuffer, size: number, headerLength: number, limit: number): CodecError {
+  return frameTooLong(`A frame of ${count(size, 'byte')} is`, limit, input, input.readerIndex, headerLength);
+}
+
 function tooShort(input: ByteBuffer, size: number, headerLength: number, strip: number): CodecError {
   const [least, option] =
     size < headerLength ? [headerLength, 'lengthAdjustment'] : [strip, 'initialBytesToStrip'];
@@ -227,8 +229,8 @@ function tooShort(input: ByteBuffer, size: number, headerLength: number, strip: 
 }
 
 /**
- * Gives each write a length field, after its first `lengthFieldOffset` bytes. The options mean what they
- * do for `LengthFieldBasedFrameDecoder`, so the same ones describe both directions.
+ * Gives each write a length field, after its first `lengthFieldOffset` bytes. It takes the options of
+ * `LengthFieldBasedFrameDecoder` too, and ignores those that only a decoder needs.
  *
  * @example
  * // h e l l o  ->  00 05 h e l l o
@@ -241,13 +243,13 @@ export class LengthFieldPrepender extends FrameEncoder {
   readonly #magic: Uint8Array | undefined;
   readonly #terminator: Uint8Array | undefined;
 
-  constructor(options?: LengthFieldOptions) {
+  constructor(options?: LengthFieldDecoderOptions) {
     super();
-    this.#settings = readOptions('LengthFieldPrepender', LENGTH_FIELD_OPTIONS, options);
+    this.#settings = readOptions('LengthFieldPrepender', DECODER_OPTIONS, options);
     [this.#field] = fieldOf('LengthFieldPrepender', this.#settings, options);
     const { magic, terminator } = this.#settings;
-    this.#magic = magic === undefined ? undefined : markBytes(magic);
-    this.#terminator = terminator === undefined ? undefined : markBytes(terminator);
+    this.#magic = optionalBytes(magic);
+    this.#terminator = optionalBytes(terminator);
   }
 
   /** @internal */

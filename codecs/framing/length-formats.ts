@@ -1,7 +1,7 @@
 import { hexValue, isDigit } from '../../buffer/ascii.js';
 import { loadUint, loadVarint, measureVarint, varintBytes } from '../../buffer/numbers.js';
 import type { Wire } from '../wire.js';
-import { hasMarkAt } from './frame.js';
+import { hasMarkAt } from './marks.js';
 
 /** How a length is written. */
 export type LengthFieldFormat = 'binary' | 'decimal' | 'hex' | 'bcd' | 'varint';

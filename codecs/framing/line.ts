@@ -1,19 +1,20 @@
 import { CR, LF } from '../../buffer/ascii.js';
 import type { ByteBuffer } from '../../buffer/byte-buffer.js';
-import type { Bytes } from '../../buffer/bytes.js';
 import { indexOfByte } from '../../buffer/bytes.js';
-import { malformed } from '../../pipeline/codec-error.js';
+import { type CodecError, malformed } from '../../pipeline/codec-error.js';
 import type { Context } from '../../pipeline/handler.js';
 import { flag, type Options, oneOf, readOptions, type Settings } from '../../support/options.js';
-import { ByteToMessageDecoder } from '../byte-to-message-decoder.js';
 import { type Built, wire } from '../wire.js';
 import {
+  FrameDecoder,
   type FrameDecoderOptions,
-  FrameEncoder,
   frameTooLong,
   frameTruncated,
+  GUARDS,
   MAX_FRAME_LENGTH,
+  type PlainOptions,
 } from './frame.js';
+import { FrameEncoder } from './frame-encoder.js';
 
 /** Options of `LineBasedFrameDecoder`. */
 export interface LineDecoderOptions extends FrameDecoderOptions {
@@ -31,16 +32,17 @@ export interface LineEncoderOptions {
   lineEnding?: '\n' | '\r\n' | undefined;
 }
 
-export const LINE_DECODER_OPTIONS: Options<LineDecoderOptions> = {
+export const LINE_DECODER_OPTIONS: PlainOptions<LineDecoderOptions> = {
   maxFrameLength: MAX_FRAME_LENGTH,
   keepDelimiter: flag(false),
   allowUnterminated: flag(false),
   allowBareCr: flag(false),
 };
+const DECODER_OPTIONS = { ...LINE_DECODER_OPTIONS, ...GUARDS };
 const LINE_OPTIONS: Options<LineEncoderOptions> = { lineEnding: oneOf('\n', '\r\n') };
 
 /** Cuts a stream into lines that end in LF or CRLF, and drops the line ends. */
-export class LineBasedFrameDecoder extends ByteToMessageDecoder<Bytes> {
+export class LineBasedFrameDecoder extends FrameDecoder {
   override readonly name: string = 'LineBasedFrameDecoder';
   readonly #settings: Settings<typeof LINE_DECODER_OPTIONS>;
   // How far into the stream each search has come, so that no byte is searched twice.
@@ -50,8 +52,9 @@ export class LineBasedFrameDecoder extends ByteToMessageDecoder<Bytes> {
   #isSkipping = false;
 
   constructor(options?: LineDecoderOptions) {
-    super();
-    this.#settings = readOptions('LineBasedFrameDecoder', LINE_DECODER_OPTIONS, options);
+    const settings = readOptions('LineBasedFrameDecoder', DECODER_OPTIONS, options);
+    super(settings);
+    this.#settings = settings;
   }
 
   protected override get isMidMessage(): boolean {
@@ -86,9 +89,15 @@ export class LineBasedFrameDecoder extends ByteToMessageDecoder<Bytes> {
   protected override decodeLast(input: ByteBuffer, ctx?: Context<Uint8Array>): void {
     const { readerIndex: start, writerIndex: end } = input;
     if (start === end) return;
-    if (!ctx || !this.#settings.allowUnterminated) throw frameTruncated(input, this.streamOffset);
+    if (!ctx || !this.#settings.allowUnterminated) throw frameTruncated(input);
     input.moveTo(end);
     this.#deliver(input, start, end, end, ctx);
+  }
+
+  /** @internal */
+  protected cutFrame(input: ByteBuffer, error: CodecError, ctx: Context): void {
+    this.#isSkipping = false;
+    if (input.readableBytes > 0) ctx.emitError(error);
   }
 
   /** The index of the first byte that ends a line, or the end of input. */
@@ -101,8 +110,15 @@ export class LineBasedFrameDecoder extends ByteToMessageDecoder<Bytes> {
 
   #deliver(input: ByteBuffer, start: number, end: number, keptEnd: number, ctx: Context<Uint8Array>): void {
     const limit = this.#settings.maxFrameLength;
-    if (end - start > limit) ctx.emitError(frameTooLong('A line is', limit, input.origin + start));
-    else ctx.emit(input.range(start, keptEnd));
+    if (end - start > limit) ctx.emitError(frameTooLong('A line is', limit, input, start));
+    else if (this.frameCheck === undefined || this.#check(input, start, end, ctx))
+      ctx.emit(input.range(start, keptEnd));
+  }
+
+  /** A CR that ends a line is shown without the LF, which may not have come. */
+  #check(input: ByteBuffer, start: number, end: number, ctx: Context): boolean {
+    const wholeEnd = this.#settings.allowBareCr ? Math.min(end + 1, input.readerIndex) : input.readerIndex;
+    return this.admits(input.range(start, wholeEnd), input.origin + start, ctx);
   }
 }
 

@@ -4,7 +4,9 @@ import { malformed } from '../../pipeline/codec-error.js';
 import type { Context } from '../../pipeline/handler.js';
 import { readOptions } from '../../support/options.js';
 import { type Built, wire } from '../wire.js';
-import { FRAME_LIMIT, type FrameDecoderOptions, FrameEncoder, SizedFrameDecoder } from './frame.js';
+import { FRAME_OPTIONS, type FrameDecoderOptions } from './frame.js';
+import { FrameEncoder } from './frame-encoder.js';
+import { SizedFrameDecoder } from './sized.js';
 
 /** Cuts a stream into payloads that each follow a base-128 varint length, as delimited protobuf messages do. */
 export class VarintFrameDecoder extends SizedFrameDecoder {
@@ -12,8 +14,9 @@ export class VarintFrameDecoder extends SizedFrameDecoder {
   readonly #limit: number;
 
   constructor(options?: FrameDecoderOptions) {
-    super();
-    this.#limit = readOptions('VarintFrameDecoder', FRAME_LIMIT, options).maxFrameLength;
+    const settings = readOptions('VarintFrameDecoder', FRAME_OPTIONS, options);
+    super(settings);
+    this.#limit = settings.maxFrameLength;
   }
 
   /** @internal */
@@ -28,11 +31,10 @@ export class VarintFrameDecoder extends SizedFrameDecoder {
         );
       if (prefix === 0) return bytes.length - start + 1;
       const length = loadVarint(bytes, start, prefix);
-      if (length > this.#limit) return this.refuse(input, prefix + length, length, this.#limit, ctx);
+      if (length > this.#limit) return this.refuse(input, prefix + length, length, this.#limit, ctx, prefix);
       const end = start + prefix + length;
       if (end > bytes.length) return prefix + length;
-      input.moveTo(end);
-      ctx.emit(input.range(start + prefix, end));
+      this.deliver(input, start + prefix, end, end, ctx);
     }
     return 0;
   }

@@ -1,4 +1,4 @@
-import { type CodecError, channelError, replyInDoubt } from '../../pipeline/codec-error.js';
+import { type CodecError, channelError, replyInDoubt, skippedMessage } from '../../pipeline/codec-error.js';
 import { kindOf } from '../../pipeline/handler.js';
 import {
   ownsKind,
@@ -82,10 +82,11 @@ export class OrderMatcher implements Matcher {
   skipped(error: CodecError, isWhole: boolean, isList: boolean): boolean {
     const { roleOf, isReply } = this.#rules;
     if (this.#calls.length === 0) return false;
-    const role = roleOf ? error.skipped && this.#rules.roleOf?.(error.skipped) : 'reply';
+    const role = roleOf ? skippedMessage(error) && this.#rules.roleOf?.(skippedMessage(error)) : 'reply';
     // Rules that know only whole replies say the same of a reply's head or item as of anything else.
     const isKnown =
-      (role === 'push' || (role === 'interim' && !isList)) && !this.#isDefaultRole(role, error.skipped);
+      (role === 'push' || (role === 'interim' && !isList)) &&
+      !this.#isDefaultRole(role, skippedMessage(error));
     if (isKnown) return role === 'interim' && breakStream(this.#calls.peek(), error);
     if (!isWhole || role !== 'reply' || isReply) throw skipInDoubt(error);
     const call = this.#calls.shift();
@@ -203,10 +204,10 @@ export class IdMatcher implements Matcher {
   }
 
   skipped(error: CodecError, isWhole: boolean): boolean {
-    const isKnown = isWhole && error.skipped !== undefined;
+    const isKnown = isWhole && skippedMessage(error) !== undefined;
     if (!isKnown && [...this.#unnamed.values()].includes(undefined)) throw skipInDoubt(error);
     if (isKnown && this.#breaksStream(error)) return true;
-    const calls = isKnown ? this.#takeSkipped(error.skipped) : [];
+    const calls = isKnown ? this.#takeSkipped(skippedMessage(error)) : [];
     for (const call of calls) call.reject(error);
     return calls.length > 0;
   }
@@ -222,8 +223,8 @@ export class IdMatcher implements Matcher {
 
   #breaksStream(error: CodecError): boolean {
     try {
-      const isInterim = this.#rules.roleOf?.(error.skipped) === 'interim';
-      return isInterim && breakStream(this.#calls.get(this.#rules.replyId?.(error.skipped)), error);
+      const isInterim = this.#rules.roleOf?.(skippedMessage(error)) === 'interim';
+      return isInterim && breakStream(this.#calls.get(this.#rules.replyId?.(skippedMessage(error))), error);
     } catch {
       return false;
     }

@@ -1,4 +1,10 @@
-import { type CodecError, channelError, replyInDoubt, toError } from '../../pipeline/codec-error.js';
+import {
+  type CodecError,
+  channelError,
+  replyInDoubt,
+  skippedMessage,
+  toError,
+} from '../../pipeline/codec-error.js';
 import { type Context, kindOf } from '../../pipeline/handler.js';
 import type { ProtocolRules } from '../../pipeline/protocol-rules.js';
 import { escapeText, quote } from '../../support/escape.js';
@@ -171,8 +177,8 @@ export class PendingCalls {
   skip(error: CodecError): boolean {
     const [ctx, matcher] = [this.#ctx, this.#matcher];
     // A protocol's own rules know its heads, whatever stands between.
-    const rules = error.skipped === undefined ? undefined : ctx.rulesFor(error.skipped);
-    const isHead = matcher instanceof IdMatcher && rules?.partOf?.(error.skipped) === 'head';
+    const rules = skippedMessage(error) === undefined ? undefined : ctx.rulesFor(skippedMessage(error));
+    const isHead = matcher instanceof IdMatcher && rules?.partOf?.(skippedMessage(error)) === 'head';
     const isWhole = this.#openHeads === 0 && (isHead || isLastToJoin(error.handler, ctx));
     const isList = ctx.pipeline.get(error.handler ?? '')?.joinsLists === true;
     if (typeof this.#partsTo === 'object') this.#partsTo.reject(error);

@@ -5,6 +5,7 @@ import type { HttpRequest, HttpResponse } from '../../codecs/http/messages.js';
 import type { RedisCommand, RedisMessage } from '../../codecs/redis/messages.js';
 import { type StompVersion, VERSION } from '../../codecs/stomp/grammar.js';
 import type { StompFrame } from '../../codecs/stomp/messages.js';
+import type { SseEvent } from '../../codecs/text/sse-messages.js';
 import type { WebSocketMessage } from '../../codecs/websocket/messages.js';
 import { isProtocolName, type ProtocolName } from '../../protocols/table.js';
 import { type Options, oneOf, readOptions, show } from '../../support/options.js';
@@ -15,6 +16,7 @@ import { COVERAGE, type Coverage } from './framing.js';
 import { requestRecords, responseRecords } from './http.js';
 import { commandRecords, replyRecords, replySamples } from './redis.js';
 import { frameRecords } from './stomp.js';
+import { events } from './text.js';
 import { messageRecords } from './websocket.js';
 
 const RESP_VERSION: Options<{ version?: 2 | 3 }> = { version: oneOf(3, 2) };
@@ -51,6 +53,11 @@ export function stompFrames(options?: { version?: StompVersion | undefined }): f
 /** Valid text and binary messages, pings and pongs. */
 export function webSocketMessages(): fc.Arbitrary<WebSocketMessage> {
   return messageRecords.map(fromRecord<WebSocketMessage>);
+}
+
+/** Valid server-sent events, as they are read. `SseEncoder` writes them too. */
+export function sseEvents(): fc.Arbitrary<SseEvent> {
+  return events;
 }
 
 /** Valid streams in awkward but legal spellings, written without the encoders, as fixtures. `'resp2'` keeps to RESP2. */

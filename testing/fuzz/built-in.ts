@@ -10,6 +10,7 @@ import { commandSamples, replySamples } from './redis.js';
 import type { Sample } from './spelling.js';
 import { frameSamples } from './stomp.js';
 import { type BuiltIn, limits } from './subject.js';
+import { TEXT_BUILT_IN } from './text.js';
 import { webSocketSamples } from './websocket.js';
 
 const httpLimits = limits({
@@ -48,6 +49,7 @@ export const BUILT_IN: Readonly<Record<ProtocolName, BuiltIn>> = {
     allowance: 131,
     encoder: ({ role }) => new WebSocketCodec({ role: role === 'client' ? 'server' : 'client' }),
   },
+  ...TEXT_BUILT_IN,
 };
 
 export function allSamples(protocol: ProtocolName): fc.Arbitrary<Sample> {

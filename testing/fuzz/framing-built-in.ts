@@ -1,17 +1,22 @@
 import fc from 'fast-check';
+import { CobsFrameEncoder } from '../../codecs/framing/cobs.js';
 import { DELIMITER_OPTIONS, DelimiterFrameEncoder } from '../../codecs/framing/delimited.js';
 import { FixedLengthFrameEncoder } from '../../codecs/framing/fixed-length.js';
 import { LENGTH_FIELD_OPTIONS, LengthFieldPrepender } from '../../codecs/framing/length-field.js';
 import { LineEncoder } from '../../codecs/framing/line.js';
+import { SlipFrameEncoder } from '../../codecs/framing/slip.js';
 import { VarintLengthPrepender } from '../../codecs/framing/varint.js';
 import type { FramingName } from '../../protocols/framing.js';
 import { pickOptions } from '../../support/options.js';
 import {
+  cobsSamples,
   delimiterSamples,
   fixedLengthSamples,
   lengthFieldSamples,
   lineSamples,
   markedSamples,
+  pktLineSamples,
+  slipSamples,
   varintSamples,
 } from './framing.js';
 import { type BuiltIn, limits } from './subject.js';
@@ -62,4 +67,9 @@ export const FRAMING_BUILT_IN: Readonly<Record<FramingName, BuiltIn>> = {
     limits: limits({}),
     encoder: (options) => new FixedLengthFrameEncoder(options as never),
   },
+  // Stuffed, a payload can be twice as long.
+  slip: { samples: slipSamples, limits: frameLimits, allowance: 31, encoder: () => new SlipFrameEncoder() },
+  cobs: { samples: cobsSamples, limits: frameLimits, encoder: () => new CobsFrameEncoder() },
+  // Its frames are whole, so they are written as they are.
+  'pkt-line': { samples: pktLineSamples, limits: limits({ maxFrameLength: [4, 30] }), encoder: () => ({}) },
 };

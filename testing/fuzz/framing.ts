@@ -167,3 +167,30 @@ export const fixedLengthSamples: fc.Arbitrary<Sample> = fc
     const frames = contents.map((content) => content.padEnd(frameLength, '.').slice(0, frameLength));
     return { options: { frameLength }, input: frames.join(''), expect: records(frames) };
   });
+
+export const slipSamples: fc.Arbitrary<Sample> = spelt(payloads, (contents, speller) => {
+  const frames = contents.map((content) => content + speller.pick('.', '\xc0', '\xdb', '\xdb\xdc'));
+  const stuff = (frame: string): string =>
+    frame.replaceAll('\xdb', '\xdb\xdd').replaceAll('\xc0', '\xdb\xdc');
+  const input = frames.map((frame) => `${speller.pick('', '\xc0', '\xc0\xc0')}${stuff(frame)}\xc0`).join('');
+  return { options: {}, input, expect: records(frames) };
+});
+
+export const cobsSamples: fc.Arbitrary<Sample> = spelt(payloads, (frames, speller) => {
+  const stuffRun = (run: string): string =>
+    run.length < 254
+      ? String.fromCharCode(run.length + 1) + run
+      : `\xff${run.slice(0, 254)}${stuffRun(run.slice(254))}`;
+  const input = frames
+    .map((frame) => `${speller.pick('', '\0')}${frame.split('\0').map(stuffRun).join('')}\0`)
+    .join('');
+  return { options: {}, input, expect: records(frames) };
+});
+
+export const pktLineSamples: fc.Arbitrary<Sample> = spelt(payloads, (contents, speller) => {
+  const frames = contents.flatMap((content) => [
+    (content.length + 4).toString(16).padStart(4, '0') + content,
+    ...speller.pick([], ['0000'], ['0001'], ['0002']),
+  ]);
+  return { options: {}, input: frames.join(''), expect: records(frames) };
+});

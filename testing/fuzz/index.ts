@@ -6,6 +6,7 @@ export {
   httpResponses,
   redisCommands,
   redisMessages,
+  sseEvents,
   stompFrames,
   webSocketMessages,
   wireFixtures,

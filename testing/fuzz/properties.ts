@@ -1,9 +1,8 @@
 import fc from 'fast-check';
 import { fromByteString } from '../../buffer/byte-string.js';
-import { concat } from '../../buffer/bytes.js';
+import { type Bytes, concat } from '../../buffer/bytes.js';
 import { readLatin1, toBytes } from '../../buffer/text.js';
 import { EmbeddedChannel } from '../../channel/embedded-channel.js';
-import type { Context } from '../../pipeline/handler.js';
 import { type PipelineOf, pipelineOf } from '../../pipeline/pipeline.js';
 import type { CodecOptions } from '../../protocols/protocol.js';
 import {
@@ -21,12 +20,15 @@ import {
   withoutDefault,
 } from '../../support/options.js';
 import { cutInto, expectationOf, mismatch, otherErrors } from '../check-fixture.js';
-import { type Decoded, decodeRecords, Recorder } from '../decode-records.js';
+import { type Decoded, decodeRecords, Recorder, record } from '../decode-records.js';
 import { firstDifference } from '../difference.js';
 import { type Fixture, formatFixture } from '../fixture-format.js';
 import { fromRecord, toRecord } from '../records.js';
-import { cuts, withDamage } from './arbitraries.js';
+import { cuts, damaged, withDamage } from './arbitraries.js';
 import { allSamples, BUILT_IN } from './built-in.js';
+import { otherClass } from './classes.js';
+import { checkHeldBytes, flooded, repeating, withFlood } from './floods.js';
+import type { Trial } from './trial.js';
 
 /** A codec of your own, for `codecProperties`. It needs at least one of `messages`, `sequences` and `inputs`. */
 export interface CodecUnderTest {
@@ -38,8 +40,10 @@ export interface CodecUnderTest {
   messages?: fc.Arbitrary<unknown> | undefined;
   /** Like `messages`, for a protocol in which order matters: each is a whole list that is valid as it stands. */
   sequences?: fc.Arbitrary<readonly unknown[]> | undefined;
-  /** Valid streams of bytes. */
+  /** Valid streams of bytes, each with at least one message. They add the `inputsAreValid` property. */
   inputs?: fc.Arbitrary<Uint8Array> | undefined;
+  /** Makes a frame of a payload. `inputs` are then payloads, and are damaged before it, so that damage gets past a checksum. */
+  wrap?: ((payload: Bytes) => Uint8Array) | undefined;
   /** The most that the pipeline may hold between reads. It adds the `heldBytesWithinLimit` property. */
   maxHeldBytes?: number | undefined;
 }
@@ -56,11 +60,9 @@ const OPTIONS: Options<CodecUnderTest, keyof CodecUnderTest> = {
   messages: optional('a fast-check arbitrary', isArbitrary),
   sequences: optional('a fast-check arbitrary', isArbitrary),
   inputs: optional('a fast-check arbitrary', isArbitrary),
+  wrap: callback(),
   maxHeldBytes: withoutDefault(integer(0)),
 };
-
-/** A stream to try. `expect` is set where it is known without asking the decoder. */
-type Trial = Pick<Fixture, 'options' | 'input' | 'expect'> & { maxHeldBytes?: number };
 
 interface Subject {
   readonly protocol: string;
@@ -68,6 +70,9 @@ interface Subject {
   readonly valid: fc.Arbitrary<Trial>;
   readonly encoded: fc.Arbitrary<Trial> | undefined;
   readonly limited: fc.Arbitrary<Trial> | undefined;
+  /** The user's own streams, and those whose payloads are damaged inside good frames. */
+  readonly given?: fc.Arbitrary<Trial> | undefined;
+  readonly damagedInside?: fc.Arbitrary<Trial> | undefined;
 }
 
 /** Beyond its limits, a built-in decoder may hold a prefix, a delimiter or the header of a string. */
@@ -102,76 +107,45 @@ function customSubject(given: CodecUnderTest): Subject {
     messages,
     sequences,
     inputs,
+    wrap,
     maxHeldBytes,
   } = readOptions('codecProperties', OPTIONS, given);
   if (!pipeline || !(messages || sequences || inputs))
     throw new TypeError('codecProperties needs a pipeline, and messages or inputs, or sequences');
+  if (wrap && !inputs) throw new TypeError('codecProperties: wrap needs inputs, which are its payloads');
   const lists = [messages ? fc.array(messages, { minLength: 1, maxLength: 3 }) : [], sequences ?? []].flat();
   const encoded =
     lists.length === 0
       ? undefined
-      : fc
-          .oneof(...lists)
-          .map((list) => ({ expect: list.map(toRecord), input: encode(makePipeline(pipeline), [...list]) }));
-  const sources: fc.Arbitrary<Trial>[] = [
-    encoded ?? [],
-    inputs?.map((bytes) => ({ input: readLatin1(toBytes(bytes, 'An input')) })) ?? [],
-  ].flat();
+      : fc.oneof(...lists).map((list) => ({
+          expect: list.map(toRecord),
+          sent: list,
+          input: encode(makePipeline(pipeline), [...list]),
+        }));
+  const trialOf = (bytes: Uint8Array): Trial => ({ input: readLatin1(toBytes(bytes, 'An input')) });
+  const own = inputs?.map((bytes) => trialOf(wrap ? wrap(bytes) : bytes));
+  const damagedInside =
+    wrap &&
+    inputs &&
+    damaged(inputs).map((payload) => {
+      try {
+        return trialOf(wrap(payload));
+      } catch {
+        // Not every damaged payload fits a frame.
+        return trialOf(payload);
+      }
+    });
+  const sources: fc.Arbitrary<Trial>[] = [encoded ?? [], own ?? []].flat();
   const valid = fc.oneof(...sources);
   const limited =
     maxHeldBytes === undefined ? undefined : valid.map(({ input }) => ({ input, maxHeldBytes }));
-  return { protocol, codec: pipeline, valid, encoded, limited };
+  return { protocol, codec: pipeline, valid, encoded, limited, given: own, damagedInside };
 }
 
 function orDamaged(trials: fc.Arbitrary<Trial>): fc.Arbitrary<Trial> {
   return fc.oneof(trials, {
     weight: 3,
     arbitrary: withDamage(trials).map((trial) => ({ ...trial, expect: undefined })),
-  });
-}
-
-/** Follows each trial with more than the pipeline may hold, which a decoder that ignores its limit will keep. */
-function flooded(trials: fc.Arbitrary<Trial>): fc.Arbitrary<Trial> {
-  return fc.tuple(trials, fc.constantFrom('a', '\0', '\xff', '\r', '1', ' ')).map(([trial, filler]) => ({
-    ...trial,
-    input: trial.input + filler.repeat(2 * (trial.maxHeldBytes as number) + 16),
-  }));
-}
-
-/** The offsets at which the first decoder emits. Between two of them lie whole items of the stream. */
-function boundariesOf(codec: Subject['codec'], { input, options }: Trial): number[] {
-  const { channel } = new Recorder(makePipeline(codec, options));
-  const { pipeline } = channel;
-  const decoder = pipeline.names.find((name) => pipeline.get(name)?.streamOffset !== undefined);
-  const offsets = new Set([0]);
-  const probe = (message: unknown, ctx: Context): void => {
-    offsets.add(ctx.streamOffset);
-    ctx.emit(message);
-  };
-  if (decoder) pipeline.addAfter(decoder, probe);
-  try {
-    channel.writeInbound(fromByteString(input));
-  } catch {
-    // Another property is there to say so.
-  }
-  return [...offsets.add(input.length)];
-}
-
-/** Repeats a valid piece of each trial, which an aggregator that counts nothing will keep. */
-function repeating(trials: fc.Arbitrary<Trial>, codec: Subject['codec']): fc.Arbitrary<Trial> {
-  return fc.tuple(trials, fc.nat(999), fc.nat(3)).map(([trial, place, span]) => {
-    const offsets = boundariesOf(codec, trial);
-    const first = place % offsets.length;
-    const end = offsets[Math.min(first + 1 + span, offsets.length - 1)];
-    const piece = trial.input.slice(offsets[first], end);
-    // What is held of a piece can be a small part of it.
-    const length = (limit: number): number => Math.max(2 * limit, Math.min(32 * limit, 2 ** 16)) + 64;
-    return {
-      ...trial,
-      input:
-        trial.input.slice(0, end) +
-        piece.repeat(Math.ceil(length(trial.maxHeldBytes as number) / (piece.length || 1))),
-    };
   });
 }
 
@@ -201,22 +175,29 @@ class Checks {
   }
 
   decodesAsExpected(trial: Trial, sizes: number[]): void {
-    assertNo(mismatch({ expect: trial.expect }, this.decode(trial, sizes)), 'The decoded messages differ');
+    const messages: unknown[] = [];
+    const reads = cutInto(fromByteString(trial.input), sizes);
+    const decoded = record(makePipeline(this.#codec, trial.options), reads, false, (message) =>
+      messages.push(message),
+    );
+    assertNo(mismatch({ expect: trial.expect }, decoded), 'The decoded messages differ');
+    // A built-in message has a record of its own, whatever its class.
+    const own = trial.sent?.map((message, at) => (trial.expect?.[at].type === 'value' ? message : undefined));
+    assertNo(own && otherClass(own, messages), 'The decoded messages differ');
   }
 
-  heldBytesWithinLimit({ input, options, maxHeldBytes = 0 }: Trial, sizes: number[]): void {
-    const { channel } = new Recorder(makePipeline(this.#codec, options));
-    // Small reads through a large limit would take too long, and show nothing more.
-    const scale = Math.ceil(input.length / 4096);
-    for (const read of cutInto(
-      fromByteString(input),
-      sizes.map((size) => size * scale),
-    )) {
-      channel.writeInbound(read);
-      const held = channel.pipeline.describe().reduce((sum, { heldBytes }) => sum + heldBytes, 0);
-      if (held > maxHeldBytes)
-        throw new Error(`The pipeline holds ${held} bytes, over the limit of ${maxHeldBytes}`);
-    }
+  inputsAreValid(trial: Trial, sizes: number[]): void {
+    fc.pre(trial.input !== '');
+    const { records, errors } = this.decode(trial, sizes);
+    if (errors.length > 0)
+      throw new Error(
+        `One of the inputs, which must be valid, raised: ${errors[0].message} (${errors[0].code})`,
+      );
+    if (records.length === 0) throw new Error('One of the inputs, which must be valid, gave no message');
+  }
+
+  heldBytesWithinLimit(trial: Trial, sizes: number[]): void {
+    checkHeldBytes(this.#codec, trial, sizes);
   }
 
   bytesNeverChange({ input, options }: Trial, sizes: number[]): void {
@@ -237,7 +218,8 @@ class Checks {
   }
 
   /** What is known to be right or, failing that, what the input gives when it is read whole. */
-  toFixture(trial: Trial, protocol: string, name: string, sizes: number[]): Fixture {
+  toFixture(given: Trial, protocol: string, name: string, sizes: number[]): Fixture {
+    const trial = { ...given, input: withFlood(given) };
     const options: CodecOptions | undefined =
       Object.keys(trial.options ?? {}).length > 0 ? trial.options : undefined;
     const why = `Found by ${name}, ${sizes.length > 0 ? `in reads of ${sizes.join(', ')} bytes` : 'in one read'}.`;
@@ -259,7 +241,7 @@ class Checks {
 
 /**
  * Ready properties for a built-in protocol or a codec of your own: `sameForEveryCut`, `onlyCodecErrors` and
- * `bytesNeverChange`, and where they can be checked `roundTrip`, `heldBytesWithinLimit` and `everySpelling`.
+ * `bytesNeverChange`, and where they can be checked `inputsAreValid`, `roundTrip`, `heldBytesWithinLimit` and `everySpelling`.
  * A counterexample prints as a fixture line.
  *
  * @example
@@ -269,7 +251,7 @@ class Checks {
 export function codecProperties(codec: ProtocolName | CodecUnderTest): CodecProperties {
   if (typeof codec === 'string' && !isProtocolName(codec)) makePipeline(codec);
   const subject = typeof codec === 'string' ? builtInSubject(codec) : customSubject(codec);
-  const { valid, encoded, limited } = subject;
+  const { valid, encoded, limited, given, damagedInside } = subject;
   const checks = new Checks(subject.codec);
   const noise = fc
     .tuple(valid, fc.uint8Array({ maxLength: 40 }))
@@ -277,6 +259,7 @@ export function codecProperties(codec: ProtocolName | CodecUnderTest): CodecProp
   const anything = fc.oneof(
     { weight: 9, arbitrary: orDamaged(limited ? fc.oneof(valid, limited) : valid) },
     noise,
+    ...(damagedInside ? [{ weight: 15, arbitrary: damagedInside }] : []),
   );
   const properties: CodecProperties = {};
   const add = (
@@ -299,6 +282,7 @@ export function codecProperties(codec: ProtocolName | CodecUnderTest): CodecProp
   add('sameForEveryCut', anything, 'sameForEveryCut');
   add('onlyCodecErrors', anything, 'decode');
   add('bytesNeverChange', anything, 'bytesNeverChange');
+  add('inputsAreValid', given, 'inputsAreValid');
   add('roundTrip', encoded, 'decodesAsExpected');
   add(
     'heldBytesWithinLimit',

@@ -1,0 +1,307 @@
+import { COLON, CR, LF, SPACE } from '../../buffer/ascii.js';
+import type { ByteBuffer } from '../../buffer/byte-buffer.js';
+import { indexOfByte, viewOf } from '../../buffer/bytes.js';
+import { WINDOW_SIZE, windowEndOf } from '../../buffer/latin1-window.js';
+import { readUtf8 } from '../../buffer/text.js';
+import { type CodecError, malformed, tooLong, truncated } from '../../pipeline/codec-error.js';
+import type { CodecContext, Context } from '../../pipeline/handler.js';
+import { count, quote } from '../../support/escape.js';
+import { flag, type Options, readOptions } from '../../support/options.js';
+import { ByteToMessageDecoder } from '../byte-to-message-decoder.js';
+import { BOM_LENGTH, BOM_START, foreignHint, hasBomAt, isUtf16, utf16Error } from './foreign.js';
+import { MESSAGE_LIMIT } from './limit.js';
+import type { SseComment, SseEvent } from './sse-messages.js';
+
+/** Options of `SseDecoder`. */
+export interface SseDecoderOptions<Comments extends boolean = boolean> {
+  /** The bytes of one event's data. Any other line may be as long, or 1 KiB if that is more. Default 16 MiB. */
+  maxContentLength?: number | undefined;
+  /** Whether the end of input ends an event as a blank line does. Default false, which makes it `truncated`. */
+  allowUnterminated?: boolean | undefined;
+  /** Whether comments are emitted too, as `sse.comment`. Default false. */
+  emitComments?: Comments | undefined;
+}
+
+export const SSE_OPTIONS: Options<SseDecoderOptions> = {
+  maxContentLength: MESSAGE_LIMIT,
+  allowUnterminated: flag(false),
+  emitComments: flag(false),
+};
+
+const LEAST_LINE_LIMIT = 1024;
+/** Each line of data keeps alive the text that it was cut from, until it is joined with others. */
+const MOST_UNJOINED = 64;
+/** A search for a kind of line end that the stream does not use goes no further than this. */
+const SEARCH_SIZE = 16 * WINDOW_SIZE;
+
+/** The index of the first CR or LF from `from`, or the length of the array. */
+function findLineEnd(bytes: Uint8Array, from: number): number {
+  for (let at = from; at < bytes.length; at += SEARCH_SIZE) {
+    const stretch = viewOf(bytes, at, Math.min(bytes.length, at + SEARCH_SIZE));
+    const lf = indexOfByte(stretch, LF, 0);
+    const cr = indexOfByte(stretch, CR, 0);
+    if (lf >= 0 || cr >= 0) return at + firstOf(lf, cr);
+  }
+  return bytes.length;
+}
+
+/** The lower of two indices, of which one may be -1. */
+function firstOf(lf: number, cr: number): number {
+  return cr < 0 || (lf >= 0 && lf < cr) ? lf : cr;
+}
+
+/** How far into a line its value starts, given the length of its name: past a colon and one space. */
+function valueOffset(bytes: Uint8Array, start: number, end: number, nameLength: number): number {
+  return Math.min(end - start, nameLength + (bytes[start + nameLength + 1] === SPACE ? 2 : 1));
+}
+
+/** Whether a line starts with `data:`. */
+function isData(bytes: Uint8Array, at: number): boolean {
+  return (
+    bytes[at] === 0x64 &&
+    bytes[at + 1] === 0x61 &&
+    bytes[at + 2] === 0x74 &&
+    bytes[at + 3] === 0x61 &&
+    bytes[at + 4] === COLON
+  );
+}
+
+/**
+ * Reads server-sent events, as the HTML standard's 9.2.6 says. One that is too long is reported and skipped.
+ *
+ * @example
+ * for await (const event of decodeStream(response.body, new SseDecoder())) console.log(event.data);
+ */
+export class SseDecoder<Comments extends boolean = false> extends ByteToMessageDecoder<
+  Comments extends true ? SseEvent | SseComment : SseEvent
+> {
+  override readonly name: string = 'SseDecoder';
+  readonly #settings: Required<SseDecoderOptions>;
+  #lastEventId = '';
+  #retry: number | undefined;
+
+  // The event so far.
+  #type = '';
+  #id: string | undefined;
+  #data = '';
+  #unjoined: string[] = [];
+  /** The bytes of its data, or -1 before the first line of that. */
+  #size = -1;
+  #isTooLong = false;
+
+  /** No line end lies within this many bytes of the reader index. */
+  #searched = 0;
+  #isInSkippedLine = false;
+  #isAfterCr = false;
+  #hasEvents = false;
+  /** The first line since the last event that belongs to another format. */
+  #foreign: CodecError | undefined;
+
+  constructor(options?: SseDecoderOptions<Comments>) {
+    super();
+    this.#settings = readOptions('SseDecoder', SSE_OPTIONS, options);
+  }
+
+  /** What to send as `Last-Event-ID` when connecting again, or `''`. Set it on the new connection's decoder. */
+  get lastEventId(): string {
+    return this.#lastEventId;
+  }
+
+  set lastEventId(id: string) {
+    this.#lastEventId = id;
+  }
+
+  /** How many milliseconds the server has asked clients to wait before they connect again. */
+  get retry(): number | undefined {
+    return this.#retry;
+  }
+
+  override get heldBytes(): number {
+    return super.heldBytes + Math.max(0, this.#size) + this.#type.length + (this.#id?.length ?? 0);
+  }
+
+  override heldMemory(ctx: Context): number {
+    // Text may take two bytes for each that was read.
+    return super.heldMemory(ctx) + Math.max(0, this.#size);
+  }
+
+  protected override get isMidMessage(): boolean {
+    return this.#size >= 0 || this.#type !== '' || this.#id !== undefined || this.#isTooLong;
+  }
+
+  protected decode(input: ByteBuffer, ctx: CodecContext): void {
+    const { bytes, readerIndex: start } = input;
+    const isAfterCr = this.#isAfterCr;
+    this.#isAfterCr = false;
+    if (isAfterCr && bytes[start] === LF) input.skip(1);
+    else if (bytes[start] === BOM_START && this.streamOffset === 0 && input.readableBytes < BOM_LENGTH)
+      this.waitFor(BOM_LENGTH);
+    else if (hasBomAt(bytes, start) && this.streamOffset === 0) input.skip(BOM_LENGTH);
+    else {
+      if (this.#searched === 0 && !this.#isInSkippedLine)
+        this.#readLines(input, windowEndOf(bytes, start), ctx);
+      if (input.readerIndex === start) this.#readLongLine(input, ctx);
+    }
+  }
+
+  protected override decodeLast(input: ByteBuffer, ctx: CodecContext): void {
+    const { bytes, readerIndex: start, writerIndex: end } = input;
+    const { allowUnterminated } = this.#settings;
+    const isForeign = foreignHint(bytes, start, end, 'sse') !== '' || isUtf16(bytes, start, end);
+    if (end > start && (allowUnterminated || isForeign)) {
+      const line = readUtf8(bytes, start, end);
+      this.#readLine(input, start, end, line, 0, line.length, ctx);
+    }
+    const foreign = this.#foreign;
+    const hadEvents = this.#hasEvents;
+    if (allowUnterminated) this.#dispatch(ctx);
+    if (foreign && hadEvents) throw foreign;
+    if (allowUnterminated || this.#isTooLong) return;
+    const isLineCut = end > start && bytes[start] !== COLON && (!foreign || isData(bytes, start));
+    if (!isLineCut && !this.isMidMessage) return;
+    const inside = `an event, at ${quote(isLineCut ? input.readBytes() : this.#data)}`;
+    throw truncated('sse.truncated', `${inside}; if the server ends so, set allowUnterminated`, {
+      option: 'allowUnterminated',
+      offset: this.streamOffset + input.readableBytes,
+    });
+  }
+
+  /** Reads the lines that end before `end`. One conversion to text serves them all. */
+  #readLines(input: ByteBuffer, end: number, ctx: CodecContext): void {
+    const { bytes } = input;
+    const text = readUtf8(bytes, input.readerIndex, end);
+    let cr = text.indexOf('\r');
+    for (let from = 0; from < text.length && ctx.canEmit; ) {
+      const start = input.readerIndex;
+      if (cr >= 0 && cr < from) cr = text.indexOf('\r', from);
+      const to = bytes[start] === LF ? from : firstOf(text.indexOf('\n', from), cr);
+      if (to < 0) return;
+      // A line has at least as many bytes as characters.
+      let stop = start + to - from;
+      while (bytes[stop] !== LF && bytes[stop] !== CR && stop < end) stop++;
+      const next = to + this.#passLineEnd(input, stop);
+      if (to === from) this.#dispatch(ctx);
+      else this.#readLine(input, start, stop, text, from, to, ctx);
+      from = next;
+    }
+  }
+
+  /** For a line that a read has cut, or that is longer than a window. It is searched once and converted once. */
+  #readLongLine(input: ByteBuffer, ctx: CodecContext): void {
+    const { bytes, readerIndex: start } = input;
+    const stop = findLineEnd(bytes, start + this.#searched);
+    const isWhole = stop < bytes.length;
+    this.#searched = 0;
+    if (this.#isInSkippedLine || this.#isOverLimit(bytes, start, stop)) {
+      this.#isInSkippedLine = !isWhole;
+      if (isWhole) this.#passLineEnd(input, stop);
+      else input.moveTo(stop);
+      this.#skipEvent(input, start, stop, ctx);
+    } else if (isWhole) this.#readLines(input, stop + 1, ctx);
+    else this.#searched = stop - start;
+  }
+
+  /** Moves past the line end at this index, and returns its length. A CR does not wait for its LF. */
+  #passLineEnd(input: ByteBuffer, at: number): number {
+    const { bytes } = input;
+    const isCr = bytes[at] === CR;
+    this.#isAfterCr = isCr && at + 1 === bytes.length;
+    const length = isCr && !this.#isAfterCr && bytes[at + 1] === LF ? 2 : 1;
+    input.moveTo(at + length);
+    return length;
+  }
+
+  /** Once it is true of the start of a line, it is true of the whole. */
+  #isOverLimit(bytes: Uint8Array, start: number, end: number): boolean {
+    const limit = this.#settings.maxContentLength;
+    if (!isData(bytes, start)) return end - start > Math.max(limit, LEAST_LINE_LIMIT);
+    return this.#size + 1 + end - start - valueOffset(bytes, start, end, 4) > limit;
+  }
+
+  /** The line is the bytes from `start` to `end`, and the text from `from` to `to`. It is not blank. */
+  #readLine(
+    input: ByteBuffer,
+    start: number,
+    end: number,
+    text: string,
+    from: number,
+    to: number,
+    ctx: CodecContext,
+  ): void {
+    const { bytes } = input;
+    let nameLength = 0;
+    while (start + nameLength < end && bytes[start + nameLength] !== COLON) nameLength++;
+    const offset = valueOffset(bytes, start, end, nameLength);
+    const value = text.slice(Math.min(to, from + offset), to);
+    if (nameLength === 4 && text.startsWith('data', from)) {
+      const size = this.#size + 1 + end - start - offset;
+      if (size > this.#settings.maxContentLength) this.#skipEvent(input, start, end, ctx);
+      else if (!this.#isTooLong) this.#addData(value, size);
+    } else if (this.#isOverLimit(bytes, start, end)) this.#skipEvent(input, start, end, ctx);
+    else if (nameLength === 5 && text.startsWith('event', from)) this.#type = value;
+    else if (nameLength === 2 && text.startsWith('id', from)) {
+      if (!value.includes('\0')) this.#id = value;
+    } else if (nameLength === 5 && text.startsWith('retry', from)) {
+      if (/^\d+$/.test(value)) this.#retry = Number(value);
+    } else if (nameLength > 0) this.#readUnknown(input, start, end, ctx);
+    else if (this.#settings.emitComments) ctx.emit({ kind: 'sse.comment', text: value });
+  }
+
+  #addData(value: string, size: number): void {
+    if (this.#size < 0) this.#data = value;
+    else if (this.#unjoined.push(value) === MOST_UNJOINED) this.#join();
+    this.#size = size;
+  }
+
+  #join(): void {
+    this.#data += `\n${this.#unjoined.join('\n')}`;
+    this.#unjoined = [];
+  }
+
+  /** Unknown fields are ignored. But a stream that starts or ends in another format must not pass for complete. */
+  #readUnknown(input: ByteBuffer, start: number, end: number, ctx: CodecContext): void {
+    const { bytes } = input;
+    const offset = input.origin + start;
+    if (!this.#hasEvents && isUtf16(bytes, start, end)) throw utf16Error(bytes, start, end, offset);
+    const hint = !this.#foreign && foreignHint(bytes, start, end, 'sse');
+    if (!hint) return;
+    const message = `Expected server-sent events, found ${quote(bytes, start, end)}${hint}`;
+    this.#foreign = malformed('sse.not-events', message, { offset, recoverable: true });
+    if (!this.#hasEvents) ctx.emitError(this.#foreign);
+  }
+
+  #skipEvent(input: ByteBuffer, start: number, end: number, ctx: CodecContext): void {
+    if (this.#isTooLong) return;
+    this.#takeData();
+    this.#isTooLong = true;
+    const what = `An event with the line ${quote(input.bytes, start, end)} is`;
+    ctx.emitError(
+      tooLong('sse.too-long', what, count(this.#settings.maxContentLength, 'byte'), {
+        option: 'maxContentLength',
+        offset: input.origin + start,
+        recoverable: true,
+      }),
+    );
+  }
+
+  #takeData(): string {
+    if (this.#unjoined.length > 0) this.#join();
+    const data = this.#data;
+    this.#data = '';
+    this.#size = -1;
+    return data;
+  }
+
+  /** The id of an event that was skipped counts too, or each new connection would bring that event again. */
+  #dispatch(ctx: CodecContext): void {
+    const type = this.#type || 'message';
+    this.#lastEventId = this.#id ?? this.#lastEventId;
+    this.#id = undefined;
+    this.#type = '';
+    this.#isTooLong = false;
+    if (this.#size < 0) return;
+    this.#hasEvents = true;
+    this.#foreign = undefined;
+    ctx.emit({ kind: 'sse.event', type, data: this.#takeData(), lastEventId: this.#lastEventId });
+  }
+}
