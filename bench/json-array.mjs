@@ -20,6 +20,7 @@ let count = 0;
 for await (const _ of decodeStream(reads(), elements)) {
   if (count++ % 500_000 !== 0) continue;
   globalThis.gc();
+  globalThis.gc();
   const { heapUsed, arrayBuffers } = process.memoryUsage();
   alive.push((heapUsed + arrayBuffers) / 1e6);
 }

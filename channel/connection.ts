@@ -140,6 +140,10 @@ export class Connection implements LinkHost, LifeHost, OutputHost, OutletHost, T
     return this.acceptsWrites ? this.output.whenWritable() : Promise.reject(this.closedError());
   }
 
+  isPeerReading(interval: number): boolean {
+    return this.transport.drain?.isMoving(this.clock.now(), interval) === true;
+  }
+
   emitEvent(event: ChannelEvent): void {
     if (event.kind === 'shutdown') this.life.note({ isShutdown: true });
     this.turns.run(() => this.pipeline.head.emitEvent(event));

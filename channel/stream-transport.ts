@@ -4,6 +4,7 @@ import { channelError, toError } from '../pipeline/codec-error.js';
 import { MAX_HELD_BYTES } from '../pipeline/memory-limit.js';
 import { integer, milliseconds, type Options } from '../support/options.js';
 import { budgetFor } from './budget.js';
+import { Drain } from './drain.js';
 import { Inflow, type InflowSource } from './inflow.js';
 import { type AlarmClock, systemClock } from './timers.js';
 import {
@@ -79,6 +80,7 @@ export abstract class StreamTransport implements Transport, InflowSource {
   readonly inflow: Inflow = new Inflow(this);
   readonly keepsBoundaries: boolean = false;
   pendingBytes = 0;
+  drain: Drain | undefined;
   listener!: TransportListener;
   protected readonly settings: ConnectionSettings;
   /** Output that waits behind what the stream has been given. */
@@ -238,12 +240,16 @@ export abstract class StreamTransport implements Transport, InflowSource {
     this.#isSending = true;
     this.#sentBytes += length;
     try {
-      if (!this.send(pieces.length === 1 || this.keepsBoundaries ? pieces : joinSmall(pieces), length))
+      if (!this.send(pieces.length === 1 || this.keepsBoundaries ? pieces : joinSmall(pieces), length)) {
+        this.drain ??= new Drain();
+        this.drain.started(this.clock.now());
         return;
+      }
     } catch (thrown) {
       this.onFailure(toError(thrown));
       return;
     }
+    this.drain?.started(this.clock.now());
     if (isQueued) this.schedule(() => this.sent(length));
     else if (!this.#outputFailure) {
       this.#isSending = false;
@@ -255,6 +261,7 @@ export abstract class StreamTransport implements Transport, InflowSource {
     if (this.#state === 'gone' || this.#outputFailure) return;
     this.#isSending = false;
     this.pendingBytes -= length;
+    this.drain?.finished(this.clock.now(), length, this.#queue !== undefined);
     this.noteProgress();
     this.#pump();
     this.listener.wrote();

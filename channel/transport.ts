@@ -71,6 +71,7 @@ export interface Transport {
   readonly carriesMessages?: boolean;
   /** True if `schedule` lets all promises that are ready run first. */
   readonly waitsForPromises?: boolean;
+  readonly drain?: { isMoving(now: number, interval: number): boolean } | undefined;
   /** Whether the peer may still be reading what has left, so that a reset now could lose it. */
   readonly isOutputInDoubt?: boolean;
   /** How much of that it has copied, to wait in memory of its own. */

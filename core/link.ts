@@ -1,4 +1,4 @@
-import { toError } from '../pipeline/codec-error.js';
+import { asRefusedWrite, toError } from '../pipeline/codec-error.js';
 import { kindOf } from '../pipeline/handler.js';
 import { introducedFor, ownsKind, type ProtocolRules } from '../pipeline/protocol-rules.js';
 import { Gate, type Request } from './gate.js';
@@ -29,8 +29,12 @@ export abstract class Link<H extends Host = Host> extends Gate<H> {
   write(message: unknown): void {
     const writer = this.writer;
     if (writer.membership === 'member') {
-      const result: unknown = writer.handler.onWrite?.(message, writer.context);
-      if (result !== undefined) writer.watch(result, 'onWrite');
+      try {
+        const result: unknown = writer.handler.onWrite?.(message, writer.context);
+        if (result !== undefined) writer.watch(result, 'onWrite');
+      } catch (thrown) {
+        throw asRefusedWrite(thrown);
+      }
     } else if (writer !== this) writer.write(message);
   }
 

@@ -114,9 +114,12 @@ export class DispatchHandler<
   }
 
   override onActive(ctx: Context): void {
-    if (this.#options.idleTimeout === 0) return;
-    this.#idleTimer = ctx.timer(() => ctx.close());
-    this.#idleTimer.start(this.#options.idleTimeout);
+    const { idleTimeout } = this.#options;
+    if (idleTimeout === 0) return;
+    this.#idleTimer = ctx.timer(() =>
+      ctx.channel.isPeerReading(idleTimeout) ? this.onReadComplete() : ctx.close(),
+    );
+    this.#idleTimer.start(idleTimeout);
   }
 
   override onEvent(event: ChannelEvent, ctx: Context): void {

@@ -1,10 +1,11 @@
 import { type Context, StatefulHandler } from '../pipeline/handler.js';
+import { Liveness } from '../pipeline/liveness.js';
 import type { Timer } from '../pipeline/timer.js';
 import { milliseconds, type Options, readOptions } from '../support/options.js';
 
 /** Options of `IdleStateHandler`, in milliseconds. The default, 0, turns one off. */
 export interface IdleStateHandlerOptions {
-  /** With no bytes from the peer. */
+  /** With no bytes from the peer, which is not taking output that had to wait either. */
   readTimeout?: number | undefined;
   /** With no write through this handler. */
   writeTimeout?: number | undefined;
@@ -29,22 +30,24 @@ const OPTIONS: Options<IdleStateHandlerOptions> = {
 class IdleWatch {
   readonly #timer: Timer;
   readonly #timeout: number;
+  readonly #liveness = new Liveness();
   #isFirst = true;
 
   constructor(state: IdleEvent['state'], timeout: number, ctx: Context) {
     this.#timeout = timeout;
     this.#timer = ctx.timer(() => {
       this.#timer.start(timeout);
-      // A peer that is not being read from cannot be called silent.
-      if (state !== 'write' && !ctx.canEmit && ctx.channel.isWritable) return;
+      if (state !== 'write' && this.#liveness.isAlive(timeout, ctx)) return;
       const event: IdleEvent = { kind: 'idle', state, first: this.#isFirst };
       this.#isFirst = false;
       ctx.emitEvent(event);
     });
-    this.touch();
+    this.touch(ctx);
   }
 
-  touch(): void {
+  /** With a context, the activity is a read. */
+  touch(ctx?: Context): void {
+    if (ctx) this.#liveness.noteReads(ctx);
     this.#isFirst = true;
     if (this.#timeout > 0) this.#timer.start(this.#timeout);
   }
@@ -82,9 +85,9 @@ export class IdleStateHandler extends StatefulHandler {
     };
   }
 
-  override onReadComplete(): void {
-    this.#watches?.read.touch();
-    this.#watches?.both.touch();
+  override onReadComplete(ctx?: Context): void {
+    this.#watches?.read.touch(ctx);
+    this.#watches?.both.touch(ctx);
   }
 
   override onResume(): void {

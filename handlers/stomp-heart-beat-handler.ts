@@ -8,6 +8,7 @@ import {
 import { channelError, malformed } from '../pipeline/codec-error.js';
 import type { Flow } from '../pipeline/flow.js';
 import { type Context, kindOf, StatefulHandler } from '../pipeline/handler.js';
+import { Liveness } from '../pipeline/liveness.js';
 import type { Timer } from '../pipeline/timer.js';
 import { quote } from '../support/escape.js';
 import { integer, milliseconds, type Options, readOptions } from '../support/options.js';
@@ -60,6 +61,7 @@ function agree(can: number, wants: number): number {
 export class StompHeartBeatHandler extends StatefulHandler<Flow<never, never, never, StompHeartBeat>> {
   override readonly name: string = 'StompHeartBeatHandler';
   readonly #settings: Required<StompHeartBeatHandlerOptions>;
+  readonly #liveness = new Liveness();
   #ours: Offer | undefined;
   #theirs: Offer | undefined;
   #sending: { timer: Timer; delay: number } | undefined;
@@ -95,7 +97,8 @@ export class StompHeartBeatHandler extends StatefulHandler<Flow<never, never, ne
     this.#sending?.timer.start(this.#sending.delay);
   }
 
-  override onReadComplete(): void {
+  override onReadComplete(ctx?: Context): void {
+    if (ctx) this.#liveness.noteReads(ctx);
     this.#listening?.timer.start(this.#listening.delay);
   }
 
@@ -123,12 +126,11 @@ export class StompHeartBeatHandler extends StatefulHandler<Flow<never, never, ne
     if (silence > 0)
       this.#listening = { timer: ctx.timer(() => this.#onSilence(silence, ctx)), delay: silence };
     this.#sending?.timer.start(sendDelay);
-    this.onReadComplete();
+    this.onReadComplete(ctx);
   }
 
   #onSilence(duration: number, ctx: Context): void {
-    // While the application has paused, the peer's beats are not being read.
-    if (!ctx.canEmit && ctx.channel.isWritable) this.onReadComplete();
+    if (this.#liveness.isAlive(duration, ctx)) this.onReadComplete();
     else
       ctx.channel.destroy(
         channelError('channel.heart-beat-timeout', `The peer has sent nothing for ${duration} ms`),

@@ -1,3 +1,4 @@
+import type { Socket } from 'node:net';
 import type { Duplex, Readable, Writable } from 'node:stream';
 import timers from 'node:timers/promises';
 import type { TLSSocket } from 'node:tls';
@@ -45,6 +46,11 @@ export class SocketConnection extends Connection implements SocketChannel {
   declare readonly transport: DuplexTransport;
   /** The host that a client asked for, which a certificate must name. */
   host: string | undefined;
+
+  get plainPort(): number | undefined {
+    const { stream } = this.transport;
+    return this.isSecuring || isTlsSocket(stream) ? undefined : (stream as Partial<Socket>).remotePort;
+  }
 
   get socket(): Duplex {
     return this.transport.stream as Duplex;

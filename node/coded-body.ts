@@ -3,6 +3,7 @@ import { concat } from '../buffer/bytes.js';
 import { type CodecError, malformed, truncated } from '../pipeline/codec-error.js';
 import { type ByteParser, GZIP, hasZlibHeader, type Wrapper, ZLIB } from './gzip-format.js';
 import { Inflater } from './inflater.js';
+import { ZstdFrame } from './zstd-frames.js';
 
 interface Zstd {
   createZstdDecompress?(options: object): zlib.Gunzip;
@@ -35,6 +36,8 @@ export class CodedBody {
   #stage: 'start' | 'header' | 'data' | 'trailer' | 'between' | 'over' = 'start';
   #wrapper: Wrapper | undefined;
   #parser: ByteParser | undefined;
+  #zstdFrame: ZstdFrame | undefined;
+  #hasZstdFrames = false;
   #firstByte: Uint8Array | undefined;
   #checksum = 0;
   #length = 0;
@@ -51,7 +54,8 @@ export class CodedBody {
     let data: Uint8Array | undefined = this.#firstByte ? concat([this.#firstByte, part]) : part;
     this.#firstByte = undefined;
     while (data?.length) {
-      if (this.#stage === 'start' || this.#stage === 'between') data = this.#begin(data);
+      if (this.#coding === 'zstd' && this.#stage !== 'over') data = await this.#writeZstd(data);
+      else if (this.#stage === 'start' || this.#stage === 'between') data = this.#begin(data);
       else if (this.#stage === 'data') data = await this.#inflate(data);
       else if (this.#stage !== 'over') data = this.#parse(data);
       else if (this.#tolerance !== 'request') return;
@@ -62,6 +66,7 @@ export class CodedBody {
 
   async end(): Promise<void> {
     const isLenient = this.#tolerance === 'lenient';
+    if (this.#zstdFrame) throw this.#cutShort(false);
     if (this.#stage === 'data') {
       // A sender that only ever flushes stops between two blocks, where nothing is cut.
       const isFlushed = this.#wrapper !== undefined && this.#lastFourBytes === SYNC_FLUSH;
@@ -86,12 +91,36 @@ export class CodedBody {
     else if (isWrapped && this.#tolerance === 'lenient') this.#expectHeader(ZLIB);
     else if (coding === 'br') this.#open(zlib.createBrotliDecompress(), brotliWindow(data[0]));
     else if (coding === 'deflate') this.#open(isWrapped ? zlib.createInflate() : zlib.createInflateRaw());
-    else if (coding !== 'zstd') this.#open(zlib.createGunzip());
-    else {
+    else this.#open(zlib.createGunzip());
+    return data;
+  }
+
+  /** Each frame gets a decoder of its own. Returns what follows the frame. */
+  async #writeZstd(data: Uint8Array): Promise<Uint8Array> {
+    const isFirst = !this.#hasZstdFrames;
+    this.#zstdFrame ??= new ZstdFrame();
+    const frame = this.#zstdFrame;
+    const length = frame.scan(data);
+    if (frame.outcome !== 'unfinished') this.#zstdFrame = undefined;
+    if (frame.outcome === 'no-frame') {
+      if (isFirst)
+        throw malformed('http.bad-compression', 'Expected a zstd body, found bytes that start no frame');
+      this.#stage = 'over';
+      return data;
+    }
+    if (this.#stage !== 'data') {
       const params = { [zstd.constants.ZSTD_d_windowLogMax as number]: ZSTD_WINDOW_BITS };
       this.#open(zstd.createZstdDecompress?.({ params }) as zlib.Gunzip, 2 ** ZSTD_WINDOW_BITS);
     }
-    return data;
+    await this.inflater
+      ?.push(data.subarray(0, length))
+      .catch((cause) => Promise.reject(this.#explain(cause, false)));
+    if (frame.outcome === 'whole') {
+      this.inflater?.destroy();
+      this.#stage = 'between';
+      this.#hasZstdFrames = true;
+    }
+    return data.subarray(length);
   }
 
   #expectHeader(wrapper: Wrapper): void {

@@ -20,7 +20,14 @@ import type { Flow } from '../pipeline/flow.js';
 import { type Context, kindOf, StatefulHandler } from '../pipeline/handler.js';
 import { integer, type Options, readOptions } from '../support/options.js';
 import { Queue } from '../support/queue.js';
-import { type ContentCoding, chooseCoding, isCompressible, withCoding, withVary } from './negotiation.js';
+import {
+  type ContentCoding,
+  chooseCoding,
+  isCompressible,
+  withCachedTag,
+  withCoding,
+  withVary,
+} from './negotiation.js';
 
 /** Options of `HttpCompressor`. */
 export interface HttpCompressorOptions {
@@ -116,7 +123,7 @@ function withoutBody(
 export class HttpCompressor extends StatefulHandler<Flow<never, never, never, HttpResponse>> {
   override readonly name: string = 'HttpCompressor';
   readonly #settings: Required<HttpCompressorOptions>;
-  readonly #requests = new Queue<{ method: string; coding: ContentCoding | undefined }>();
+  readonly #requests = new Queue<{ method: string; coding: ContentCoding | undefined; tags: string }>();
   /** zlib is asynchronous, so while it works all later output waits here, in order. */
   readonly #jobs = new Queue<Job>();
   #heldBytes = 0;
@@ -149,6 +156,7 @@ export class HttpCompressor extends StatefulHandler<Flow<never, never, never, Ht
       this.#requests.push({
         method,
         coding: chooseCoding(headers.getAll('accept-encoding'), this.#settings.codings),
+        tags: headers.getAll('if-none-match').join(),
       });
     }
     ctx.emit(message);
@@ -193,7 +201,8 @@ export class HttpCompressor extends StatefulHandler<Flow<never, never, never, Ht
     // A 206 holds ranges of the representation as it is.
     const varies =
       request !== undefined && isLongEnough && status !== 206 && isCompressible(response.headers);
-    const headers = varies ? withVary(response.headers) : response.headers;
+    let headers = varies ? withVary(response.headers) : response.headers;
+    if (varies && status === 304 && request.coding) headers = withCachedTag(headers, request.tags);
     const fields =
       response.kind === 'http.response' ? httpResponse({ ...response, headers }) : { ...response, headers };
     if (varies && hasBody && request.coding) this.#compress(fields, request.coding, length, ctx);

@@ -1,10 +1,10 @@
 import { connect as connectSocket } from 'node:net';
 import type { Duplex } from 'node:stream';
 import type { ConnectionOptions as TlsConnectionOptions } from 'node:tls';
-import { withBudget } from '../channel/stream-transport.js';
+import { type ConnectionSettings, withBudget } from '../channel/stream-transport.js';
 import { channelError } from '../pipeline/codec-error.js';
 import { type PipelineOf, stagesOf } from '../pipeline/pipeline.js';
-import { milliseconds, optional, readOptions } from '../support/options.js';
+import { milliseconds, optional, readOptions, type Settings } from '../support/options.js';
 import { ADDRESS_OPTIONS, type AddressOptions, addressOf } from './address.js';
 import { openChannel, type SocketChannel } from './attach.js';
 import { DuplexTransport } from './duplex-transport.js';
@@ -21,7 +21,7 @@ export interface ConnectOptions extends AddressOptions, SocketOptions {
   handshakeTimeout?: number | undefined;
 }
 
-const OPTIONS = {
+export const CONNECT_OPTIONS = {
   ...ADDRESS_OPTIONS,
   ...SOCKET_OPTIONS,
   connectTimeout: milliseconds(30_000, 1),
@@ -42,7 +42,14 @@ export async function connect<Reads, Writes>(
   options: ConnectOptions,
   source: PipelineOf<Reads, Writes>,
 ): Promise<SocketChannel<Reads, Writes>> {
-  const settings = withBudget(readOptions('connect', OPTIONS, options));
+  const channel = await dial(withBudget(readOptions('connect', CONNECT_OPTIONS, options)), source);
+  return channel as SocketChannel<Reads, Writes>;
+}
+
+export async function dial(
+  settings: Settings<typeof CONNECT_OPTIONS> & ConnectionSettings,
+  source: PipelineOf,
+): Promise<SocketChannel> {
   const { connectTimeout, handshakeTimeout, signal, tls } = settings;
   const address = addressOf('connect', settings);
   const host = 'host' in address ? address.host : undefined;
@@ -71,5 +78,5 @@ export async function connect<Reads, Writes>(
     settings,
   );
   channel.host = host;
-  return channel as SocketChannel as SocketChannel<Reads, Writes>;
+  return channel;
 }

@@ -18,6 +18,7 @@ import {
   readOptions,
   type Settings,
   show,
+  withoutDefault,
 } from '../support/options.js';
 import { Signal } from '../support/signal.js';
 import { Acceptor } from './acceptor.js';
@@ -32,6 +33,14 @@ import { SOCKET_OPTIONS, type SocketOptions } from './limits.js';
 export interface ListenOptions<Reads = unknown, Writes = unknown>
   extends AddressOptions,
     Omit<SocketOptions, 'onError'> {
+  /** How many connections may wait to be accepted. Default 4096. */
+  backlog?: number | undefined;
+  /** Whether other processes may listen on the same port, as a new version does before the old one closes. Needs Node 22.12. */
+  reusePort?: boolean | undefined;
+  /** In place of an address: a listening `net.Server`, as a parent process sends it. It is taken over. */
+  handle?: object | undefined;
+  /** In place of an address: the descriptor of a listening socket that was inherited, as from systemd. */
+  fd?: number | undefined;
   /** Connections past this many are dropped as they arrive, and reported. Default 10,000. */
   maxConnections?: number | undefined;
   /** The options of `tls.createServer`. */
@@ -71,6 +80,10 @@ const OPTIONS = {
   ...ADDRESS_OPTIONS,
   ...SOCKET_OPTIONS,
   pauseWhileUnwritable: flag(true),
+  backlog: integer(4096, 1, 2 ** 31 - 1),
+  reusePort: flag(false),
+  handle: optional<object>('a server or its handle', isObject),
+  fd: withoutDefault(integer(0)),
   maxConnections: integer(10_000, 1),
   tls: optional<TlsOptions>('the options of tls.createServer', isObject),
   handshakeTimeout: HANDSHAKE_TIMEOUT,
@@ -81,7 +94,21 @@ const OPTIONS = {
 };
 
 const CLOSE_OPTIONS = { timeout: milliseconds(10_000) };
-const BACKLOG = 4096;
+
+/** The first argument of `net.Server#listen`. */
+function placeOf(settings: Settings<typeof OPTIONS>): object {
+  const { handle, fd, port, host, path, reusePort } = settings;
+  const inherited = handle ?? (fd === undefined ? undefined : { fd });
+  if (
+    inherited &&
+    (reusePort || [handle, fd, port, host, path].filter((given) => given !== undefined).length > 1)
+  )
+    throw new TypeError('listen takes a handle or an fd in place of an address, not beside one');
+  // An older Node would ignore it, and the second server would find the port taken.
+  if (reusePort && /^(?:2[01]|22\.(?:\d|1[01])|23\.0)\./.test(process.versions.node))
+    throw new TypeError(`listen: reusePort needs Node 22.12 or later, not ${process.versions.node}`);
+  return inherited ?? { ...addressOf('listen', settings), ...(reusePort && { reusePort }) };
+}
 
 class Listener implements Server {
   port = 0;
@@ -134,7 +161,7 @@ class Listener implements Server {
 
   async start(): Promise<void> {
     const { signal } = this.#settings;
-    this.#server.listen({ ...addressOf('listen', this.#settings), backlog: BACKLOG });
+    this.#server.listen(placeOf(this.#settings), this.#settings.backlog);
     await once(this.#server, 'listening');
     this.#server.on('error', (error) => this.#report(error));
     this.port = (this.#server.address() as AddressInfo).port ?? 0;

@@ -40,3 +40,14 @@ export function withVary(headers: HttpHeaders): HttpHeaders {
 export function withCoding(headers: HttpHeaders, coding: ContentCoding): HttpHeaders {
   return withoutByteFields(headers).append('Content-Encoding', coding);
 }
+
+/**
+ * A 304 has the ETag that the 200 would have had (RFC 9110, 15.4.5), which is weak if that is compressed. Only a
+ * client that holds the strong one shows that it is not.
+ */
+export function withCachedTag(headers: HttpHeaders, ifNoneMatch: string): HttpHeaders {
+  const tag = headers.get('etag');
+  if (!tag?.startsWith('"')) return headers;
+  const holdsStrong = ifNoneMatch.includes(tag) && !ifNoneMatch.includes(`W/${tag}`);
+  return holdsStrong ? headers : headers.with('ETag', `W/${tag}`);
+}

@@ -1,7 +1,15 @@
-import { Transform } from 'node:stream';
+import { type Readable, Transform } from 'node:stream';
 import { asBytes } from '../buffer/bytes.js';
 import { Pipe, type TransformOptions } from '../channel/pipe.js';
 import type { Fitting, Source } from '../pipeline/pipeline.js';
+
+/** Whether text from a stream with this encoding is no longer its bytes when it is encoded as UTF-8. */
+function hasLostBytes(text: string, encoding: BufferEncoding | null): boolean {
+  if (!encoding) return false;
+  return encoding === 'utf8'
+    ? text.includes('\ufffd')
+    : !/^(?:latin1|ascii)$/.test(encoding) || /[\x80-\xff]/.test(text);
+}
 
 /**
  * A pipeline, or one handler, as a Node Transform, with backpressure and cancellation.
@@ -11,6 +19,7 @@ import type { Fitting, Source } from '../pipeline/pipeline.js';
  */
 export function toNodeTransform<S extends Source>(source: Fitting<S>, options?: TransformOptions): Transform {
   const pipe = new Pipe('toNodeTransform', source as Source, options);
+  const refusals = new WeakMap<object, Error>();
   const pushNext = async (stream: Transform): Promise<void> => {
     const { done, value } = await pipe.output.next();
     if (done) stream.push(null);
@@ -29,6 +38,8 @@ export function toNodeTransform<S extends Source>(source: Fitting<S>, options?: 
       pushNext(this).catch((error) => this.destroy(error));
     },
     write(item, _encoding, callback) {
+      const refusal = refusals.get(item);
+      if (refusal) pipe.failInput(refusal);
       pipe.input(item).then(() => callback(), callback);
     },
     destroy(error, callback) {
@@ -36,11 +47,23 @@ export function toNodeTransform<S extends Source>(source: Fitting<S>, options?: 
       callback(error);
     },
   });
+  const sources = new Set<Readable>();
+  transform.on('pipe', (from) => sources.add(from)).on('unpipe', (from) => sources.delete(from));
   // Node takes no ArrayBuffer, and before version 22 no view but a Uint8Array.
   for (const method of pipe.isDecoding ? (['write', 'end'] as const) : []) {
     const original = transform[method] as (...given: unknown[]) => never;
-    transform[method] = (chunk?: unknown, ...rest: unknown[]) =>
-      original.call(transform, asBytes(chunk) ?? chunk, ...rest);
+    transform[method] = (chunk?: unknown, ...rest: unknown[]) => {
+      const from =
+        typeof chunk === 'string' && [...sources].find((each) => hasLostBytes(chunk, each.readableEncoding));
+      if (!from) return original.call(transform, asBytes(chunk) ?? chunk, ...rest);
+      const error = new TypeError(
+        `The stream must give bytes, but has decoded them as ${from.readableEncoding}; do not set its encoding`,
+      );
+      // As a write, it takes its turn behind the bytes that came before.
+      const mark = Buffer.alloc(1);
+      refusals.set(mark, error);
+      return original.call(transform, mark, ...rest);
+    };
   }
   // Transform's own ending would end the readable side before the pipeline has drained.
   transform._final = (callback) => {

@@ -1,6 +1,5 @@
 import zlib from 'node:zlib';
 import { copyOf, NO_BYTES, viewOf } from '../buffer/bytes.js';
-import { utf8Bytes } from '../buffer/text.js';
 import { lengthOf } from '../codecs/deferred-text.js';
 import { cutShort, TAIL, WebSocketInflater } from '../codecs/websocket/inflater.js';
 import {
@@ -18,6 +17,7 @@ import { controlPayload, isWebSocketOutput } from '../codecs/websocket/writer.js
 import { type Context, kindOf } from '../pipeline/handler.js';
 import { Queue } from '../support/queue.js';
 import { Inflater } from './inflater.js';
+import { deflateAtOnce, deflateLater } from './shared-deflate.js';
 
 export interface CompressionSettings {
   readonly threshold: number;
@@ -33,7 +33,6 @@ const INFLATED_AT_ONCE = { input: 16 * 1024, streams: 4, output: 128 * 1024 };
 const DEFLATED_AT_ONCE = 16 * 1024;
 /** A flush ends with these many bytes that a message leaves out. */
 const FLUSH_MARK = 4;
-const DEFLATE_MEMORY = 300 * 1024;
 /** What a write costs while it waits, beside its bytes. */
 const JOB_OVERHEAD = 64;
 
@@ -62,11 +61,7 @@ export class WebSocketCompression extends WebSocketInflater {
   }
 
   override heldMemory(): number {
-    return (
-      super.heldMemory() +
-      (this.#inflater?.heldMemory ?? 0) +
-      (this.#jobs ? DEFLATE_MEMORY + this.#heldOutput : 0)
-    );
+    return super.heldMemory() + (this.#inflater?.heldMemory ?? 0) + this.#heldOutput;
   }
 
   override onResume(): void {
@@ -87,7 +82,7 @@ export class WebSocketCompression extends WebSocketInflater {
     const job = this.#plan(given as WebSocketMessage | WebSocketPart, ctx);
     if (kindOf(given) === 'websocket.close') ctx.refuseWrites();
     if (!this.#jobs && (job.data?.length ?? 0) <= DEFLATED_AT_ONCE)
-      return job.write(job.data ? copyOf(zlib.deflateRawSync(job.data, this.#deflateOptions)) : NO_BYTES);
+      return job.write(job.data ? deflateAtOnce(job.data, this.#deflateOptions) : NO_BYTES);
     const isIdle = !this.#jobs;
     this.#jobs ??= new Queue();
     this.#jobs.push(job);
@@ -148,7 +143,7 @@ export class WebSocketCompression extends WebSocketInflater {
       case 'websocket.binary': {
         const payload = this.#check.whole(message);
         if (lengthOf(payload) < this.#settings.threshold) return asItIs(lengthOf(payload));
-        const data = typeof payload === 'string' ? utf8Bytes(payload) : payload;
+        const data = message.data;
         return { data, length: data.length, write: (compressed) => writeWhole(message, compressed, ctx) };
       }
       case 'websocket.head':
@@ -156,7 +151,11 @@ export class WebSocketCompression extends WebSocketInflater {
         return { length: 0, write: () => ctx.write({ ...message, length: undefined, isCompressed: true }) };
       case 'websocket.content': {
         const data = this.#check.content(message);
-        return { data, length: data.length, write: (compressed) => ctx.write(new Fragment(compressed)) };
+        return {
+          data,
+          length: data.length,
+          write: (compressed) => ctx.write(new Fragment(copyOf(compressed))),
+        };
       }
       case 'websocket.end':
         this.#check.end();
@@ -170,7 +169,7 @@ export class WebSocketCompression extends WebSocketInflater {
   async #work(jobs: Queue<Job>, ctx: Context): Promise<void> {
     try {
       for (let job = jobs.shift(); job; job = jobs.shift()) {
-        const compressed = job.data ? await deflate(job.data, this.#deflateOptions) : NO_BYTES;
+        const compressed = job.data ? await deflateLater(job.data, this.#deflateOptions) : NO_BYTES;
         job.write(compressed);
         this.#hold(-job.length - JOB_OVERHEAD, ctx);
       }
@@ -186,15 +185,6 @@ export class WebSocketCompression extends WebSocketInflater {
     this.#heldOutput += change;
     ctx.holdOutput(this.#heldOutput);
   }
-}
-
-/** zlib's thread gets a copy: a user who transferred the buffer under it would end the process. */
-function deflate(data: Uint8Array, options: zlib.ZlibOptions): Promise<Uint8Array> {
-  return new Promise((resolve, reject) =>
-    zlib.deflateRaw(copyOf(data), options, (error, result) =>
-      error ? reject(error) : resolve(copyOf(result)),
-    ),
-  );
 }
 
 function writeEnd(last: Uint8Array, ctx: Context): void {

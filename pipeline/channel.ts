@@ -18,6 +18,8 @@ export interface Channel<Reads = unknown, Writes = unknown> extends AsyncIterabl
   /** As `host:port`, or a path, where the connection has addresses. */
   readonly localAddress: string | undefined;
   readonly remoteAddress: string | undefined;
+  /** @internal The peer's port, on a TCP socket that has no TLS. */
+  readonly plainPort?: number | undefined;
   /** False from the moment that closing begins. */
   readonly isOpen: boolean;
   /** False once output has ended or closing has begun. A write then does nothing. */
@@ -47,6 +49,8 @@ export interface Channel<Reads = unknown, Writes = unknown> extends AsyncIterabl
   send(message: Writable<Writes>): Promise<void>;
   /** Resolves when the channel is writable. Rejects if it is closed, or closes first. */
   whenWritable(): Promise<void>;
+  /** @internal Whether output that had to wait has been moving within so many milliseconds. */
+  isPeerReading(interval: number): boolean;
   /** Sends an event through the whole pipeline. */
   emitEvent(event: ChannelEvent): void;
   /** Stops decoding. Reading stops too, a little later. */

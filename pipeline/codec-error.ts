@@ -81,6 +81,18 @@ export function skippedMessage(error: CodecError): unknown {
   return error.code.startsWith('frame.') ? undefined : error.skipped;
 }
 
+const REFUSED_WRITE = Symbol.for('framewright.refusedWrite');
+
+/** Marks an encoder's error, which is never the peer's fault. */
+export function asRefusedWrite(thrown: unknown): unknown {
+  if (isCodecError(thrown)) Reflect.defineProperty(thrown, REFUSED_WRITE, { value: true });
+  return thrown;
+}
+
+export function isPeersFault(error: Error): error is CodecError {
+  return isCodecError(error) && !(REFUSED_WRITE in error);
+}
+
 export function toError(thrown: unknown): Error {
   if (typeof (thrown as Error | null | undefined)?.message === 'string') return thrown as Error;
   const what = typeof thrown === 'object' && thrown !== null ? 'an object' : String(thrown);

@@ -29,7 +29,8 @@ interface SocketEvent {
 interface StandardSocket {
   binaryType: string;
   readonly readyState: number;
-  readonly bufferedAmount: number;
+  /** Cloudflare's sockets have none. */
+  readonly bufferedAmount?: number;
   send(data: never): void;
   close(code?: number): void;
   addEventListener(type: 'open' | 'message' | 'error' | 'close', listener: (event: unknown) => void): void;
@@ -175,7 +176,7 @@ class SocketTransport extends StreamTransport {
 
   #watch(delay: number): void {
     if (this.#isReleased) return;
-    const passed = this.#given - this.#socket.bufferedAmount;
+    const passed = this.#given - (this.#socket.bufferedAmount ?? 0);
     const hasMoved = passed > this.#passed;
     this.#passed = passed;
     if (hasMoved) this.noteProgress();

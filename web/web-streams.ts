@@ -17,6 +17,8 @@ import { Signal } from '../support/signal.js';
 interface StreamPair {
   readonly readable: ReadableStream<Uint8Array>;
   readonly writable: WritableStream<Uint8Array>;
+  /** Deno's sockets have this, since closing their writable closes both directions. */
+  closeWrite?(): Promise<void>;
 }
 
 class WebTransport extends StreamTransport {
@@ -24,15 +26,18 @@ class WebTransport extends StreamTransport {
   readonly readOnBytes = READ_ON_BYTES;
   readonly #reader: ReadableStreamDefaultReader<Uint8Array>;
   readonly #writer: WritableStreamDefaultWriter<Uint8Array>;
+  readonly #streams: StreamPair;
+  #lastWrite: Promise<unknown> = Promise.resolve();
   readonly #resumed = new Signal();
   readonly #fail = (reason: unknown): void => this.onFailure(toError(reason));
   readonly #failOutput = (reason: unknown): void => this.onOutputFailure(toError(reason));
   #isReleased = false;
 
-  constructor({ readable, writable }: StreamPair, settings: ConnectionSettings) {
+  constructor(streams: StreamPair, settings: ConnectionSettings) {
     super(settings);
-    this.#reader = readable.getReader();
-    this.#writer = writable.getWriter();
+    this.#streams = streams;
+    this.#reader = streams.readable.getReader();
+    this.#writer = streams.writable.getWriter();
   }
 
   start(): void {
@@ -51,21 +56,24 @@ class WebTransport extends StreamTransport {
   }
 
   protected send(pieces: Uint8Array[], length: number): boolean {
-    Promise.all(pieces.map((piece) => this.#writer.write(owned(piece)))).then(
-      () => this.sent(length),
-      this.#failOutput,
-    );
+    this.#lastWrite = Promise.all(pieces.map((piece) => this.#writer.write(owned(piece))));
+    this.#lastWrite.then(() => this.sent(length), this.#failOutput);
     return false;
   }
 
   protected sendEnd(done: () => void): void {
-    this.#writer.close().then(done, this.#failOutput);
+    const streams = this.#streams;
+    const ending = streams.closeWrite
+      ? this.#lastWrite.then(() => streams.closeWrite?.())
+      : this.#writer.close();
+    ending.then(done, this.#failOutput);
   }
 
   protected release(isAbort: boolean): void {
     // These reject if a stream has failed already, which has been reported.
     this.#reader.cancel().catch(() => {});
     if (isAbort) this.#writer.abort(this.listener.closedError()).catch(() => {});
+    else if (this.#streams.closeWrite) this.#writer.close().catch(() => {});
     this.#isReleased = true;
     this.#resumed.notify();
   }

@@ -9,10 +9,11 @@ import {
   type Kinded,
   kindOf,
 } from '../../pipeline/handler.js';
+import { Liveness } from '../../pipeline/liveness.js';
 import type { Timer } from '../../pipeline/timer.js';
 import { milliseconds, type Options, oneOf, readOptions, required } from '../../support/options.js';
 import { writeBuilt } from '../wire.js';
-import { abnormalClose, closeCodeFor, GOING_AWAY, NO_CLOSE, NORMAL, type Violation } from './grammar.js';
+import { abnormalClose, closeFor, GOING_AWAY, NO_CLOSE, NORMAL, OPENING, type Violation } from './grammar.js';
 import {
   type WebSocketControl,
   type WebSocketMessage,
@@ -87,8 +88,9 @@ export class WebSocketCodec extends WebSocketReader<
   #isShuttingDown = false;
   #timer: Timer | undefined;
   #spareTimer: Timer | undefined;
-  // What the timer saw last.
-  #bytesReceived = 0;
+  readonly #liveness = new Liveness();
+  #hasSent = false;
+  /** How much output had left when the timer last looked. */
   #bytesSent = 0;
   #awaitsPong = false;
   #hasPinged = false;
@@ -109,8 +111,7 @@ export class WebSocketCodec extends WebSocketReader<
 
   override onActive(ctx: Context): void {
     ctx.refuseHalfOpen();
-    if (this.#output === 'open' && this.#settings.pingInterval > 0)
-      this.#wait(this.#settings.pingInterval, ctx);
+    if (!ctx.canWrite(OPENING)) this.#startPinging(ctx);
   }
 
   /** What crossed a shutdown's Close could not have been answered, so it was not delivered. */
@@ -144,9 +145,16 @@ export class WebSocketCodec extends WebSocketReader<
     const last = this.#lastInput;
     const violation = typeof last === 'object' ? last : undefined;
     const failure = violation ?? ctx.channel.failure;
-    const ownCode = failure ? closeCodeFor(failure) : this.#isShuttingDown ? GOING_AWAY : NORMAL;
-    if (last !== 'end') this.#send(webSocketClose(typeof last === 'number' ? last : ownCode), ctx);
-    if (failure || last !== undefined || !ctx.channel.isOpen) {
+    const own: [number, string?] = failure
+      ? closeFor(failure)
+      : this.#isShuttingDown
+        ? [GOING_AWAY, 'The server is closing']
+        : [NORMAL];
+    // With no handshake done and nothing to send, there is nothing to wait for.
+    const isUnused = !this.#hasSent && ctx.canWrite(OPENING);
+    if (last !== 'end' && !isUnused)
+      this.#send(typeof last === 'number' ? webSocketClose(last) : webSocketClose(...own), ctx);
+    if (failure || last !== undefined || !ctx.channel.isOpen || isUnused) {
       ctx.close(last === 'end' && this.#hasOpened ? abnormalClose(NO_CLOSE) : violation);
       return;
     }
@@ -158,7 +166,7 @@ export class WebSocketCodec extends WebSocketReader<
   override onError(error: Error, ctx: Context): void {
     // Past one of the channel's own limits there is no time for the usual way.
     if (isCodecError(error) && error.code.startsWith('channel.'))
-      this.#send(webSocketClose(closeCodeFor(error)), ctx);
+      this.#send(webSocketClose(...closeFor(error)), ctx);
     ctx.emitError(error);
   }
 
@@ -216,11 +224,19 @@ export class WebSocketCodec extends WebSocketReader<
     this.#hasOpened = true;
     this.allowsCompression = compression !== undefined;
     if (compression) ctx.pipeline.addAfter(ctx.name, compression);
+    this.#startPinging(ctx);
+  }
+
+  #startPinging(ctx: Context): void {
+    this.#liveness.noteReads(ctx);
+    if (this.#output === 'open' && this.#settings.pingInterval > 0)
+      this.#wait(this.#settings.pingInterval, ctx);
   }
 
   #send(message: WebSocketMessage, ctx: Context): void {
     if (this.#output !== 'open') return;
     writeBuilt(this.#writer.encode(message), ctx);
+    this.#hasSent = true;
     if (message.kind !== 'websocket.close') return;
     this.#output = 'half-closed';
     ctx.refuseWrites();
@@ -252,28 +268,36 @@ export class WebSocketCodec extends WebSocketReader<
   }
 
   #expire(ctx: Context): void {
-    const { channel } = ctx;
-    const { pingInterval, closeTimeout } = this.#settings;
-    const received = this.streamOffset + this.heldBytes;
-    const sent = channel.bytesWritten - channel.pendingBytes;
-    const hasHeard = received > this.#bytesReceived;
-    // The peer is not to blame while it works through our output, or while the application has paused.
-    const isExcused = channel.pendingBytes > 0 ? sent > this.#bytesSent : !ctx.canEmit;
-    [this.#bytesReceived, this.#bytesSent] = [received, sent];
     if (this.#lastInput !== undefined) return;
-    if (this.#output !== 'open') {
-      const isClosing = this.#output === 'closing';
-      if (isExcused && !(isClosing && channel.pendingBytes === 0)) this.#wait(closeTimeout, ctx);
-      else ctx.close(isClosing && !this.#hasOpened ? undefined : abnormalClose(NO_CLOSE));
-    } else if (this.#awaitsPong && !hasHeard && !isExcused) {
-      channel.destroy(
+    if (this.#output === 'open') this.#keepAlive(ctx);
+    else this.#awaitClose(ctx);
+  }
+
+  #keepAlive(ctx: Context): void {
+    const { pingInterval } = this.#settings;
+    const isAlive = this.#liveness.isAlive(pingInterval, ctx);
+    if (this.#awaitsPong && !isAlive) {
+      ctx.channel.destroy(
         channelError('channel.heart-beat-timeout', `The peer has not answered a ping for ${pingInterval} ms`),
       );
-    } else {
-      this.#awaitsPong = !hasHeard;
-      this.#hasPinged ||= !hasHeard;
-      if (!hasHeard) this.#send(webSocketPing(KEEP_ALIVE), ctx);
-      this.#wait(pingInterval, ctx);
+      return;
     }
+    // A peer that is not being read from is still pinged, since it may be judging this side too.
+    this.#awaitsPong = !isAlive || !ctx.canEmit;
+    this.#hasPinged ||= this.#awaitsPong;
+    if (this.#awaitsPong) this.#send(webSocketPing(KEEP_ALIVE), ctx);
+    this.#wait(pingInterval, ctx);
+  }
+
+  /** The peer is not to blame while it works through our output, or while the application has paused. */
+  #awaitClose(ctx: Context): void {
+    const { channel } = ctx;
+    const { closeTimeout } = this.#settings;
+    const isClosing = this.#output === 'closing';
+    const sent = channel.bytesWritten - channel.pendingBytes;
+    const isExcused = channel.pendingBytes > 0 ? sent > this.#bytesSent : !ctx.canEmit && !isClosing;
+    this.#bytesSent = sent;
+    if (isExcused || channel.isPeerReading(closeTimeout)) this.#wait(closeTimeout, ctx);
+    else ctx.close(isClosing && !this.#hasOpened ? undefined : abnormalClose(NO_CLOSE));
   }
 }

@@ -1,4 +1,4 @@
-import { type CodecError, channelError, isCodecError, malformed } from '../../pipeline/codec-error.js';
+import { type CodecError, channelError, isPeersFault, malformed } from '../../pipeline/codec-error.js';
 import type { Context } from '../../pipeline/handler.js';
 import { quote } from '../../support/escape.js';
 
@@ -41,11 +41,22 @@ export function isNormalClose(code: number): boolean {
   return code === NORMAL || code === GOING_AWAY || code === NO_CODE;
 }
 
-export function closeCodeFor(error: Error): number {
-  if (!isCodecError(error)) return INTERNAL_ERROR;
-  if (error.kind === 'too-long') return TOO_BIG;
-  return error.code === 'websocket.bad-utf8' ? BAD_TEXT : PROTOCOL_ERROR;
+const LONGEST_REASON = LONGEST_CONTROL - 2;
+
+/** The code and the reason of the Close for a failure. What went wrong on this side is not the peer's business. */
+export function closeFor(error: Error): [code: number, reason: string] {
+  if (!isPeersFault(error)) return [INTERNAL_ERROR, 'Internal error'];
+  const reason = error.message
+    .replace(/; raise .*/s, '')
+    .replace(/[^ -~]/g, '?')
+    .slice(0, LONGEST_REASON);
+  if (error.kind === 'too-long')
+    return [TOO_BIG, error.code === 'channel.memory-limit' ? 'Out of memory' : reason];
+  return [error.code === 'websocket.bad-utf8' ? BAD_TEXT : PROTOCOL_ERROR, reason];
 }
+
+/** A client's handshake says that it `takes` this for as long as it holds output back. */
+export const OPENING: object = {};
 
 export function abnormalClose(closeCode: number, reason = '', cause?: unknown): Error {
   const detail = reason

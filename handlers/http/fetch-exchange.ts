@@ -21,8 +21,10 @@ import { type Context, isPromise } from '../../pipeline/handler.js';
 import { count } from '../../support/escape.js';
 import { show } from '../../support/options.js';
 import { LazyAbort } from '../serving.js';
+import type { HandshakeOptions } from '../websocket/handshake.js';
 import { readyResponse } from './fetch-globals.js';
 import type { RequestSource } from './fetch-request.js';
+import { FetchUpgrade, UPGRADE_HEADER, type Upgraded } from './fetch-upgrade.js';
 import { InboundBody } from './inbound-body.js';
 import { OutboundBody } from './outbound-body.js';
 
@@ -81,6 +83,7 @@ export class FetchExchange extends LazyAbort implements RequestSource {
   #progress: 'waiting' | 'begun' | 'done' = 'waiting';
   /** Fetch links a request to its signal weakly, so the abort is lost if the request is collected. */
   request: Request | undefined;
+  upgrade: FetchUpgrade | undefined;
 
   constructor(head: HttpRequestHead, maxContentLength: number, ctx: Context) {
     super();
@@ -101,6 +104,11 @@ export class FetchExchange extends LazyAbort implements RequestSource {
 
   get bodyStream(): ReadableStream<Uint8Array> | null {
     return this.#inbound?.stream ?? null;
+  }
+
+  offerUpgrade(next: Upgraded, options: HandshakeOptions | undefined): Response {
+    this.upgrade = new FetchUpgrade(this.#head, next, options);
+    return this.upgrade.response;
   }
 
   receive(data: Uint8Array): void {
@@ -161,7 +169,11 @@ export class FetchExchange extends LazyAbort implements RequestSource {
     }
     const { status } = response;
     const given = fieldsOf(ready?.headers ?? response.headers);
-    const headers = !ready && response.url ? forwarded(given) : given;
+    let headers = !ready && response.url ? forwarded(given) : given;
+    if (headers.has(UPGRADE_HEADER)) {
+      if (status === 200 && !response.url) return this.#switch(headers);
+      headers = headers.without(UPGRADE_HEADER);
+    }
     const fields = { version: '1.1', status, reason: response.statusText || reasonFor(status), headers };
     const source = ready ? null : response.body;
     if (source) this.#outbound = new OutboundBody(source);
@@ -195,6 +207,12 @@ export class FetchExchange extends LazyAbort implements RequestSource {
     this.#progress = 'begun';
     for (const chunk of chunks) this.#ctx.write(httpContent(chunk));
     if (await body.pump(this.#ctx, next)) this.#finish(httpEnd());
+  }
+
+  #switch(headers: HttpHeaders): undefined {
+    if (!this.upgrade?.isIn(headers))
+      throw new TypeError('The response of env.upgrade holds for its own request alone');
+    if (this.#ctx.channel.isOpen) this.#finish(this.upgrade.accept(headers, this.#ctx));
   }
 
   #finish(last: unknown): void {

@@ -14,15 +14,20 @@ import { channelError } from '../../pipeline/codec-error.js';
 import type { Flow } from '../../pipeline/flow.js';
 import { type ChannelEvent, type Context, Handler, kindOf } from '../../pipeline/handler.js';
 import { flag, integer, type Options, optional, readOptions, show } from '../../support/options.js';
+import type { HandshakeOptions } from '../websocket/handshake.js';
 import { bodyTooLong, FetchExchange } from './fetch-exchange.js';
 import { makeRequest } from './fetch-globals.js';
 import { isForbiddenMethod, urlOf } from './fetch-request.js';
+import type { Upgraded } from './fetch-upgrade.js';
+
+type Env = {
+  readonly channel: Channel;
+  /** Makes the `Response` that switches this request to WebSocket, and hands its connection to the pipeline. */
+  upgrade(pipeline: Upgraded, options?: HandshakeOptions): Response;
+};
 
 /** A Fetch application, such as Hono's `app.fetch`. Hono shows the second argument as `c.env`. */
-export type FetchApplication = (
-  request: Request,
-  env: { readonly channel: Channel },
-) => Response | PromiseLike<Response>;
+export type FetchApplication = (request: Request, env: Env) => Response | PromiseLike<Response>;
 
 /** Options of `FetchHandler`. */
 export interface FetchHandlerOptions {
@@ -41,7 +46,7 @@ const OPTIONS: Options<FetchHandlerOptions, 'scheme'> = {
 };
 
 interface ConnectionState {
-  readonly env: { readonly channel: Channel };
+  readonly env: Env;
   scheme: string;
   hasPeerEnded: boolean;
   exchange: FetchExchange | undefined;
@@ -97,7 +102,7 @@ export class FetchHandler extends Handler<
 
   override onAdded(ctx: Context): void {
     this.#connections.set(ctx, {
-      env: { channel: ctx.channel },
+      env: { channel: ctx.channel, upgrade: (next, options) => this.#upgrade(next, options, ctx) },
       scheme: 'http',
       hasPeerEnded: false,
       exchange: undefined,
@@ -120,12 +125,14 @@ export class FetchHandler extends Handler<
 
   override onEvent(event: ChannelEvent, ctx: Context): void {
     const state = this.#stateOf(ctx);
+    const takeOver = event.kind === 'http.switch' ? state.exchange?.upgrade?.takeOver : undefined;
     if (event.kind === 'tls.secure') state.scheme = 'https';
     if (event.kind === 'peer.gone' || (event.kind === 'peer.end' && this.#settings.abortOnHalfClose)) {
       state.hasPeerEnded = true;
       state.exchange?.abort();
     }
-    ctx.emitEvent(event);
+    if (takeOver) takeOver();
+    else ctx.emitEvent(event);
   }
 
   override onInactive(ctx: Context): void {
@@ -133,6 +140,11 @@ export class FetchHandler extends Handler<
       channelError('channel.closed', 'The channel closed before the body ended'),
     );
     this.#stateOf(ctx).exchange = undefined;
+  }
+
+  #upgrade(next: Upgraded, options: HandshakeOptions | undefined, ctx: Context): Response {
+    // Without an exchange the client has gone, and whatever is returned goes nowhere.
+    return this.#stateOf(ctx).exchange?.offerUpgrade(next, options) ?? new Response(null, { status: 410 });
   }
 
   #stateOf(ctx: Context): ConnectionState {

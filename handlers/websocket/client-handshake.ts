@@ -1,10 +1,20 @@
 import { isBytes } from '../../buffer/bytes.js';
+import { CompositeBuffer } from '../../buffer/composite-buffer.js';
 import { HttpClientCodec } from '../../codecs/http/client-codec.js';
 import { hasConnectionOption } from '../../codecs/http/fields.js';
 import { toHeaders } from '../../codecs/http/headers.js';
-import { type HttpRequest, type HttpResponseHead, httpRequest } from '../../codecs/http/messages.js';
+import {
+  type HttpContent,
+  type HttpEnd,
+  type HttpRequest,
+  type HttpResponse,
+  type HttpResponseHead,
+  httpRequest,
+  httpResponse,
+} from '../../codecs/http/messages.js';
 import { isInterim } from '../../codecs/http/status.js';
 import type { WebSocketOpenEvent } from '../../codecs/websocket/codec.js';
+import { OPENING } from '../../codecs/websocket/grammar.js';
 import { channelError, malformed } from '../../pipeline/codec-error.js';
 import type { Flow } from '../../pipeline/flow.js';
 import { type ChannelEvent, type Context, kindOf, StatefulHandler } from '../../pipeline/handler.js';
@@ -29,15 +39,30 @@ const OPTIONS: Options<WebSocketClientOptions, keyof HandshakeOptions> = {
   timeout: milliseconds(30_000),
 };
 
-function parseUrl(given: WebSocketClientOptions['url']): URL {
-  const text = typeof given === 'string' ? given : given.href;
+/** So much of a refusal's body is kept. */
+const LONGEST_REFUSAL = 64 * 1024;
+
+export function parseUrl(owner: string, given: WebSocketClientOptions['url']): URL {
+  const text = typeof given === 'string' ? given : String(given?.href);
   const url = /^(?:ws|http)s?:\/\//i.test(text) && URL.canParse(text) ? new URL(text) : undefined;
   // It is not quoted, since it can hold a token.
-  if (!url)
-    throw new TypeError('WebSocketClientHandshake: url must be a whole URL that starts with ws:// or wss://');
-  if (url.username || url.password)
-    throw new TypeError('WebSocketClientHandshake: url cannot hold a login; give an Authorization header');
+  if (!url) throw new TypeError(`${owner}: url must be a whole URL that starts with ws:// or wss://`);
   return url;
+}
+
+export function isSecure(url: URL): boolean {
+  return url.protocol === 'wss:' || url.protocol === 'https:';
+}
+
+export function portOf(url: URL): number {
+  return Number(url.port || (isSecure(url) ? 443 : 80));
+}
+
+function refused(response: HttpResponseHead | HttpResponse): Error {
+  const text = `The server refused the WebSocket handshake with ${response.status} ${quote(response.reason)}`;
+  const error = Object.assign(channelError('websocket.refused', text), { status: response.status });
+  // Not enumerable, since a logger would print its cookies.
+  return Object.defineProperty(error, 'response', { value: response });
 }
 
 /**
@@ -54,6 +79,10 @@ export class WebSocketClientHandshake extends StatefulHandler<Flow<Uint8Array, U
   override readonly name: string = 'WebSocketClientHandshake';
   /** Resolves with the server's 101, or rejects with the channel's error. Nothing needs to wait for it. */
   readonly opened: Promise<HttpResponseHead>;
+  /** @internal Whether a refusal waits for its body. */
+  readsRefusal = false;
+  readonly #securePort: number | undefined;
+  #refusal: { readonly head: HttpResponseHead; readonly body: CompositeBuffer } | undefined;
   readonly #settings: HandshakeOptions & { timeout: number };
   readonly #key = newKey();
   readonly #request: HttpRequest;
@@ -73,7 +102,10 @@ export class WebSocketClientHandshake extends StatefulHandler<Flow<Uint8Array, U
   constructor(options: WebSocketClientOptions) {
     super();
     const settings = readOptions('WebSocketClientHandshake', OPTIONS, options);
-    const url = parseUrl(settings.url);
+    const url = parseUrl('WebSocketClientHandshake', settings.url);
+    if (url.username || url.password)
+      throw new TypeError('WebSocketClientHandshake: url cannot hold a login; give an Authorization header');
+    this.#securePort = isSecure(url) ? portOf(url) : undefined;
     const given = toHeaders(settings.headers);
     const own = {
       Host: given.get('host') ?? url.host,
@@ -100,13 +132,29 @@ export class WebSocketClientHandshake extends StatefulHandler<Flow<Uint8Array, U
     return this.#agreed?.event.protocol;
   }
 
+  /** @internal The 101, as soon as it has been read. */
+  get response(): HttpResponseHead | undefined {
+    return this.#agreed?.response;
+  }
+
   override onAdded(ctx: Context): void {
     const { timeout } = this.#settings;
+    this.#checkSecurity(ctx);
     const message = `The server did not answer the WebSocket handshake in ${timeout} ms; raise timeout to wait longer`;
     if (timeout > 0)
       ctx.timer(() => this.onError(channelError('websocket.handshake-timeout', message), ctx)).start(timeout);
     ctx.pipeline.addBefore(ctx.name, this.#http);
     ctx.write(this.#request);
+  }
+
+  override takes(message: unknown): boolean {
+    return message === OPENING;
+  }
+
+  override onClose(ctx: Context): void {
+    // The request that this leaves unanswered is no failure.
+    this.#hasFailed ||= this.#held.length === 0;
+    ctx.close();
   }
 
   override onWrite(message: unknown, ctx: Context): void {
@@ -120,14 +168,11 @@ export class WebSocketClientHandshake extends StatefulHandler<Flow<Uint8Array, U
 
   override onRead(message: unknown): void {
     const response = message as HttpResponseHead;
+    if (this.#refusal) this.#readRefusal(message as HttpContent | HttpEnd, this.#refusal.body);
     if (kindOf(message) !== 'http.response-head' || isInterim(response.status)) return;
-    if (response.status !== 101) {
-      const text = `The server refused the WebSocket handshake with ${response.status} ${quote(response.reason)}`;
-      const error = Object.assign(channelError('websocket.refused', text), { status: response.status });
-      // Not enumerable, since a logger would print its cookies.
-      throw Object.defineProperty(error, 'response', { value: response });
-    }
-    this.#agreed = { response, event: this.#confirm(response) };
+    if (response.status === 101) this.#agreed = { response, event: this.#confirm(response) };
+    else if (this.readsRefusal) this.#refusal = { head: response, body: new CompositeBuffer() };
+    else throw refused(response);
   }
 
   override onEvent(event: ChannelEvent, ctx: Context): void {
@@ -143,7 +188,7 @@ export class WebSocketClientHandshake extends StatefulHandler<Flow<Uint8Array, U
 
   /** No frame has been sent, so there is nothing to close in order. The error comes by again as the channel's. */
   override onError(error: Error, ctx: Context): void {
-    if (ctx.channel.isOpen && !this.#hasFailed) ctx.channel.destroy(error);
+    if (ctx.channel.isOpen && !this.#hasFailed) ctx.channel.destroy(this.#takeRefusal() ?? error);
     else if (!this.#hasFailed) {
       this.#hasFailed = true;
       ctx.emitError(error);
@@ -151,7 +196,39 @@ export class WebSocketClientHandshake extends StatefulHandler<Flow<Uint8Array, U
   }
 
   override onInactive(_ctx: Context, error: Error | undefined): void {
-    this.#reject(error ?? channelError('channel.closed', 'The channel closed before the WebSocket was open'));
+    this.#reject(
+      this.#takeRefusal() ??
+        error ??
+        channelError('channel.closed', 'The channel closed before the WebSocket was open'),
+    );
+  }
+
+  /** A handler before this one may be the TLS, and another port may be a tunnel's. */
+  #checkSecurity({ channel, pipeline, name }: Context): void {
+    if (this.#securePort === undefined || channel.plainPort !== this.#securePort) return;
+    const earlier = pipeline.names.slice(0, pipeline.names.indexOf(name)).map((each) => pipeline.get(each));
+    if (
+      earlier.some(
+        (handler) => handler?.onWrite && !/^(?:Logging|Metrics|IdleState)Handler$/.test(handler.name ?? ''),
+      )
+    )
+      return;
+    const text =
+      'The URL asks for TLS, and the connection has none; use connectWebSocket, or give connect the option tls';
+    throw channelError('websocket.needs-tls', text);
+  }
+
+  #readRefusal(part: HttpContent | HttpEnd, body: CompositeBuffer): void {
+    if (part.kind === 'http.content')
+      body.gather(part.data.subarray(0, LONGEST_REFUSAL - body.readableBytes));
+    if (part.kind === 'http.end' || body.readableBytes === LONGEST_REFUSAL) throw this.#takeRefusal();
+  }
+
+  /** However the connection ends inside a refusal's body, the refusal is what the caller needs to know. */
+  #takeRefusal(): Error | undefined {
+    const refusal = this.#refusal;
+    this.#refusal = undefined;
+    return refusal && refused(httpResponse({ ...refusal.head, body: refusal.body.readBytes() }));
   }
 
   /** The rules of RFC 6455, 4.1. */

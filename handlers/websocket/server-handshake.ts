@@ -1,5 +1,4 @@
-import { hasConnectionOption } from '../../codecs/http/fields.js';
-import { TOKEN, trimBlanks } from '../../codecs/http/grammar.js';
+import type { HeadersInput } from '../../codecs/header-list.js';
 import { toHeaders } from '../../codecs/http/headers.js';
 import {
   type HttpRequest,
@@ -8,63 +7,53 @@ import {
   httpRequestHead,
   httpResponse,
 } from '../../codecs/http/messages.js';
-import { closingResponse, type HeadCheck } from '../../codecs/http/refusal.js';
-import type { WebSocketOpenEvent } from '../../codecs/websocket/codec.js';
+import { closingResponse } from '../../codecs/http/refusal.js';
 import type { Flow } from '../../pipeline/flow.js';
 import {
   type ChannelEvent,
   type Context,
   isPromise,
   type Kinded,
-  refusePromise,
   StatefulHandler,
 } from '../../pipeline/handler.js';
-import { isPipeline, type PipelineOf } from '../../pipeline/pipeline.js';
+import type { PipelineOf } from '../../pipeline/pipeline.js';
 import { callback, type Options, readOptions, show } from '../../support/options.js';
-import { acceptKey } from './accept-key.js';
-import { HANDSHAKE_OPTIONS, type HandshakeOptions, upgradesToWebSocket, withHeaders } from './handshake.js';
+import { HANDSHAKE_OPTIONS, type HandshakeOptions, upgradesToWebSocket } from './handshake.js';
+import { agree, makeNext, objectionTo } from './upgrade.js';
+
+/** What a `checkHead` returns to accept a handshake and say more. */
+type Acceptance<Result> = {
+  readonly kind?: never;
+  /** More headers for this 101, such as a cookie. */
+  readonly headers?: HeadersInput | undefined;
+  /** What the function that makes the pipeline is given, such as the user who has logged in. */
+  readonly result?: Result;
+};
+
+type Verdict<Result> = HttpResponse | Acceptance<Result> | undefined;
 
 /** Options of `WebSocketServerHandshake`. */
-export interface WebSocketServerOptions extends HandshakeOptions {
-  /** Sees each valid handshake, to check its origin, cookies or path. A response that it returns refuses it. */
-  checkHead?: HeadCheck | undefined;
+export interface WebSocketServerOptions<Result = unknown> extends HandshakeOptions {
+  /**
+   * Sees each valid handshake, to check its origin, cookies or path. A response that it returns refuses it.
+   * Undefined accepts it, and so does `{ headers, result }`.
+   */
+  checkHead?:
+    | ((head: HttpRequestHead, ctx: Context) => Verdict<Result> | PromiseLike<Verdict<Result>>)
+    | undefined;
 }
 
-type MakePipeline = (head: HttpRequestHead, protocol: string | undefined) => PipelineOf;
+export type Accepted<Result> = [head: HttpRequestHead, protocol: string | undefined, result: Result];
 
-const OPTIONS: Options<WebSocketServerOptions, keyof WebSocketServerOptions> = {
+export const SERVER_HANDSHAKE_OPTIONS: Options<WebSocketServerOptions, keyof WebSocketServerOptions> = {
   ...HANDSHAKE_OPTIONS,
   checkHead: callback(),
 };
 
-/** Sixteen bytes in base64. */
-const KEY = /^[A-Za-z0-9+/]{22}==$/;
-
-function offeredProtocols({ headers }: HttpRequestHead): string[] {
-  const names = headers.getAll('sec-websocket-protocol').flatMap((line) => line.split(','));
-  return names.map((name) => trimBlanks(name)).filter(Boolean);
-}
-
-/** The rules of RFC 6455, 4.2.1. */
-function objectionTo(head: HttpRequestHead): HttpResponse | undefined {
-  const { headers } = head;
-  const refusal = (status: number, need: string, more?: Record<string, string>): HttpResponse =>
-    httpResponse({
-      status,
-      headers: { 'Content-Type': 'text/plain', ...more },
-      body: `A WebSocket handshake needs ${need}\n`,
-    });
-  if (head.method !== 'GET') return refusal(405, 'GET', { Allow: 'GET' });
-  if (head.version === '1.0') return refusal(400, 'HTTP/1.1');
-  if (!hasConnectionOption(headers, 'upgrade')) return refusal(400, 'Connection: Upgrade');
-  if (head.bodyLength !== 0) return refusal(400, 'a request with no body');
-  if (headers.getAll('sec-websocket-version').join() !== '13')
-    return refusal(426, 'Sec-WebSocket-Version: 13', { Upgrade: 'websocket', 'Sec-WebSocket-Version': '13' });
-  if (!KEY.test(headers.getAll('sec-websocket-key').join()))
-    return refusal(400, 'one Sec-WebSocket-Key, of 16 bytes in base64');
-  if (!offeredProtocols(head).every((name) => TOKEN.test(name)))
-    return refusal(400, 'a list of tokens in Sec-WebSocket-Protocol');
-  return undefined;
+/** Any other object, such as a `Response`, may well have been meant to refuse. */
+function isAcceptance(verdict: unknown): verdict is Acceptance<unknown> {
+  const names = typeof verdict === 'object' && verdict !== null ? Object.keys(verdict) : [];
+  return names.length > 0 && names.every((name) => name === 'headers' || name === 'result');
 }
 
 /**
@@ -78,12 +67,12 @@ function objectionTo(head: HttpRequestHead): HttpResponse | undefined {
  *   .add(new HttpObjectAggregator())
  *   .add(new DispatchHandler(servePage));
  */
-export class WebSocketServerHandshake extends StatefulHandler<
+export class WebSocketServerHandshake<Result = unknown> extends StatefulHandler<
   | Flow<HttpRequestHead, HttpRequestHead, never, HttpResponse>
   | Flow<HttpRequest, HttpRequest, never, HttpResponse>
 > {
   override readonly name: string = 'WebSocketServerHandshake';
-  readonly #makePipeline: MakePipeline;
+  readonly #makePipeline: (...given: Accepted<unknown>) => PipelineOf;
   readonly #settings: WebSocketServerOptions;
   /** From a handshake on, HTTP's parts go no further: the connection will switch or close. */
   #isTaken = false;
@@ -94,14 +83,17 @@ export class WebSocketServerHandshake extends StatefulHandler<
     return 'use it with attach, connect or listen';
   }
 
-  constructor(makePipeline: MakePipeline, options?: WebSocketServerOptions) {
+  constructor(
+    makePipeline: (...given: Accepted<Result>) => PipelineOf,
+    options?: WebSocketServerOptions<Result>,
+  ) {
     super();
     if (typeof makePipeline !== 'function')
       throw new TypeError(
         `WebSocketServerHandshake takes a function that makes a pipeline, not ${show(makePipeline)}`,
       );
-    this.#makePipeline = makePipeline;
-    this.#settings = readOptions('WebSocketServerHandshake', OPTIONS, options);
+    this.#makePipeline = makePipeline as never;
+    this.#settings = readOptions('WebSocketServerHandshake', SERVER_HANDSHAKE_OPTIONS, options);
   }
 
   override onRead(message: unknown, ctx: Context): unknown {
@@ -123,11 +115,11 @@ export class WebSocketServerHandshake extends StatefulHandler<
 
   /** It holds nothing back for an async hook: the codec waits anyway, and a held end would reach the next pipeline. */
   #check(head: HttpRequestHead, ctx: Context): unknown {
-    const answer = (objection: HttpResponse | undefined): void => {
-      if (objection === undefined) this.#accept(head, ctx);
+    const answer = (objection: Verdict<unknown>): void => {
+      if (objection === undefined || isAcceptance(objection)) this.#accept(head, objection ?? {}, ctx);
       else if (objection?.kind !== 'http.response' || objection.status < 200)
         throw new TypeError(
-          `checkHead must return a final response to refuse, or undefined, not ${show(objection)}`,
+          `checkHead must return a final response to refuse, or undefined or { headers, result } to accept, not ${show(objection)}`,
         );
       // The client may have sent frames already, which must not be read as a request.
       else ctx.write(httpResponse({ ...objection, headers: objection.headers.with('Connection', 'close') }));
@@ -144,40 +136,12 @@ export class WebSocketServerHandshake extends StatefulHandler<
     }
   }
 
-  #accept(head: HttpRequestHead, ctx: Context): void {
+  #accept(head: HttpRequestHead, { headers, result }: Acceptance<unknown>, ctx: Context): void {
     if (!ctx.channel.isOpen) return;
-    const { protocols, deflate, headers } = this.#settings;
-    const offered = offeredProtocols(head);
-    const protocol = protocols?.find((name) => offered.includes(name));
-    const agreed = deflate?.accept(head.headers.getAll('sec-websocket-extensions').join());
-    const own = {
-      Upgrade: 'websocket',
-      Connection: 'Upgrade',
-      'Sec-WebSocket-Accept': acceptKey(head.headers.get('sec-websocket-key') as string),
-      'Sec-WebSocket-Protocol': protocol,
-      'Sec-WebSocket-Extensions': agreed?.response,
-    };
-    const response = httpResponse({ status: 101, headers: withHeaders(own, toHeaders(headers)) });
-    const next = refusePromise(this.#makePipeline(head, protocol), "WebSocketServerHandshake's function");
-    if (!isPipeline(next))
-      throw new TypeError(`WebSocketServerHandshake's function must return a pipeline, not ${show(next)}`);
-    const { pipeline } = ctx;
-    const codec = pipeline.names.findLast(
-      (name) =>
-        pipeline.get(name)?.protocolRules?.name === 'http' && pipeline.get(name)?.streamOffset !== undefined,
-    );
-    if (codec === undefined || !pipeline.get(codec)?.takes?.(response))
-      throw new TypeError('WebSocketServerHandshake needs an HttpServerCodec before it');
-    const event: WebSocketOpenEvent = {
-      kind: 'websocket.open',
-      role: 'server',
-      protocol,
-      compression: agreed?.handler,
-    };
-    this.#takeOver = () => {
-      pipeline.replaceFrom(codec, next);
-      ctx.emitEvent(event);
-    };
+    const make = (protocol: string | undefined): PipelineOf =>
+      makeNext(this.#makePipeline, head, protocol, result);
+    const { response, takeOver } = agree(head, this.#settings, toHeaders(headers), make, ctx);
+    this.#takeOver = takeOver;
     ctx.write(response);
   }
 }

@@ -62,13 +62,13 @@ test('the page of errors has every code, and no other', () => {
     .map((name) => readFileSync(`dist/${name}`, 'utf8'))
     .join();
   const KINDS =
-    /\.(request|response|content|end|switch|secure|head|frame|heart-beat|hidden|simple|error|integer|bignum|double|boolean|null|bulk|verbatim|array|set|push|map|text|binary|ping|pong|close|open|violation)(-(head|end|stream|value|error))?$|aggregate-(head|end)/;
+    /\.(request|response|content|end|switch|secure|head|frame|heart-beat|hidden|simple|error|integer|bignum|double|boolean|null|bulk|verbatim|array|set|push|map|text|binary|ping|pong|close|open|violation|event|comment|value)(-(head|end|stream|value|error))?$|aggregate-(head|end)/;
   const codesIn = (text, pattern) =>
     [...new Set([...text.matchAll(pattern)].map(([, found]) => found))]
       .filter((found) => !KINDS.test(found))
       .sort();
   const PREFIXES =
-    '(?:http|redis|stomp|frame|decoder|aggregator|channel|tls|websocket|capture)\\.[a-z][a-z0-9-]*';
+    '(?:http|redis|stomp|frame|decoder|aggregator|channel|tls|websocket|capture|sse|json|text|content-length)\\.[a-z][a-z0-9-]*';
   expect(codesIn(readFileSync('docs/errors.md', 'utf8'), new RegExp(`^\\| \`(${PREFIXES})\``, 'gm'))).toEqual(
     codesIn(code, new RegExp(`"(${PREFIXES})"`, 'g')),
   );
