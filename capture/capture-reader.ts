@@ -3,23 +3,30 @@ import { malformed, truncated } from '../pipeline/codec-error.js';
 import { count } from '../support/escape.js';
 import { Connections, type OnConnection } from './connections.js';
 import { Fragments } from './fragments.js';
-import { datagramOf, type Skip, segmentOf } from './layers.js';
+import { type Datagram, datagramOf, segmentOf, TCP } from './layers.js';
 import { type Packet, PacketDecoder } from './packet-decoder.js';
+import { Tally } from './tally.js';
+import { unwrap } from './tunnels.js';
+
+const DEEPEST_TUNNEL = 8;
 
 /** From the bytes of a capture file to the streams of its TCP connections. */
 export class CaptureReader {
   packets = 0;
   readonly connections: Connections;
-  readonly skipped: Record<Skip, number> = { 'not-tcp': 0, 'unknown-link': 0, damaged: 0 };
-  /** What is wrong with the file. Nothing after it is read. */
+  /** The packets that hold no TCP. */
+  readonly passedOver: Tally = new Tally();
+  /** What is wrong with the current file. Nothing after it is read. */
   failure: Error | undefined;
   readonly #fragments = new Fragments();
-  readonly #channel: EmbeddedChannel;
+  /** Apart, since it is no error when these are lost. */
+  readonly #otherFragments = new Fragments();
+  readonly #skipped = { 'unknown-link': 0, damaged: 0 };
+  #channel = new EmbeddedChannel(new PacketDecoder());
   #unknownLink: number | undefined;
 
   constructor(onConnection: OnConnection) {
     this.connections = new Connections(onConnection);
-    this.#channel = new EmbeddedChannel(new PacketDecoder());
   }
 
   /** Follow with `step`, until that returns false. */
@@ -34,16 +41,25 @@ export class CaptureReader {
     return packet !== undefined;
   }
 
-  /** Returns what was wrong with the file, and with packets that belong to no known connection. */
-  end(): Error[] {
+  /** Returns what was wrong with the file. The next bytes begin another, whose packets follow its own. */
+  endFile(): Error | undefined {
     this.#decode(() => this.#channel.finish());
     while (this.step());
+    const { failure } = this;
+    [this.#channel, this.failure] = [new EmbeddedChannel(new PacketDecoder()), undefined];
+    return failure;
+  }
+
+  /** Returns what was wrong with packets that belong to no known connection. */
+  end(): Error[] {
     this.#fragments.end();
+    this.#otherFragments.end();
+    if (this.#otherFragments.lost > 0)
+      this.passedOver.add('IP with fragments missing', this.#otherFragments.lost);
     this.connections.end();
-    const { damaged, 'unknown-link': unknown } = this.skipped;
+    const { damaged, 'unknown-link': unknown } = this.#skipped;
     const { lost } = this.#fragments;
     const problems: (Error | 0 | undefined)[] = [
-      this.failure,
       unknown &&
         malformed(
           'capture.unknown-link',
@@ -72,15 +88,21 @@ export class CaptureReader {
 
   #take(packet: Packet): void {
     this.packets++;
-    const datagram = datagramOf(packet);
-    if (typeof datagram === 'string') {
-      this.skipped[datagram]++;
-      if (datagram === 'unknown-link') this.#unknownLink ??= packet.linkType;
-      return;
+    let found: Datagram | string | undefined = datagramOf(packet);
+    for (let depth = 0; typeof found === 'object'; depth++) {
+      const fragments: Fragments = found.protocol === TCP ? this.#fragments : this.#otherFragments;
+      const whole: Datagram | undefined = found.fragment ? fragments.add(found, packet.time) : found;
+      if (whole?.protocol === TCP) found = this.#takeTcp(whole, packet.time);
+      else found = whole && (depth < DEEPEST_TUNNEL ? unwrap(whole) : 'tunnels in too many tunnels');
     }
-    const whole = datagram.fragment ? this.#fragments.add(datagram, packet.time) : datagram;
-    const segment = whole && segmentOf(whole, packet.time);
+    if (found === 'unknown-link') this.#unknownLink ??= packet.linkType;
+    if (found === 'unknown-link' || found === 'damaged') this.#skipped[found]++;
+    else if (found) this.passedOver.add(found);
+  }
+
+  #takeTcp(datagram: Datagram, time: number): 'damaged' | undefined {
+    const segment = segmentOf(datagram, time);
     if (segment) this.connections.add(segment);
-    else if (whole) this.skipped.damaged++;
+    return segment ? undefined : 'damaged';
   }
 }

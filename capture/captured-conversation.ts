@@ -1,16 +1,18 @@
-import { concat, isBytes, totalLength } from '../buffer/bytes.js';
+import { isBytes, NO_BYTES } from '../buffer/bytes.js';
 import { startsTlsRecord } from '../buffer/sniff.js';
 import { truncated } from '../pipeline/codec-error.js';
 import type { CodecOptions, Side } from '../protocols/protocol.js';
-import { PROTOCOLS } from '../protocols/table.js';
 import { count } from '../support/escape.js';
 import type { ConnectionListener, Ending, TcpConnection } from './connections.js';
-import { Conversation, type Listening, type Sides, sidesOf } from './conversation.js';
+import { Conversation, type Listening } from './conversation.js';
 import { type End, type Gap, gapError } from './flow.js';
-import { formatEndpoint } from './layers.js';
+import { formatEndpoint, portOf } from './layers.js';
 import { MessageStart, type Read } from './message-start.js';
-import { clientOf, SIGN_LENGTH, type Sign, signOf } from './sides.js';
+import { type Happening, Opening } from './opening.js';
+import { type Sides, sidesOf } from './pairs.js';
+import { clientOf, otherEnd, type Sign } from './sides.js';
 import { formatTime } from './time.js';
+import type { Flaw } from './unfinished.js';
 
 export type Outcome = 'decoded' | 'tls' | 'unknown' | 'empty';
 
@@ -18,12 +20,14 @@ export type Outcome = 'decoded' | 'tls' | 'unknown' | 'empty';
 export interface Audience {
   /** The protocol that was asked for, if one was. */
   readonly sides: Sides | undefined;
-  readonly port: number | undefined;
+  readonly ports: readonly number[];
   readonly options: CodecOptions;
   readonly maxRecorded: number;
+  readonly maxPartial: number;
+  readonly showsEvents: boolean;
   /** That of the current packet. */
   readonly time: number;
-  message(connection: number, side: Side, message: unknown, time: number): void;
+  message(from: CapturedConversation, side: Side, message: unknown, time: number, flaw?: Flaw): void;
   error(connection: number, side: Side, error: Error): void;
   note(connection: number, text: string): void;
   missing(bytes: number): void;
@@ -32,8 +36,6 @@ export interface Audience {
   close(conversation: CapturedConversation, outcome: Outcome): void;
 }
 
-/** A stream that has shown no protocol in this many segments is unknown. */
-const MOST_READS = 256;
 const ENDINGS: Readonly<Record<Ending, string>> = {
   closed: 'closed',
   reset: 'reset',
@@ -48,14 +50,12 @@ export class CapturedConversation implements ConnectionListener, Listening {
   chargedBytes = 0;
   readonly #connection: TcpConnection;
   readonly #audience: Audience;
-  /** What has come while the protocol is not known. */
-  #reads: Read[] | undefined;
-  /** With no handshake: for each end, until the start of a message has been found. */
+  #opening: Opening | undefined;
+  /** For each end, while the start of a message is looked for. */
   #starts: (MessageStart | undefined)[] | undefined;
   #outcome: Outcome | undefined;
   #client: End = 0;
-  /** For each end, a bit: it has a gap, and it has sent its FIN. */
-  #broken = 0;
+  /** For each end, a bit: whether it has sent its FIN. */
   #ended = 0;
   /** That of a read which had to wait, while it is decoded. */
   #time: number | undefined;
@@ -80,36 +80,37 @@ export class CapturedConversation implements ConnectionListener, Listening {
     return this.#audience.maxRecorded;
   }
 
+  get maxPartial(): number {
+    return this.#audience.maxPartial;
+  }
+
+  get showsEvents(): boolean {
+    return this.#audience.showsEvents;
+  }
+
+  get serverPort(): number {
+    return portOf(this.#connection.endpoints[otherEnd(this.#client)]);
+  }
+
   get heldBytes(): number {
-    if (!this.conversation) return this.#reads?.reduce((sum, { data }) => sum + data.length + 256, 0) ?? 0;
+    if (!this.conversation) return this.#opening?.heldBytes ?? 0;
     return (
       this.conversation.heldBytes + (this.#starts?.[0]?.heldBytes ?? 0) + (this.#starts?.[1]?.heldBytes ?? 0)
     );
   }
 
+  addressOf(side: Side): string {
+    return formatEndpoint(
+      this.#connection.endpoints[side === 'client' ? this.#client : otherEnd(this.#client)],
+    );
+  }
+
   onData(end: End, data: Uint8Array): void {
-    if (this.#broken & (1 << end) || (this.#outcome && !this.conversation)) return;
-    const read = { end, data, time: this.#audience.time };
-    if (this.conversation) this.#feed(read);
-    else {
-      this.#reads ??= [];
-      this.#reads.push(read);
-      this.#identify(false);
-    }
-    this.#audience.touch(this);
+    this.#take({ end, data, time: this.#audience.time });
   }
 
   onGap(end: End, gap: Gap): void {
-    // A stream that is unknown only now may be so because of the gap.
-    const wasUnknown = this.#outcome === 'unknown' && this.#broken === 0;
-    this.#identify(true);
-    if (this.#outcome === 'tls' || wasUnknown) return;
-    this.#audience.missing(gap.length);
-    if (this.#broken & (1 << end)) return;
-    if (!this.conversation) this.#client = clientOf(this.#connection, undefined, this.#audience.port);
-    this.#broken |= 1 << end;
-    this.onError(this.#sideOf(end), gapError(gap));
-    this.conversation?.abandon(this.#sideOf(end));
+    this.#take({ end, data: NO_BYTES, time: this.#audience.time, gap });
   }
 
   onEnd(end: End): void {
@@ -119,7 +120,7 @@ export class CapturedConversation implements ConnectionListener, Listening {
   }
 
   onClose(ending: Ending): void {
-    this.#identify(true);
+    this.#identify();
     const { conversation } = this;
     if (conversation) {
       for (const end of [0, 1] as const) this.#endSearch(end);
@@ -133,20 +134,15 @@ export class CapturedConversation implements ConnectionListener, Listening {
 
   /** There is no more room for what it holds. */
   giveUp(error: Error): void {
-    this.#identify(true);
-    for (const side of ['client', 'server'] as const) {
-      if (this.conversation?.isBusy(side)) {
-        this.onError(side, error);
-        this.conversation.abandon(side);
-      }
-    }
+    this.#identify();
+    this.conversation?.giveUp(error);
   }
 
-  onMessage(side: Side, message: unknown): void {
+  onMessage(side: Side, message: unknown, flaw?: Flaw): void {
     if (isBytes(message) && this.conversation?.[side].state === 'tunnel' && this.#isTlsTunnel(message))
       return;
-    this.#messageCount++;
-    this.#audience.message(this.number, side, message, this.#time ?? this.#audience.time);
+    if (!flaw) this.#messageCount++;
+    this.#audience.message(this, side, message, this.#time ?? this.#audience.time, flaw);
   }
 
   onError(side: Side, error: Error): void {
@@ -166,14 +162,40 @@ export class CapturedConversation implements ConnectionListener, Listening {
     return end === this.#client ? 'client' : 'server';
   }
 
-  #feed(read: Read): void {
+  #take(happening: Happening): void {
+    if (this.conversation) this.#feed(happening);
+    else if (!this.#outcome) {
+      this.#opening ??= new Opening(this.#connection);
+      if (this.#opening.add(happening, this.#audience.sides)) this.#identify();
+    }
+    this.#audience.touch(this);
+  }
+
+  #feed(read: Happening): void {
     const start = this.#starts?.[read.end];
-    if (!start) {
+    if (read.gap) this.#bridge(read.end, read.gap);
+    else if (start) this.#search(start, read);
+    else {
       this.#time = read.time;
       this.conversation?.feed(this.#sideOf(read.end), read.data);
       this.#time = undefined;
-      return;
     }
+  }
+
+  #bridge(end: End, gap: Gap): void {
+    if (this.#outcome === 'tls') return;
+    const side = this.#sideOf(end);
+    const { conversation } = this;
+    this.#endSearch(end);
+    this.#audience.missing(gap.length);
+    this.onError(side, gapError(gap, conversation !== undefined && conversation[side].state !== 'over'));
+    const lost = gap.cause === 'early' ? undefined : conversation?.bridge(side, gap.length);
+    if (!lost) return;
+    this.#starts ??= [];
+    this.#starts[end] = new MessageStart(lost, true);
+  }
+
+  #search(start: MessageStart, read: Read): void {
     const reads = start.add(read);
     if (reads) this.#endSearch(read.end);
     for (const each of reads ?? []) this.#feed(each);
@@ -185,10 +207,13 @@ export class CapturedConversation implements ConnectionListener, Listening {
     this.#starts[end] = undefined;
     start.end();
     if (start.skipped === 0) return;
-    const message = `The capture starts inside a message, so ${count(start.skipped, 'byte')} before the next were skipped`;
+    if (start.isAfterGap) start.direction.skip(start.skipped);
+    const cause = start.isAfterGap ? 'The gap ends' : 'The capture starts';
+    const message = `${cause} inside a message, so ${count(start.skipped, 'byte')} before the next were skipped`;
+    const offset = start.isAfterGap ? undefined : 0;
     this.onError(
       this.#sideOf(end),
-      truncated('capture.no-start', '', { message, offset: 0, recoverable: true }),
+      truncated('capture.no-start', '', { message, offset, recoverable: true }),
     );
   }
 
@@ -201,57 +226,35 @@ export class CapturedConversation implements ConnectionListener, Listening {
     this.onError(side, truncated('capture.no-end', '', { message }));
   }
 
-  /** The sign at the start of either stream or, with no handshake, at the start of the latest segment. */
-  #findSign(reads: readonly Read[]): Sign | undefined {
-    const { opener } = this.#connection;
-    const latest = reads[reads.length - 1];
-    const own = reads.filter(({ end }) => end === latest.end).map(({ data }) => data);
-    const sign =
-      totalLength(own) - latest.data.length < SIGN_LENGTH ? signOf(concat(own), latest.end) : undefined;
-    // Mail servers greet with what reads as a Redis reply, which no Redis sends unasked.
-    const isGreeting = opener !== undefined && reads[0].end !== opener && reads[0].data[0] === 0x2b;
-    const contradicts = opener !== undefined && sign?.name === 'resp' && sign.client !== opener;
-    if (sign && !isGreeting && !contradicts) return sign;
-    return opener === undefined && own.length > 1 ? signOf(latest.data, latest.end) : undefined;
-  }
-
-  #identify(isLastChance: boolean): void {
-    const reads = this.#reads;
-    if (!reads) return;
-    const given = this.#audience.sides;
-    const found = this.#findSign(reads);
-    const hasHandshake = this.#connection.opener !== undefined;
-    const isOut =
-      isLastChance || reads.length >= MOST_READS || (hasHandshake && this.heldBytes > 4 * SIGN_LENGTH);
-    // A protocol that is given is taken as soon as there is no start of a message to look for.
-    const isGiven =
-      given &&
-      (PROTOCOLS[given.client].sign
-        ? hasHandshake && reads.some(({ data }) => data.includes(0x0a))
-        : startsTlsRecord(reads[0].data) === false);
-    if (!found && !isOut && !isGiven) return;
-    this.#reads = undefined;
-    const sides = chooseSides(given, found);
-    this.#outcome = sides ? 'decoded' : found ? 'tls' : 'unknown';
-    if (!sides) return;
-    this.#client = clientOf(this.#connection, found, this.#audience.port);
-    this.conversation = new Conversation(sides, this);
-    if (found && !hasHandshake) {
-      const signs = ([0, 1] as const).map((end) => PROTOCOLS[sides[this.#sideOf(end)]].sign);
-      this.#starts = signs.map((sign) => sign && new MessageStart(sign.pattern));
-    }
-    this.#begin(reads, sides);
-  }
-
-  #begin(reads: readonly Read[], sides: Sides): void {
-    const [first, second] = this.#connection.endpoints.map(formatEndpoint);
-    const route = this.#client === 0 ? `${first} to ${second}` : `${second} to ${first}`;
-    const name = PROTOCOLS[sides.client].pair?.name ?? sides.client;
-    this.#audience.note(this.number, `${name} from ${route}, at ${formatTime(reads[0].time)}`);
-    for (const end of [0, 1] as const)
-      if (this.#broken & (1 << end)) this.conversation?.abandon(this.#sideOf(end));
-    for (const read of reads) this.#feed(read);
+  #identify(): void {
+    const opening = this.#opening;
+    if (!opening) return;
+    this.#opening = undefined;
+    const { sign, happenings } = opening;
+    const sides = chooseSides(this.#audience.sides, sign);
+    this.#client = clientOf(this.#connection, sign, this.#audience.ports);
+    if (happenings.length === 0) return;
+    this.#outcome = sides ? 'decoded' : sign ? 'tls' : 'unknown';
+    if (sides) this.#begin(opening, sides);
+    // A stream may be unknown only because of a gap.
+    for (const each of sides ? happenings : happenings.filter(({ gap }) => gap).slice(0, 1)) this.#feed(each);
     for (const end of [0, 1] as const) if (this.#ended & (1 << end)) this.onEnd(end);
+  }
+
+  #begin({ sign, happenings, preambles, dropped }: Opening, sides: Sides): void {
+    const conversation = new Conversation(sides, this);
+    const hasHandshake = this.#connection.opener !== undefined;
+    const name = sides.client.pair?.name ?? sides.client.name;
+    const way = preambles.length > 0 ? ` behind ${preambles.join(' and ')}` : '';
+    const route = `from ${this.addressOf('client')} to ${this.addressOf('server')}${way}`;
+    this.conversation = conversation;
+    this.#audience.note(this.number, `${name} ${route}, at ${formatTime(happenings[0].time)}`);
+    for (const end of [0, 1] as const) {
+      const side = this.#sideOf(end);
+      if (dropped[end] === 0 && (hasHandshake || !sign || !sides[side].sign)) continue;
+      this.#starts ??= [];
+      this.#starts[end] = new MessageStart(conversation[side], false, dropped[end]);
+    }
   }
 }
 
@@ -259,6 +262,6 @@ export class CapturedConversation implements ConnectionListener, Listening {
 function chooseSides(given: Sides | undefined, sign: Sign | undefined): Sides | undefined {
   if (sign?.name === 'tls') return undefined;
   const found = sign && sidesOf(sign.name);
-  const { optionsFor, subprotocol } = given ? PROTOCOLS[given.client] : ({} as Record<string, undefined>);
-  return given && !(found?.client === 'http-request' && (optionsFor || subprotocol)) ? given : found;
+  const mayFollowHttp = given?.client.optionsFor || given?.client.subprotocol;
+  return given && !(found?.client.name === 'http-request' && mayFollowHttp) ? given : found;
 }

@@ -2,6 +2,7 @@ import { CR, LF } from '../buffer/ascii.js';
 import { isBytes } from '../buffer/bytes.js';
 import { readLatin1 } from '../buffer/text.js';
 import type {
+  HttpContent,
   HttpRequest,
   HttpRequestHead,
   HttpResponse,
@@ -10,38 +11,30 @@ import type {
 import { isInterim, switchesProtocol } from '../codecs/http/status.js';
 import { connectedVersion } from '../codecs/stomp/fields.js';
 import type { StompFrame } from '../codecs/stomp/messages.js';
+import { isCodecError } from '../pipeline/codec-error.js';
 import { kindOf } from '../pipeline/handler.js';
 import type { CodecOptions, Side } from '../protocols/protocol.js';
-import { isProtocolName, PROTOCOLS, type ProtocolName } from '../protocols/table.js';
+import { isProtocolName, NAMED } from '../protocols/table.js';
 import { Queue } from '../support/queue.js';
 import { DecoderPool } from './decoder-pool.js';
 import { Direction, type DirectionListener, type Recording } from './direction.js';
+import { EventStream } from './event-stream.js';
+import type { Sides } from './pairs.js';
+import type { Flaw } from './unfinished.js';
 
-export type Sides = Readonly<Record<Side, ProtocolName>>;
-
-const NAMES = Object.keys(PROTOCOLS) as ProtocolName[];
-const PAIRS = new Map(
-  NAMES.map((name) => [`${PROTOCOLS[name].pair?.name} ${PROTOCOLS[name].pair?.side}`, name]),
-);
 const SIGN_LENGTH = 256;
-
-/** The protocols of the two directions, by any name for the pair. */
-export function sidesOf(name: string): Sides | undefined {
-  const wanted = (isProtocolName(name) && PROTOCOLS[name].pair?.name) || name;
-  const [client, server] = [PAIRS.get(`${wanted} client`), PAIRS.get(`${wanted} server`)];
-  if (client && server) return { client, server };
-  return isProtocolName(name) ? { client: name, server: name } : undefined;
-}
-
-export function pairNames(): string[] {
-  return [...new Set(NAMES.map((name) => PROTOCOLS[name].pair?.name ?? name))];
-}
+const STATUS_LINE = /^HTTP\/1\.\d \d{3}/;
+const BETWEEN_HEADS = /(?<=\r\n\r\n)(?=HTTP\/1\.\d \d{3})/;
 
 /** Who a conversation decodes for. */
 export interface Listening {
   readonly options: CodecOptions;
   readonly maxRecorded: number;
-  onMessage(side: Side, message: unknown): void;
+  /** How much is kept of the body of a message that is not whole. */
+  readonly maxPartial: number;
+  /** Whether an event stream is given event by event, as people want it. */
+  readonly showsEvents: boolean;
+  onMessage(side: Side, message: unknown, flaw?: Flaw): void;
   onError(side: Side, error: Error): void;
 }
 
@@ -60,12 +53,17 @@ export class Conversation implements DirectionListener {
   #answered: string[] | undefined;
   /** Null once it is known that nothing is carried. */
   #inner: Conversation | null | undefined;
+  #events: EventStream | undefined;
+  /** After a gap, nobody can say which request a response answers. */
+  #hasGap = false;
+  /** Whether the latest response answers a request that is not known, and so may be HEAD. */
+  #isAnswerInDoubt = false;
 
   constructor(sides: Sides, listening: Listening, upgrade?: HttpResponse) {
     this.#listening = listening;
     this.#subprotocol = upgrade?.headers.get('sec-websocket-protocol');
     const open = (side: Side): Direction => {
-      const own = PROTOCOLS[sides[side]].optionsFor?.(side, upgrade?.headers);
+      const own = sides[side].optionsFor?.(side, upgrade?.headers);
       return new Direction(
         side,
         DecoderPool.of(sides[side], own ? { ...listening.options, ...own } : listening.options),
@@ -81,7 +79,12 @@ export class Conversation implements DirectionListener {
   }
 
   get nextMethod(): string {
-    return this.#unanswered?.peek() ?? 'GET';
+    const method = this.#unanswered?.peek() ?? 'GET';
+    return this.#hasGap && method === 'HEAD' ? 'GET' : method;
+  }
+
+  get maxPartial(): number {
+    return this.#listening.maxPartial;
   }
 
   get heldBytes(): number {
@@ -89,20 +92,46 @@ export class Conversation implements DirectionListener {
   }
 
   feed(side: Side, bytes: Uint8Array): void {
-    this[side].feed(bytes);
+    const direction = this[side];
+    const isInDoubt = this.#isAnswerInDoubt || this.#hasGap || !this.#unanswered;
+    if (direction.pool.protocol === NAMED['http-response'] && isInDoubt && direction.state === 'decoding')
+      this.#feedUnasked(bytes);
+    else direction.feed(bytes);
+  }
+
+  /** Goes over missing bytes. Returns the direction that must now be given the start of a message, if any. */
+  bridge(side: Side, length: number): Direction | undefined {
+    const direction = this[side];
+    this.#hasGap = true;
+    if (direction.state === 'tunnel') {
+      direction.bridge(length);
+      return this.#inner?.bridge(side, length);
+    }
+    return direction.bridge(length) || direction.state === 'over' ? undefined : direction;
   }
 
   end(side: Side): void {
+    if (side === 'server' && this.#isAnswerInDoubt && this.#unanswered?.toArray().includes('HEAD'))
+      this.#endAsReplyToHead();
     this[side].end();
     if (side === 'server') this.client.release();
     this.#inner?.end(side);
   }
 
-  /** Bytes are missing, so nothing after them can be trusted. */
+  /** Nothing more of this side is decoded. */
   abandon(side: Side): void {
     this[side].abandon();
     if (side === 'server') this.client.release();
     this.#inner?.abandon(side);
+  }
+
+  /** There is no more room for the messages that it is inside. */
+  giveUp(error: Error): void {
+    for (const side of ['client', 'server'] as const) {
+      if (!this.isBusy(side)) continue;
+      this.#listening.onError(side, error);
+      this.abandon(side);
+    }
   }
 
   /** Whether this side is inside a message, or needs its pipeline for another reason. */
@@ -116,27 +145,37 @@ export class Conversation implements DirectionListener {
     const methods = [...(this.#answered ?? []), ...(this.#unanswered?.toArray() ?? [])];
     return [
       client.toRecording(name, source) ?? [],
-      server.toRecording(name, source, server.pool.protocol === 'http-response' ? { methods } : undefined) ??
-        [],
-      this.#inner?.toRecordings(`${name}-${this.#inner.client.pool.protocol}`, source) ?? [],
+      server.toRecording(
+        name,
+        source,
+        server.pool.protocol === NAMED['http-response'] ? { methods } : undefined,
+      ) ?? [],
+      this.#inner?.toRecordings(`${name}-${this.#inner.client.pool.protocol.name}`, source) ?? [],
     ].flat();
   }
 
-  onPart(part: unknown): void {
+  onPart({ side }: Direction, part: unknown): void {
     const kind = kindOf(part);
     if (kind === 'http.request-head' && this.server.state === 'decoding') {
       this.#unanswered ??= new Queue();
       this.#unanswered.push((part as HttpRequestHead).method);
     } else if (kind === 'http.response-head' && !isInterim((part as HttpResponseHead).status)) {
-      this.#answeredMethod = this.#unanswered?.shift() ?? 'GET';
-      if (this.#unanswered?.length === 0) this.#unanswered = undefined;
-      if (this.maxRecorded > 0) this.#answered ??= [];
-      this.#answered?.push(this.#answeredMethod);
-    }
+      this.#onResponseHead(part as HttpResponseHead);
+    } else if (side === 'server' && kind === 'http.content') this.#events?.add(part as HttpContent);
+    else if (side === 'server' && kind === 'http.end') this.#events?.end();
   }
 
-  onMessage({ side, pool }: Direction, message: unknown): void {
-    const { payloadOf } = PROTOCOLS[pool.protocol];
+  onMessage({ side, pool }: Direction, message: unknown, flaw?: Flaw): void {
+    if (side === 'server' && this.#events) {
+      this.#events = undefined;
+      return;
+    }
+    if (flaw) {
+      this.#listening.onMessage(side, message, flaw);
+      if (pool.protocol.payloadOf) this.#inner?.[side].bridge(0);
+      return;
+    }
+    const { payloadOf } = pool.protocol;
     const payload = payloadOf ? payloadOf(message) : isBytes(message) ? message : undefined;
     // A heart-beat does not show what is carried.
     if (payloadOf && this.#inner === undefined && payload?.some((byte) => byte !== LF && byte !== CR))
@@ -150,8 +189,43 @@ export class Conversation implements DirectionListener {
   }
 
   onError({ side }: Direction, error: Error): void {
+    // Events are not joined, so the limit on a body is not theirs.
+    if (side === 'server' && this.#events && isCodecError(error) && error.kind === 'too-long') return;
     this.#listening.onError(side, error);
     if (side === 'server') this.client.release();
+  }
+
+  /** A head that the next response follows at once answered HEAD. */
+  #feedUnasked(bytes: Uint8Array): void {
+    let at = 0;
+    for (const text of readLatin1(bytes).split(BETWEEN_HEADS)) {
+      if (this.#isAnswerInDoubt && STATUS_LINE.test(text)) this.#endAsReplyToHead();
+      this.server.feed(bytes.subarray(at, at + text.length));
+      at += text.length;
+    }
+  }
+
+  #endAsReplyToHead(): void {
+    if (!this.server.awaitsBody) return;
+    this.#answered?.splice(-1, 1, 'HEAD');
+    this.server.restart();
+  }
+
+  #onResponseHead(head: HttpResponseHead): void {
+    const listening = this.#listening;
+    this.#isAnswerInDoubt = this.#hasGap || !this.#unanswered;
+    this.#answeredMethod = this.nextMethod;
+    // After a gap, the methods only say whether there was a HEAD.
+    if (!this.#hasGap || this.#unanswered?.peek() !== 'HEAD') this.#unanswered?.shift();
+    if (this.#unanswered?.length === 0) this.#unanswered = undefined;
+    if (this.maxRecorded > 0) this.#answered ??= [];
+    this.#answered?.push(this.#answeredMethod);
+    if (!listening.showsEvents || !EventStream.startsWith(head)) return;
+    this.#events = new EventStream(
+      head,
+      (event) => listening.onMessage('server', event),
+      (error) => listening.onError('server', error),
+    );
   }
 
   // Only the response can say whether what follows such a request is HTTP.
@@ -167,8 +241,8 @@ export class Conversation implements DirectionListener {
       return;
     }
     const name = response.headers.get('upgrade')?.toLowerCase();
-    if (response.status === 101 && isProtocolName(name) && PROTOCOLS[name].optionsFor)
-      this.#inner = new Conversation({ client: name, server: name }, this.#listening, response);
+    if (response.status === 101 && isProtocolName(name) && NAMED[name].optionsFor)
+      this.#inner = new Conversation({ client: NAMED[name], server: NAMED[name] }, this.#listening, response);
     this.client.tunnel(false);
     this.server.tunnel(!this.#inner);
   }
@@ -177,15 +251,15 @@ export class Conversation implements DirectionListener {
     if (command !== 'CONNECTED') return;
     const version = connectedVersion(headers);
     for (const direction of [this.client, this.server])
-      direction.pool = DecoderPool.of('stomp', { ...direction.pool.options, version });
+      direction.pool = DecoderPool.of(NAMED.stomp, { ...direction.pool.options, version });
   }
 
   #carried(first: Uint8Array): Conversation | null {
     const start = readLatin1(first, 0, Math.min(first.length, SIGN_LENGTH));
-    const name = NAMES.find((each) => {
-      const { subprotocol, sign } = PROTOCOLS[each];
-      return subprotocol && (subprotocol.test(this.#subprotocol ?? '') || sign?.pattern.test(start));
-    });
-    return name ? new Conversation({ client: name, server: name }, this.#listening) : null;
+    const inner = Object.values(NAMED).find(
+      ({ subprotocol, sign }) =>
+        subprotocol && (subprotocol.test(this.#subprotocol ?? '') || sign?.pattern.test(start)),
+    );
+    return inner ? new Conversation({ client: inner, server: inner }, this.#listening) : null;
   }
 }

@@ -1,8 +1,10 @@
 import { CompositeBuffer } from '../buffer/composite-buffer.js';
 import { readLatin1 } from '../buffer/text.js';
-import { amend, isCodecError } from '../pipeline/codec-error.js';
+import { amend, CodecError, isCodecError } from '../pipeline/codec-error.js';
+import { defaultBounds, LEAST_BOUND } from '../pipeline/memory-limit.js';
 import type { CodecOptions, Side } from '../protocols/protocol.js';
 import type { Borrower, DecoderPool, Loan } from './decoder-pool.js';
+import { type Flaw, roleOf, Unfinished } from './unfinished.js';
 
 /** What one side sent: a fixture, but for what it expects. */
 export interface Recording {
@@ -15,15 +17,18 @@ export interface Recording {
 
 export interface DirectionListener {
   readonly maxRecorded: number;
+  readonly maxPartial: number;
   readonly nextMethod: string;
-  onPart(part: unknown): void;
-  onMessage(direction: Direction, message: unknown): void;
+  onPart(direction: Direction, part: unknown): void;
+  onMessage(direction: Direction, message: unknown, flaw?: Flaw): void;
   onError(direction: Direction, error: Error): void;
 }
 
 /** How much may wait to be decoded while the other side decides what it is. */
 const LARGEST_HELD = 2 ** 20;
 const PIPELINE_MEMORY = 4096;
+/** Stands for the bytes of a body that the capture lacks. */
+const FILLER = new Uint8Array(256 * 1024).fill(0x3f);
 
 /** Decodes what one side of a connection sends, and records it. */
 export class Direction implements Borrower {
@@ -38,6 +43,10 @@ export class Direction implements Borrower {
   #recorded: CompositeBuffer | undefined;
   /** Where the recording ends, if another protocol has taken over or it has been saved. */
   #recordedUntil: number | undefined;
+  #unfinished: Unfinished | undefined;
+  /** That of the message which is being read. */
+  #flaw: Flaw | undefined;
+  #isFilling = false;
 
   constructor(side: Side, pool: DecoderPool, listener: DirectionListener) {
     this.side = side;
@@ -61,6 +70,11 @@ export class Direction implements Borrower {
     return this.#listener.nextMethod;
   }
 
+  /** Whether a head has come, and nothing after it. */
+  get awaitsBody(): boolean {
+    return this.#unfinished?.length === 0;
+  }
+
   feed(bytes: Uint8Array): void {
     const room = Math.min(this.#listener.maxRecorded, this.#recordedUntil ?? Infinity) - this.#length;
     if (room > 0) {
@@ -73,6 +87,44 @@ export class Direction implements Borrower {
     else if (this.state === 'tunnel') this.onMessage(bytes);
     if (this.state === 'held' && this.heldBytes > LARGEST_HELD + this.#listener.maxRecorded) this.release();
     this.#returnLoan();
+    this.#checkMemory();
+  }
+
+  /** Goes over missing bytes. Returns whether they all lay inside one body, so that it has kept its place. */
+  bridge(length: number): boolean {
+    this.release();
+    this.#recordedUntil ??= this.#length;
+    const message = this.#unfinished;
+    const isAwaited = length <= (this.#loan?.awaitedBodyBytes ?? 0) && length > 0;
+    const end = (message?.length ?? 0) + length;
+    let left = length;
+    const isInside = (): boolean => isAwaited || (message !== undefined && message.length + left === end);
+    // Filler would spoil the window of a compressed stream unseen.
+    if (isInside() && length > 0 && this.state === 'decoding' && this.pool.options.deflate !== true) {
+      [this.#flaw, this.#isFilling] = ['gap', true];
+      while (left > 0 && isInside()) {
+        const piece = FILLER.subarray(0, left);
+        left -= piece.length;
+        this.feed(piece);
+      }
+      this.#isFilling = false;
+      if (isInside() && this.state === 'decoding') return true;
+      this.state = 'decoding';
+    }
+    this.skip(left);
+    this.restart('gap');
+    return false;
+  }
+
+  /** Counts bytes that are not decoded, so that later offsets are right. */
+  skip(length: number): void {
+    this.#length += length;
+  }
+
+  /** The next bytes begin a message. Without a flaw, the last one is whole as it is. */
+  restart(flaw?: Flaw): void {
+    this.#showUnfinished(flaw);
+    this.#loan = this.#flaw = undefined;
   }
 
   /** Stops after the message that is being delivered. */
@@ -108,8 +160,8 @@ export class Direction implements Borrower {
 
   /** Nothing more is decoded, and a message that is cut is no error. */
   abandon(): void {
+    this.restart('unfinished');
     this.state = 'over';
-    this.#loan = undefined;
   }
 
   /** Ends the recording. Undefined if this side sent nothing. */
@@ -122,7 +174,7 @@ export class Direction implements Borrower {
     const options = { ...this.pool.options, ...more };
     return {
       name: `${name}-${this.side}`,
-      protocol: this.pool.protocol,
+      protocol: this.pool.protocol.name,
       options: Object.keys(options).length > 0 ? options : undefined,
       input: readLatin1(recorded.getBytes(0, Math.min(length, maxRecorded))),
       why: `What a ${this.side} sent ${source}${length > maxRecorded ? `, cut after ${maxRecorded} bytes` : ''}.`,
@@ -130,17 +182,46 @@ export class Direction implements Borrower {
   }
 
   onPart(part: unknown): void {
-    this.#listener.onPart(part);
+    const role = roleOf(part);
+    if (role === 'head') this.#unfinished = new Unfinished(part);
+    else if (role === 'content')
+      this.#unfinished?.add((part as { data: Uint8Array }).data, this.#listener.maxPartial);
+    this.#listener.onPart(this, part);
+    if (role !== 'end') return;
+    if (this.#flaw === 'too-long') this.#showUnfinished(this.#flaw);
+    this.#unfinished = undefined;
   }
 
   onMessage(message: unknown): void {
-    this.#listener.onMessage(this, message);
+    const flaw = this.#flaw;
+    this.#flaw = undefined;
+    this.#listener.onMessage(this, message, flaw);
   }
 
   onError(error: Error): void {
     if (isCodecError(error)) amend(error, { offset: this.#offsetOf(error.offset ?? 0) });
+    const kind = isCodecError(error) ? error.kind : 'malformed';
     if (!isCodecError(error) || !error.recoverable) this.state = 'over';
+    if (this.#isFilling && kind !== 'too-long') return;
+    if (this.state === 'over') this.#showUnfinished(kind === 'truncated' ? 'unfinished' : kind);
+    else if (kind === 'too-long') this.#flaw = this.#unfinished && kind;
     this.#listener.onError(this, error);
+  }
+
+  /** A message must leave room on the heap to be printed and recorded. */
+  #checkMemory(): void {
+    const held = this.#loan?.ctx.channel.heldBytes ?? 0;
+    const limit = held > LEAST_BOUND ? Math.floor(defaultBounds().heap / 2) : LEAST_BOUND;
+    if (held <= limit) return;
+    const message = `A message takes over the limit of ${limit} bytes of memory; raise Node's --max-old-space-size to allow that`;
+    this.#listener.onError(this, new CodecError({ kind: 'too-long', code: 'capture.memory-limit', message }));
+    this.abandon();
+  }
+
+  #showUnfinished(flaw: Flaw | undefined): void {
+    const message = this.#unfinished?.toMessage(this.pool.protocol);
+    this.#unfinished = this.#flaw = undefined;
+    if (message !== undefined) this.#listener.onMessage(this, message, flaw);
   }
 
   /** From a place in all that its pipeline has read, for others too. */

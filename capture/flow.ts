@@ -198,8 +198,8 @@ export class Flow {
   }
 }
 
-export function gapError({ cause, offset, length }: Gap): CodecError {
+export function gapError({ cause, offset, length }: Gap, recoverable = false): CodecError {
   const [code, text] = CAUSES[cause];
   const message = `${count(length, 'byte')} ${length === 1 ? 'is' : 'are'} missing: ${text}`;
-  return new CodecError({ kind: 'truncated', code, message, offset });
+  return new CodecError({ kind: 'truncated', code, message, offset, recoverable });
 }

@@ -25,9 +25,9 @@ export class Fragments {
 
   /** The whole datagram, once this completes it. */
   add(datagram: Datagram, time: number): Datagram | undefined {
-    const { source, destination, payload, cutLength } = datagram;
+    const { protocol, source, destination, payload, cutLength } = datagram;
     const { id, offset, isLast } = datagram.fragment as NonNullable<Datagram['fragment']>;
-    const key = `${source}${destination}${id}`;
+    const key = `${source}${destination}${protocol} ${id}`;
     const earlier = this.#unfinished.get(key);
     const isStale =
       earlier &&
@@ -55,6 +55,7 @@ export class Fragments {
     this.#unfinished.delete(key);
     this.#begin(key, time).whole = whole;
     return {
+      protocol,
       source,
       destination,
       payload: whole.subarray(0, partial.length),

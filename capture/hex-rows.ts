@@ -123,8 +123,9 @@ export class HexRows implements HexForm {
 
   *#readRow(row: Row, { hex, hasText }: { hex: string; hasText: boolean }): Generator<Uint8Array> {
     this.#indent ??= row.indent;
-    // Wireshark indents the server's rows by four.
-    if (hex !== '' && Math.abs(row.indent.length - this.#indent.length) === 4) throw bothDirections();
+    // Wireshark indents the server's rows by four, and tshark by a tab.
+    const [own, first] = [row.indent, this.#indent].map((indent) => indent.replaceAll('\t', '    ').length);
+    if (hex !== '' && Math.abs(own - first) === 4) throw bothDirections();
     if (!hasText && row.mark === '' && /[0-9a-f]{3}/i.test(hex))
       throw new HexError('words, whose bytes plain hexdump and od swap; use hexdump -C, od -tx1 or xxd');
     if (maySwap(hex)) throw new HexError('long words, whose bytes xxd -e may have swapped; use plain xxd');

@@ -2,8 +2,9 @@ import { viewOf } from '../buffer/bytes.js';
 import { loadUint } from '../buffer/numbers.js';
 import type { Packet } from './packet-decoder.js';
 
-/** An IP packet, or a fragment of one, that carries TCP. */
+/** An IP packet, or a fragment of one. */
 export interface Datagram {
+  readonly protocol: number;
   /** An address has a character for each 16 bits. */
   readonly source: string;
   readonly destination: string;
@@ -27,7 +28,10 @@ export interface Segment {
 }
 
 /** Why a packet gives no segment. */
-export type Skip = 'not-tcp' | 'unknown-link' | 'damaged';
+export type Skip = 'unknown-link' | 'damaged' | 'ARP' | 'no IP' | `EtherType 0x${string}`;
+
+/** What a link or a tunnel carries. */
+export type Frame = Pick<Packet, 'bytes' | 'cutLength'>;
 
 export const FIN = 1;
 export const SYN = 2;
@@ -40,12 +44,19 @@ export function isSurelyData({ length, flags }: Segment): boolean {
 }
 const ACK = 16;
 
-const IPV4 = 0x0800;
-const IPV6 = 0x86dd;
+export const IPV4 = 0x0800;
+export const IPV6 = 0x86dd;
+export const ETHERNET = 0x6558;
+const ARP = 0x0806;
+const MPLS = [0x8847, 0x8848];
+const NFLOG = 239;
+const NFLOG_PAYLOAD = 9;
+/** A lower EtherType is a length. */
+const LEAST_TYPE = 0x0600;
 const PPPOE = 0x8864;
 const VLAN_TAGS = [0x8100, 0x88a8, 0x9100];
 const PPP_TYPES: Readonly<Record<number, number>> = { 33: IPV4, 87: IPV6 };
-const TCP = 6;
+export const TCP = 6;
 const FRAGMENT_HEADER = 44;
 const AUTHENTICATION_HEADER = 51;
 const EXTENSION_HEADERS = [0, 43, 60, FRAGMENT_HEADER, AUTHENTICATION_HEADER];
@@ -67,37 +78,72 @@ const LINKS: Readonly<Record<number, readonly [length: number, typeAt?: number]>
   229: [0],
 };
 
-const short = (bytes: Uint8Array, at: number): number => (bytes[at] << 8) | bytes[at + 1];
+export const short = (bytes: Uint8Array, at: number): number => (bytes[at] << 8) | bytes[at + 1];
+
+function typeByVersion(bytes: Uint8Array, at: number): number {
+  return bytes[at] >> 4 === 4 ? IPV4 : bytes[at] >> 4 === 6 ? IPV6 : 0;
+}
+
+/** NFLOG has attributes in the byte order of its host, of which the first is short. */
+function nflogPayloadAt(bytes: Uint8Array): number {
+  const isLittle = bytes[4] !== 0;
+  for (let at = 4; at + 4 <= bytes.length; at += Math.max(4, (loadUint(bytes, at, 2, isLittle) + 3) & ~3))
+    if (loadUint(bytes, at + 2, 2, isLittle) === NFLOG_PAYLOAD) return at + 4;
+  return bytes.length;
+}
 
 export function datagramOf(packet: Packet): Datagram | Skip {
-  const { bytes } = packet;
-  const link = LINKS[packet.linkType];
+  const { bytes, linkType } = packet;
+  const link = linkType === NFLOG ? [nflogPayloadAt(bytes)] : LINKS[linkType];
   if (!link) return 'unknown-link';
-  let [start, typeAt] = link;
-  if (bytes.length <= start) return packet.cutLength > 0 ? 'damaged' : 'not-tcp';
-  const version = bytes[start] >> 4;
-  let type = typeAt !== undefined ? short(bytes, typeAt) : version === 4 ? IPV4 : version === 6 ? IPV6 : 0;
-  for (; VLAN_TAGS.includes(type); start += 4) type = short(bytes, start + 2);
-  if (type === PPPOE) [type, start] = [PPP_TYPES[short(bytes, start + 6)], start + 8];
-  return type === IPV4 ? readIpv4(packet, start) : type === IPV6 ? readIpv6(packet, start) : 'not-tcp';
+  const [start, typeAt] = link;
+  return datagramAt(packet, start, typeAt === undefined ? typeByVersion(bytes, start) : short(bytes, typeAt));
+}
+
+/** Goes through the headers from one that has this EtherType to IP's. */
+export function datagramAt(frame: Frame, first: number, firstType: number): Datagram | Skip {
+  const { bytes } = frame;
+  for (let [start, type] = [first, firstType]; start < bytes.length; ) {
+    if (type === IPV4) return readIpv4(frame, start);
+    if (type === IPV6) return readIpv6(frame, start);
+    if (type === ETHERNET) [type, start] = [short(bytes, start + 12), start + 14];
+    else if (VLAN_TAGS.includes(type)) [type, start] = [short(bytes, start + 2), start + 4];
+    else if (type === PPPOE) [type, start] = [PPP_TYPES[short(bytes, start + 6)] ?? 0, start + 8];
+    else if (MPLS.includes(type)) [type, start] = afterLabel(bytes, start, type);
+    else return type === ARP ? 'ARP' : type < LEAST_TYPE ? 'no IP' : `EtherType 0x${type.toString(16)}`;
+  }
+  return frame.cutLength > 0 ? 'damaged' : 'no IP';
+}
+
+// RFC 3032, 2.1. After the last label comes IP, or a control word of zeros and Ethernet (RFC 4448).
+function afterLabel(bytes: Uint8Array, start: number, type: number): [type: number, start: number] {
+  if (!(bytes[start + 2] & 1)) return [type, start + 4];
+  return bytes[start + 4] >> 4 === 0 ? [ETHERNET, start + 8] : [typeByVersion(bytes, start + 4), start + 4];
 }
 
 // RFC 791, 3.1.
-function readIpv4(packet: Packet, start: number): Datagram | Skip {
+function readIpv4(packet: Frame, start: number): Datagram | Skip {
   const { bytes } = packet;
   const headerLength = 4 * (bytes[start] & 0xf);
   if (start + 20 > bytes.length) return 'damaged';
-  if (bytes[start + 9] !== TCP) return 'not-tcp';
   if (bytes[start] >> 4 !== 4 || headerLength < 20) return 'damaged';
   const place = short(bytes, start + 6);
   const [offset, isLast] = [8 * (place & 0x1fff), (place & 0x2000) === 0];
   const fragment = offset === 0 && isLast ? undefined : { id: short(bytes, start + 4), offset, isLast };
   const length = short(bytes, start + 2);
-  return toDatagram(packet, start + 12, 4, start + headerLength, length && start + length, fragment);
+  return toDatagram(
+    packet,
+    bytes[start + 9],
+    start + 12,
+    4,
+    start + headerLength,
+    length && start + length,
+    fragment,
+  );
 }
 
 // RFC 8200, 3 and 4.
-function readIpv6(packet: Packet, start: number): Datagram | Skip {
+function readIpv6(packet: Frame, start: number): Datagram | Skip {
   const { bytes } = packet;
   if (start + 40 > bytes.length || bytes[start] >> 4 !== 6) return 'damaged';
   let next = bytes[start + 6];
@@ -112,9 +158,7 @@ function readIpv6(packet: Packet, start: number): Datagram | Skip {
     [next, at] = [bytes[at], at + 8 + units * (next === AUTHENTICATION_HEADER ? 4 : 8)];
   }
   const length = short(bytes, start + 4);
-  return next === TCP
-    ? toDatagram(packet, start + 8, 16, at, length && start + 40 + length, fragment)
-    : 'not-tcp';
+  return toDatagram(packet, next, start + 8, 16, at, length && start + 40 + length, fragment);
 }
 
 function addressAt(bytes: Uint8Array, at: number, size: number): string {
@@ -125,7 +169,8 @@ function addressAt(bytes: Uint8Array, at: number, size: number): string {
 
 /** A stated end of 0 is that of a packet which the network card was still to cut up. */
 function toDatagram(
-  { bytes, cutLength }: Packet,
+  { bytes, cutLength }: Frame,
+  protocol: number,
   addresses: number,
   size: number,
   start: number,
@@ -136,6 +181,7 @@ function toDatagram(
   const capturedEnd = Math.min(end, bytes.length);
   if (start > capturedEnd) return 'damaged';
   return {
+    protocol,
     source: addressAt(bytes, addresses, size),
     destination: addressAt(bytes, addresses + size, size),
     payload: viewOf(bytes, start, capturedEnd),

@@ -1,4 +1,6 @@
 import { concat, totalLength } from '../buffer/bytes.js';
+import { readLatin1 } from '../buffer/text.js';
+import type { Direction } from './direction.js';
 import type { End } from './flow.js';
 import { SIGN_LENGTH, textOfStart } from './sides.js';
 
@@ -11,16 +13,19 @@ export interface Read {
 
 const MOST_WAITING = 16;
 
-/** In one direction of a connection that the capture joins halfway, finds the first segment that begins a message. */
+/** Finds where a message begins, in a direction that the capture joins halfway or that has had a gap. */
 export class MessageStart {
   /** How many bytes came before it. */
-  skipped = 0;
-  readonly #sign: RegExp;
+  skipped: number;
+  readonly direction: Direction;
+  readonly isAfterGap: boolean;
   /** The latest reads, since a sign can span several. */
   #waiting: Read[] = [];
 
-  constructor(sign: RegExp) {
-    this.#sign = sign;
+  constructor(direction: Direction, isAfterGap: boolean, skipped = 0) {
+    this.direction = direction;
+    this.isAfterGap = isAfterGap;
+    this.skipped = skipped;
   }
 
   get heldBytes(): number {
@@ -29,14 +34,23 @@ export class MessageStart {
 
   /** Returns the reads from the start of a message on, once there is one. */
   add(read: Read): Read[] | undefined {
+    const { sign } = this.direction.pool.protocol;
+    if (!sign) return this.#tryWhole(read);
     const waiting = this.#waiting;
     waiting.push(read);
     const textFrom = (index: number): string =>
       textOfStart(concat(waiting.slice(index).map(({ data }) => data)));
-    const first = waiting.findIndex((_, index) => this.#sign.test(textFrom(index)));
+    const first = waiting.findIndex((_, index) => sign.pattern.test(textFrom(index)));
     if (first >= 0) {
       this.#skip(first);
       return waiting.splice(0);
+    }
+    const inside = sign.anywhere?.exec(readLatin1(read.data))?.index;
+    if (inside !== undefined) {
+      this.#skip(waiting.length - 1);
+      this.skipped += inside;
+      this.#waiting = [];
+      return [{ ...read, data: read.data.subarray(inside) }];
     }
     while (waiting.length > MOST_WAITING || this.heldBytes > SIGN_LENGTH) this.#skip(1);
     return undefined;
@@ -45,6 +59,18 @@ export class MessageStart {
   /** No more will come. */
   end(): void {
     this.#skip(this.#waiting.length);
+  }
+
+  /**
+   * With no sign to go by, a segment that decodes to whole messages starts with one. Where any tail would pass, as
+   * that of a line does, only its end is sure.
+   */
+  #tryWhole(read: Read): Read[] | undefined {
+    const { pool } = this.direction;
+    const messages = pool.countWhole(read.data);
+    if (messages && pool.countWhole(read.data.subarray(1)) === undefined) return [read];
+    this.skipped += read.data.length;
+    return messages === undefined ? undefined : [];
   }
 
   /** Line ends alone are heart-beats, and no part of a message. */

@@ -26,6 +26,8 @@ interface Interface {
 // The first four bytes: pcap in microseconds and in nanoseconds, each big- and little-endian, and pcapng.
 const PCAP_MAGICS = ['\xa1\xb2\xc3\xd4', '\xd4\xc3\xb2\xa1', '\xa1\xb2\x3c\x4d', '\x4d\x3c\xb2\xa1'];
 const PCAPNG_MAGIC = '\n\r\r\n';
+const MAGIC_STARTS = new Set([...PCAP_MAGICS, PCAPNG_MAGIC].map((magic) => magic.charCodeAt(0)));
+const PCAP_VERSIONS = ['\0\x02\0\x04', '\x02\0\x04\0'];
 const PCAP_HEADER = 24;
 const PCAP_RECORD_HEADER = 16;
 
@@ -67,6 +69,7 @@ export class PacketDecoder extends ByteToMessageDecoder<Packet> {
   #time = 0;
 
   protected decode(input: ByteBuffer, ctx: Context<Packet>): void {
+    if (this.#format && this.#startsAnotherFile(input)) this.#format = undefined;
     if (this.#format === 'pcap') this.#decodeRecord(input, ctx);
     else if (this.#format === 'pcapng') this.#decodeBlock(input, ctx);
     else if (this.#has(input, 4)) this.#decodeStart(input, ctx);
@@ -91,6 +94,16 @@ export class PacketDecoder extends ByteToMessageDecoder<Packet> {
 
   #uint(input: ByteBuffer, at: number, width = 4): number {
     return loadUint(input.bytes, input.readerIndex + at, width, this.#isLittle);
+  }
+
+  /** As in files that were joined with cat. No packet of our age has such a time. */
+  #startsAnotherFile(input: ByteBuffer): boolean {
+    if (input.readableBytes < 4 || !MAGIC_STARTS.has(input.bytes[input.readerIndex])) return false;
+    const magic = input.getText(input.readerIndex, 4, 'latin1');
+    if (this.#format === 'pcapng') return PCAP_MAGICS.includes(magic);
+    if (input.readableBytes < 8) return false;
+    const version = input.getText(input.readerIndex + 4, 4, 'latin1');
+    return magic === PCAPNG_MAGIC || (PCAP_MAGICS.includes(magic) && PCAP_VERSIONS.includes(version));
   }
 
   #decodeStart(input: ByteBuffer, ctx: Context<Packet>): void {

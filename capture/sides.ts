@@ -16,7 +16,8 @@ export interface Sign {
   readonly isInDoubt?: boolean;
 }
 
-const FIRST_EPHEMERAL_PORT = 32_768;
+/** Servers mostly have short ports, and clients the ephemeral ones or, behind NAT, any long one. */
+const PORT_RANGES = [10_000, 32_768, 65_536];
 
 export function textOfStart(bytes: Uint8Array): string {
   return readLatin1(bytes, 0, Math.min(bytes.length, SIGN_LENGTH));
@@ -36,17 +37,17 @@ export function otherEnd(end: End): End {
   return end === 0 ? 1 : 0;
 }
 
-/** By the handshake, or else by the bytes, or else by the ports: a server's is the one given, or the lower. */
+/** By the handshake, or else by the bytes, or else by the ports: a server's is one that is given, or the lower. */
 export function clientOf(
   { opener, endpoints }: TcpConnection,
   sign: Sign | undefined,
-  serverPort?: number,
+  serverPorts: readonly number[] = [],
 ): End {
-  const [first, second] = endpoints.map(portOf);
-  const isServerFirst = serverPort === undefined ? first < second : first === serverPort;
   if (opener !== undefined) return opener;
-  if (sign?.isInDoubt && first >= FIRST_EPHEMERAL_PORT !== second >= FIRST_EPHEMERAL_PORT)
-    return first < second ? 1 : 0;
-  const byBytes = sign?.isInDoubt && serverPort !== undefined ? undefined : sign?.client;
-  return byBytes ?? (isServerFirst ? 1 : 0);
+  const [first, second] = endpoints.map(portOf);
+  const rankOf = (port: number): number =>
+    serverPorts.includes(port) ? -1 : PORT_RANGES.findIndex((end) => port < end);
+  const isClear = rankOf(first) !== rankOf(second);
+  const byPorts = (isClear ? rankOf(first) < rankOf(second) : first < second) ? 1 : 0;
+  return sign?.isInDoubt && isClear ? byPorts : (sign?.client ?? byPorts);
 }

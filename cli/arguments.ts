@@ -1,5 +1,5 @@
-import type { Rules, Side } from '../protocols/protocol.js';
-import { makePipeline, PROTOCOLS, type ProtocolName } from '../protocols/table.js';
+import type { Protocol, Rules, Side } from '../protocols/protocol.js';
+import { PROTOCOLS } from '../protocols/table.js';
 import { quote } from '../support/escape.js';
 import { isRequired, type Option, pickOptions } from '../support/options.js';
 
@@ -71,7 +71,7 @@ export function parseArguments(
     given.set(name, [...(given.get(name) ?? []), value]);
     // A flag that is repeated makes a list, where its option takes one.
     const all = given.get(name) as unknown[];
-    values[name] = all.length > 1 && rule.type === 'bytes' && rule.accepts(all) ? all : value;
+    values[name] = all.length > 1 && rule.type !== 'list' && rule.accepts(all) ? all : value;
     if (!rule.accepts(value)) throw new UsageError(`${flag} must be ${rule.expected}, not ${quote(text)}`);
   }
   return { operands, values };
@@ -82,7 +82,7 @@ export function checkProtocolFlags(protocol: string, values: Record<string, unkn
   for (const name of Object.keys(values)) {
     if (!(name in rules))
       throw new UsageError(
-        `${flagOf(name)} is not a flag of ${protocol}, which has ${Object.keys(rules).map(flagOf).join(', ')}`,
+        `${flagOf(name)} is not a flag of ${protocol}, which has ${Object.keys(rules).map(flagOf).join(', ') || 'none'}`,
       );
   }
   for (const [name, rule] of Object.entries(rules)) {
@@ -96,25 +96,25 @@ function forConversations(rules: Rules): Rules {
   return others;
 }
 
-function rulesOf(names: readonly ProtocolName[]): Rules {
-  return Object.assign({}, ...names.map((name) => PROTOCOLS[name].options));
+function rulesOf(protocols: readonly Protocol[]): Rules {
+  return Object.assign({}, ...protocols.map(({ options }) => options));
 }
 
 /** The same for the two directions of a connection or, with `mayBeOne`, for either. */
 export function checkPairFlags(
   name: string,
   values: Record<string, unknown>,
-  sides: Record<Side, ProtocolName>,
+  sides: Record<Side, Protocol>,
   mayBeOne = false,
 ): void {
   const both = Object.values(sides);
   checkProtocolFlags(name, values, mayBeOne ? rulesOf(both) : forConversations(rulesOf(both)));
-  for (const each of both) asUsage(() => makePipeline(each, pickOptions(PROTOCOLS[each].options, values)));
+  for (const each of both) asUsage(() => each.handlers(pickOptions(each.options, values) ?? {}));
 }
 
 /** With no protocol given, the flags are those of the protocols that can be told from their bytes. */
 export function checkCaptureFlags(values: Record<string, unknown>): void {
-  const known = (Object.keys(PROTOCOLS) as ProtocolName[]).filter((name) => PROTOCOLS[name].sign);
+  const known = Object.values(PROTOCOLS).filter(({ sign }) => sign);
   checkProtocolFlags('a capture with no protocol given', values, forConversations(rulesOf(known)));
 }
 

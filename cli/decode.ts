@@ -1,13 +1,13 @@
 import { existsSync } from 'node:fs';
 import { isBytes } from '../buffer/bytes.js';
 import { readLatin1 } from '../buffer/text.js';
-import { sidesOf } from '../capture/conversation.js';
 import { HexError } from '../capture/hex-digits.js';
 import { fromHex } from '../capture/hex-text.js';
+import { sidesOf } from '../capture/pairs.js';
 import { EmbeddedChannel } from '../channel/embedded-channel.js';
 import { type CodecError, isCodecError } from '../pipeline/codec-error.js';
 import type { CodecOptions, Rules } from '../protocols/protocol.js';
-import { isProtocolName, makePipeline, PROTOCOLS, type ProtocolName } from '../protocols/table.js';
+import { isProtocolName, makePipeline, PROTOCOLS } from '../protocols/table.js';
 import { quote } from '../support/escape.js';
 import { flag } from '../support/options.js';
 import { stringify } from '../testing/json.js';
@@ -22,7 +22,9 @@ import {
   parseArguments,
   UsageError,
 } from './arguments.js';
-import { CAPTURE_FLAGS, type CaptureFlags, decodeCapture } from './decode-capture.js';
+import { CAPTURE_FLAGS, type CaptureFlags } from './capture-decoding.js';
+import { type LoadedCodec, loadCodec } from './codec-file.js';
+import { type CaptureFile, decodeCapture, inOrderOfTime } from './decode-capture.js';
 import { changedEncoding, otherProtocol } from './diagnosis.js';
 import { errorReport, InputWindow } from './error-report.js';
 import { Input, identify, peek, showsByteOrderMark } from './input.js';
@@ -45,7 +47,7 @@ interface Printer {
 }
 
 /** All the bytes after a protocol switch make one record, which is written as they come. */
-function jsonPrinter(protocol: ProtocolName): Printer {
+function jsonPrinter(protocol: string): Printer {
   let isInTunnel = false;
   return {
     format(message) {
@@ -66,7 +68,7 @@ function textPrinter(maxShown: number): Printer {
 async function decodeStream(
   chunks: AsyncIterable<Uint8Array>,
   channel: EmbeddedChannel,
-  protocol: ProtocolName,
+  protocol: string,
   printer: Printer,
 ): Promise<boolean> {
   const input = new InputWindow();
@@ -115,7 +117,7 @@ async function decodeStream(
 }
 
 /** Almost anything is a valid line or inline command, so there success is no proof. */
-function warnOfMisreading(start: Uint8Array, protocol: ProtocolName): void {
+function warnOfMisreading(start: Uint8Array, protocol: string): void {
   const doubt =
     protocol === 'resp-command'
       ? otherProtocol(start, protocol)
@@ -135,13 +137,20 @@ async function decodeBytes(
   chunks: AsyncIterable<Uint8Array>,
   name: string | undefined,
   options: CodecOptions,
-  { json, maxShown, ...others }: CaptureFlags,
+  { json, maxShown, codec, ...others }: CaptureFlags,
 ): Promise<boolean> {
-  if (!isProtocolName(name)) throw noProtocol(name);
+  const isSide = name === 'client' || name === 'server';
+  if (codec && !isSide)
+    throw new UsageError(
+      'The input is not a packet capture, so say who sent it: decode client or decode server',
+    );
+  if (!isSide && !isProtocolName(name)) throw noProtocol(name);
   const [stray] = Object.entries(others).filter(([, value]) => value !== undefined);
   if (stray) throw new UsageError(`${flagOf(stray[0])} is for packet captures, and the input is not one`);
-  checkProtocolFlags(name, options, PROTOCOLS[name].options);
-  const channel = new EmbeddedChannel(asUsage(() => makePipeline(name, options)));
+  if (!isSide) checkProtocolFlags(name, options, PROTOCOLS[name].options);
+  const channel = new EmbeddedChannel(
+    isSide && codec ? codec[name]() : asUsage(() => makePipeline(name, options)),
+  );
   const printer = json ? jsonPrinter(name) : textPrinter(maxShown ?? DEFAULT_MAX_SHOWN);
   try {
     return await decodeStream(chunks, channel, name, printer);
@@ -150,32 +159,52 @@ async function decodeBytes(
   }
 }
 
+/** The first word is a protocol if there is one of that name, or if it can be no file. */
+function splitOperands(
+  operands: string[],
+  codec: LoadedCodec | undefined,
+): [name: string | undefined, files: string[]] {
+  const [first = '-'] = operands;
+  if (codec && sidesOf(first) && !existsSync(first))
+    throw new UsageError(`--codec takes the place of a protocol, but ${quote(first)} was given too`);
+  const isName = codec
+    ? first === 'client' || first === 'server'
+    : sidesOf(first) || !(first === '-' || /[./\\]/.test(first) || existsSync(first));
+  const files = operands.slice(isName ? 1 : 0);
+  return [isName ? first : undefined, files.length > 0 ? files : ['-']];
+}
+
 /** Runs `framewright decode`, and returns its exit code. */
 export async function decode(words: readonly string[]): Promise<number> {
   const { operands, values } = parseArguments(words, FLAGS);
-  const { hex, json, port, connection, record, maxRecorded, maxShown, showSecrets, ...options } = values;
-  const flags = { json, port, connection, record, maxRecorded, maxShown, showSecrets } as CaptureFlags;
-  // A lone word is a protocol if there is one of that name, or if it can be no file.
-  const isFile =
-    operands.length === 1 &&
-    !sidesOf(operands[0]) &&
-    (operands[0] === '-' || /[./\\]/.test(operands[0]) || existsSync(operands[0]));
-  const [name, file = '-', extra] = isFile ? [undefined, operands[0]] : operands;
-  const sides = name === undefined ? undefined : sidesOf(name);
-  if ((name !== undefined && !sides) || (!isProtocolName(name) && file === '-' && process.stdin.isTTY))
-    throw noProtocol(name);
-  if (extra !== undefined) throw new UsageError(`decode takes one file, but was also given ${quote(extra)}`);
+  const { hex, json, partial, port, connection, codec: codecFile, ...others } = values;
+  const { record, maxRecorded, maxShown, showSecrets, ...options } = others;
+  const codec = codecFile === undefined ? undefined : await loadCodec(codecFile as string);
+  const shown = { json, partial, maxShown, showSecrets };
+  const flags = { ...shown, port, connection, record, maxRecorded, codec: codec?.module } as CaptureFlags;
+  const [name, files] = splitOperands(operands, codec);
+  const sides = codec?.sides ?? (name === undefined ? undefined : sidesOf(name));
+  const title = codec ? 'a codec module' : (name as string);
+  const wouldWaitInVain = !codec && !isProtocolName(name) && files[0] === '-' && process.stdin.isTTY;
+  if ((name !== undefined && !sides) || wouldWaitInVain) throw noProtocol(name);
+  if (hex && files.length > 1)
+    throw new UsageError(`--hex takes one file, but was also given ${quote(files[1])}`);
   // What is wrong for any input is said before the input is waited for.
-  if (sides) checkPairFlags(name as string, options, sides, true);
+  if (sides) checkPairFlags(title, options, sides, true);
+  const inputs = files.map((file) => new Input(file));
+  const asCapture = (captures: CaptureFile[]): Promise<number> => {
+    if (sides) checkPairFlags(title, options, sides);
+    else checkCaptureFlags(options);
+    return decodeCapture(captures, sides, options, flags);
+  };
+  if (inputs.length > 1) return asCapture(await inOrderOfTime(inputs));
   try {
-    const input = new Input(file);
+    const [input] = inputs;
     const { isCapture, chunks } = await identify(
       hex ? fromHex((await peek(input.chunks(), showsByteOrderMark)).chunks) : input.chunks(),
     );
-    if (!isCapture) return (await decodeBytes(chunks, name, options, flags)) ? 0 : 1;
-    if (sides) checkPairFlags(name as string, options, sides);
-    else checkCaptureFlags(options);
-    return (await decodeCapture(input, chunks, sides, options, flags)) ? 0 : 1;
+    if (isCapture) return await asCapture([{ input, chunks }]);
+    return (await decodeBytes(chunks, name, options, flags)) ? 0 : 1;
   } catch (error) {
     if (!(error instanceof HexError)) throw error;
     console.error('%s', `framewright: ${error.message}`);

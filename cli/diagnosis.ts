@@ -1,7 +1,7 @@
 import { startsTlsRecord } from '../buffer/sniff.js';
 import { readLatin1 } from '../buffer/text.js';
 import type { CodecError } from '../pipeline/codec-error.js';
-import { PROTOCOLS, type ProtocolName, recognise } from '../protocols/table.js';
+import { PROTOCOLS, recognise } from '../protocols/table.js';
 
 const ORIGINAL = 'use the original capture, or save it again as it was';
 
@@ -24,7 +24,7 @@ export function changedEncoding(start: Uint8Array, isTextProtocol: boolean): str
 }
 
 /** What the input seems to be, if that is not what it was decoded as. */
-export function otherProtocol(start: Uint8Array, protocol: ProtocolName): string | undefined {
+export function otherProtocol(start: Uint8Array, protocol: string): string | undefined {
   const text = readLatin1(start);
   const name = recognise(text);
   if (name === protocol || (name === 'resp-command' && protocol === 'resp')) return undefined;
@@ -46,7 +46,7 @@ export function changedLineEnds(
   error: CodecError,
   start: Uint8Array,
   rest: Uint8Array,
-  protocol: ProtocolName,
+  protocol: string,
 ): string | undefined {
   const text = readLatin1(start);
   if (/^\r?\n$/.test(readLatin1(rest)) && (text.includes('\r\n') || !/bare-lf$/.test(error.code)))
@@ -71,7 +71,7 @@ export function changedLineEnds(
 }
 
 /** A likely cause when the input itself shows none. */
-export function missingFlag(error: CodecError, protocol: ProtocolName): string | undefined {
+export function missingFlag(error: CodecError, protocol: string): string | undefined {
   if (protocol === 'length-field')
     return 'If the layout is wrong, see --length-field-length, --length-field-offset, --length-adjustment and --byte-order.';
   if (error.code === 'redis.bad-type' && error.offset === 0)

@@ -2,7 +2,6 @@ import { CompositeBuffer } from '../buffer/composite-buffer.js';
 import { HEX_ROW_LENGTH, hexColumn, hexDump } from '../buffer/hex-dump.js';
 import type { Style } from '../handlers/logging/format.js';
 import type { CodecError } from '../pipeline/codec-error.js';
-import type { ProtocolName } from '../protocols/table.js';
 import { flagOf } from './arguments.js';
 import { changedEncoding, changedLineEnds, missingFlag, otherProtocol } from './diagnosis.js';
 
@@ -67,7 +66,7 @@ export function inFlagTerms({ message, option }: CodecError): string {
 export function errorReport(
   error: CodecError,
   unread: number,
-  protocol: ProtocolName,
+  protocol: string,
   input: InputWindow,
   style: Style,
 ): string {

@@ -26,7 +26,7 @@ function protocolFlags(): string {
 export function help(): string {
   return String.raw`Usage:
   framewright decode <protocol> [file] [flags]
-  framewright decode [protocol] <capture> [flags]
+  framewright decode [protocol] <capture>... [flags]
   framewright tap <protocol> --listen [HOST:]PORT --to [HOST:]PORT [flags]
 
 decode prints the messages in a file, or in standard input.
@@ -36,14 +36,18 @@ decode prints the messages in a file, or in standard input.
   --max-shown N      bytes shown of each body, default 64KiB
 
 A pcap or pcapng capture, gzipped or not, is known by its content. decode prints
-its conversations, and finds their protocols unless it is given one.
-  --port N           only the connections with this port
+its conversations, and finds their protocols unless it is given one. Several
+files are one capture.
+  --partial          with --json, also messages that are unfinished or damaged
+  --port N           only the connections with this port; may be repeated
   --connection N     only this connection, by the number that is printed
 
 tap is a proxy that prints both directions, until Ctrl-C. It listens on
 127.0.0.1 unless given a host.
 
 For captures and tap, the protocol is http, redis, stomp, websocket or a framing.
+  --codec FILE       in place of a protocol: a module that exports client and
+                     server, which make the pipeline for what that side sends
   --record FILE      append each direction of each connection to FILE as a fixture
   --max-recorded N   bytes recorded of each direction, default 4MiB
   --show-secrets     print passwords and cookies (--json and --record always have them)

@@ -1,4 +1,5 @@
 import { createReadStream, fstatSync, statSync } from 'node:fs';
+import type { Readable } from 'node:stream';
 import { concat } from '../buffer/bytes.js';
 import { startsCapture } from '../capture/packet-decoder.js';
 import { escapeText } from '../support/escape.js';
@@ -17,15 +18,29 @@ const GZIP_START = 2048;
 export class Input {
   bytesRead = 0;
   readonly #file: string;
+  #stream: Readable | undefined;
 
   constructor(file: string) {
     this.#file = file;
   }
 
+  get name(): string {
+    return this.#file === '-' ? 'standard input' : escapeText(this.#file);
+  }
+
   /** Undefined for a pipe, which may be live. */
   get size(): number | undefined {
-    const status = this.#file === '-' ? fstatSync(0) : statSync(this.#file);
-    return status.isFile() ? status.size : undefined;
+    try {
+      const status = this.#file === '-' ? fstatSync(0) : statSync(this.#file);
+      return status.isFile() ? status.size : undefined;
+    } catch (error) {
+      throw this.#unreadable(error);
+    }
+  }
+
+  /** Ends a read that is waiting. */
+  stop(): void {
+    this.#stream?.destroy();
   }
 
   isAt(path: string): boolean {
@@ -39,17 +54,19 @@ export class Input {
   async *chunks(): Chunks {
     const file = this.#file;
     try {
-      for await (const chunk of file === '-'
-        ? process.stdin
-        : createReadStream(file, { highWaterMark: READ_SIZE })) {
+      this.bytesRead = 0;
+      this.#stream = file === '-' ? process.stdin : createReadStream(file, { highWaterMark: READ_SIZE });
+      for await (const chunk of this.#stream) {
         this.bytesRead += chunk.length;
         yield chunk;
       }
     } catch (error) {
-      throw new UsageError(
-        `Cannot read ${file === '-' ? 'standard input' : escapeText(file)}: ${reasonOf(error)}`,
-      );
+      throw this.#unreadable(error);
     }
+  }
+
+  #unreadable(error: unknown): UsageError {
+    return new UsageError(`Cannot read ${this.name}: ${reasonOf(error)}`);
   }
 }
 

@@ -5,7 +5,7 @@ import { UsageError } from './arguments.js';
 import { decode } from './decode.js';
 import { help } from './help.js';
 import { tap } from './tap.js';
-import { print, reasonOf } from './terminal.js';
+import { print, watchOutput } from './terminal.js';
 
 async function run(words: string[]): Promise<number> {
   const [command, ...rest] = words;
@@ -21,13 +21,7 @@ async function run(words: string[]): Promise<number> {
   return 0;
 }
 
-process.stdout.on('error', (error: NodeJS.ErrnoException) => {
-  // A reader such as `head` has seen enough.
-  if (error.code === 'EPIPE') process.exit(0);
-  console.error('%s', `framewright: cannot write the output: ${reasonOf(error)}`);
-  process.exit(1);
-});
-
+watchOutput();
 run(process.argv.slice(2)).then(
   (code) => {
     process.exitCode = code;

@@ -1,5 +1,8 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { Conversation, type Listening, pairNames, sidesOf } from '../capture/conversation.js';
+import { getHeapStatistics } from 'node:v8';
+import { Conversation, type Listening } from '../capture/conversation.js';
+import { Holdings } from '../capture/holdings.js';
+import { pairNames, sidesOf } from '../capture/pairs.js';
 import { connect } from '../node/connect.js';
 import { listen } from '../node/listen.js';
 import type { Channel } from '../pipeline/channel.js';
@@ -9,6 +12,8 @@ import type { CodecOptions, Rules, Side } from '../protocols/protocol.js';
 import { escapeText, quote } from '../support/escape.js';
 import { optional } from '../support/options.js';
 import { checkPairFlags, DECODER_FLAGS, parseArguments, UsageError } from './arguments.js';
+import { loadCodec } from './codec-file.js';
+import { print, whenTold } from './terminal.js';
 import { TRANSCRIPT_FLAGS, Transcript, type TranscriptFlags } from './transcript.js';
 
 const ADDRESS = /^(?:(\[[^\]]+\]|[^:]+):)?(\d{1,5})$/;
@@ -18,6 +23,9 @@ const address = optional(
   (value) => Number(ADDRESS.exec(String(value))?.[2]) <= 65535,
   'text',
 );
+
+/** Unfinished messages may take one such share, which leaves room to print and record one. */
+const HEAP_SHARES = 8;
 
 const FLAGS: Rules = {
   ...DECODER_FLAGS,
@@ -35,38 +43,47 @@ function listening(transcript: Transcript, connection: number, options: CodecOpt
   return {
     options,
     maxRecorded: transcript.maxRecorded,
-    onMessage: (side, message) => process.stdout.write(transcript.message(connection, side, message)),
+    maxPartial: transcript.maxPartial,
+    showsEvents: true,
+    onMessage: (side, message, flaw) =>
+      process.stdout.write(transcript.message(connection, side, message, flaw)),
     onError(side, error) {
       const outcome =
         isCodecError(error) && error.recoverable
-          ? 'forwarded, but not shown'
+          ? 'forwarded, and decoding goes on'
           : 'this side is forwarded from here on, but not decoded';
       process.stdout.write(transcript.error(connection, side, error, outcome));
     },
   };
 }
 
+/** A connection that is being watched. */
+interface Tapped {
+  readonly conversation: Conversation;
+  readonly heldBytes: number;
+  chargedBytes: number;
+  feed(side: Side, bytes: Uint8Array): void;
+  save(): void;
+}
+
 /** Passes bytes on unchanged, whatever they decode to, and then passes on their end. */
-async function forward(
-  from: Channel<Uint8Array>,
-  to: Channel,
-  side: Side,
-  conversation: Conversation,
-): Promise<void> {
+async function forward(from: Channel<Uint8Array>, to: Channel, side: Side, tapped: Tapped): Promise<void> {
   for await (const bytes of from) {
     to.write(bytes);
-    conversation.feed(side, bytes);
+    tapped.feed(side, bytes);
+    // Traffic waits for a stalled reader, such as a pager, so that nothing is left out.
+    if (process.stdout.writableNeedDrain) await print('');
     // If the other side has closed, what it sent before is still to be delivered by the other direction.
     if (!to.isWritable) await to.whenWritable().catch(() => {});
   }
-  conversation.end(side);
+  tapped.conversation.end(side);
   to.end();
 }
 
 async function relay(
   client: Channel<Uint8Array>,
   target: { host: string; port: number },
-  conversation: Conversation,
+  tapped: Tapped,
 ): Promise<void> {
   // The iterator is claimed at once, so that what the client sends while the target is reached is kept.
   const early = client[Symbol.asyncIterator]();
@@ -79,10 +96,7 @@ async function relay(
   );
   void client.closed.then(() => server.close());
   try {
-    await Promise.all([
-      forward(source, server, 'client', conversation),
-      forward(server, client, 'server', conversation),
-    ]);
+    await Promise.all([forward(source, server, 'client', tapped), forward(server, client, 'server', tapped)]);
   } catch (error) {
     // A reset is passed on as one, or a body that was cut would look complete. What was read leaves first.
     await nextTurn();
@@ -96,13 +110,25 @@ async function relay(
 /** Runs `framewright tap` until it is interrupted, and returns its exit code. */
 export async function tap(words: readonly string[]): Promise<number> {
   const { operands, values } = parseArguments(words, FLAGS);
-  const { listen: own, to, record, maxRecorded, maxShown, showSecrets, ...options } = values;
-  const sides = sidesOf(operands[0] ?? '');
-  if (!sides) throw new UsageError(`tap needs a protocol: ${pairNames().join(', ')}`);
+  const {
+    listen: own,
+    to,
+    codec: codecFile,
+    record,
+    maxRecorded,
+    maxShown,
+    showSecrets,
+    ...options
+  } = values;
+  const codec = codecFile === undefined ? undefined : await loadCodec(codecFile as string);
+  const sides = codec?.sides ?? sidesOf(operands[0] ?? '');
+  if (!sides) throw new UsageError(`tap needs a protocol: ${pairNames().join(', ')}, or --codec FILE`);
+  if (codec && operands.length > 0)
+    throw new UsageError(`--codec takes the place of a protocol, but ${quote(operands[0])} was given too`);
   if (operands.length > 1) throw new UsageError(`tap takes no file, but was given ${quote(operands[1])}`);
   if (own === undefined || to === undefined)
     throw new UsageError('tap needs --listen PORT and --to HOST:PORT');
-  checkPairFlags(operands[0], options, sides);
+  checkPairFlags(operands[0] ?? 'a codec module', options, sides);
   const [source, target] = [parseAddress(own), parseAddress(to)];
   if (
     source.port === target.port &&
@@ -110,29 +136,58 @@ export async function tap(words: readonly string[]): Promise<number> {
   ) {
     throw new UsageError('--listen and --to are the same address, so tap would connect to itself');
   }
-  const transcript = new Transcript({ record, maxRecorded, maxShown, showSecrets } as TranscriptFlags);
-  const unsaved = new Set<() => void>();
+  const transcript = new Transcript({
+    record,
+    maxRecorded,
+    maxShown,
+    showSecrets,
+    codec: codec?.module,
+  } as TranscriptFlags);
+  const open = new Set<Tapped>();
+  const holdings = new Holdings<Tapped>(
+    getHeapStatistics().heap_size_limit / HEAP_SHARES,
+    (idlest, error) => {
+      idlest.save();
+      idlest.conversation.giveUp(error);
+    },
+  );
   let connections = 0;
   const onConnection = async (client: Channel<Uint8Array>): Promise<void> => {
     const number = ++connections;
     const note = (text: string): unknown => process.stdout.write(transcript.note(number, text));
     const conversation = new Conversation(sides, listening(transcript, number, options));
-    const save = (): void => {
-      if (unsaved.delete(save)) transcript.save(conversation, 'tap', number, 'through framewright tap');
+    const tapped: Tapped = {
+      conversation,
+      chargedBytes: 0,
+      get heldBytes() {
+        return conversation.heldBytes;
+      },
+      feed(side, bytes) {
+        conversation.feed(side, bytes);
+        holdings.touch(tapped);
+      },
+      save: () => transcript.save(conversation, 'tap', number, 'through framewright tap'),
     };
-    unsaved.add(save);
+    open.add(tapped);
     note(`connected from ${client.remoteAddress}`);
-    const outcome = await relay(client, target, conversation).then(
+    const outcome = await relay(client, target, tapped).then(
       () => 'closed',
       (error: Error) => `closed: ${error.message}`,
     );
     void client.close();
-    save();
+    finish(tapped);
     note(outcome);
+  };
+  const finish = (tapped: Tapped): void => {
+    if (!open.delete(tapped)) return;
+    tapped.save();
+    for (const side of ['client', 'server'] as const) tapped.conversation.abandon(side);
+    holdings.forget(tapped);
   };
   // However the process ends, a closed pipe included, connections that are still open are recorded.
   process.on('exit', () => {
-    for (const save of unsaved) save();
+    for (const tapped of open) finish(tapped);
+    if (transcript.hasFailed) process.exitCode = 1;
   });
 
   const settings = { ...source, allowHalfOpen: true, pauseWhileUnwritable: false, onConnection };
@@ -145,7 +200,7 @@ export async function tap(words: readonly string[]): Promise<number> {
       `framewright: listening on ${source.host}:${server.port}, forwarding to ${target.host}:${target.port}`,
     ),
   );
-  await new Promise((resolve) => process.once('SIGINT', resolve).once('SIGTERM', resolve));
+  await new Promise(whenTold);
   await server.close({ timeout: 0 });
   return process.exit(0);
 }

@@ -62,6 +62,11 @@ export abstract class ByteToMessageDecoder<
     this.#unread.wanted = length;
   }
 
+  /** @internal What `waitFor` was last given. */
+  get awaitedLength(): number {
+    return this.#unread.wanted;
+  }
+
   override get heldBytes(): number {
     return this.#unread.length;
   }

@@ -3,7 +3,15 @@ import { AGGREGATOR_OPTIONS } from '../aggregators/message-aggregator.js';
 import { type ByteString, fromByteString } from '../buffer/byte-string.js';
 import { readLatin1 } from '../buffer/text.js';
 import { toHeaders } from '../codecs/http/headers.js';
-import { type HttpRequest, type HttpResponse, httpResponse, WholeRequest } from '../codecs/http/messages.js';
+import {
+  type HttpRequest,
+  type HttpRequestHead,
+  type HttpResponse,
+  type HttpResponseHead,
+  httpResponse,
+  WholeRequest,
+  WholeResponse,
+} from '../codecs/http/messages.js';
 import { REQUEST_DECODER_OPTIONS, RESPONSE_DECODER_OPTIONS } from '../codecs/http/options.js';
 import { HttpRequestDecoder } from '../codecs/http/request-decoder.js';
 import { HttpResponseDecoder } from '../codecs/http/response-decoder.js';
@@ -52,7 +60,12 @@ export const HTTP_REQUEST: Protocol = {
   ),
   rules: HTTP_RULES,
   records,
-  sign: { pattern: /^[\r\n]*[A-Z-]+ \S+ HTTP\/1\.\d\r?\n/, description: 'an HTTP request' },
+  sign: {
+    pattern: /^[\r\n]*[A-Z-]+ \S+ HTTP\/1\.\d\r?\n/,
+    anywhere: /(?:GET|HEAD|POST|PUT|PATCH|DELETE|OPTIONS) \S{1,8192} HTTP\/1\.[01]\r\n[\w-]+:/,
+    description: 'an HTTP request',
+  },
+  partialOf: (head: HttpRequestHead, body) => new WholeRequest(head, body, toHeaders([])),
   pair: { name: 'http', side: 'client' },
 };
 
@@ -61,6 +74,11 @@ export const HTTP_RESPONSE: Protocol = {
     stage(HttpResponseDecoder, RESPONSE_DECODER_OPTIONS),
     stage(HttpObjectAggregator, AGGREGATOR_OPTIONS),
   ),
-  sign: { pattern: /^[\r\n]*HTTP\/\d\.\d \d{3}/, description: 'an HTTP response' },
+  sign: {
+    pattern: /^[\r\n]*HTTP\/\d\.\d \d{3}/,
+    anywhere: /HTTP\/1\.[01] \d{3}[ -~]{0,128}\r\n[\w-]+:/,
+    description: 'an HTTP response',
+  },
+  partialOf: (head: HttpResponseHead, body) => new WholeResponse(head, body, toHeaders([])),
   pair: { name: 'http', side: 'server' },
 };

@@ -1,4 +1,5 @@
 import type { AnyHandler } from '../pipeline/channel.js';
+import type { PipelineOf } from '../pipeline/pipeline.js';
 import type { ProtocolRules } from '../pipeline/protocol-rules.js';
 import { type Option, pickOptions } from '../support/options.js';
 
@@ -26,8 +27,12 @@ export interface Protocol {
   handlers(options: CodecOptions): AnyHandler[];
   readonly rules?: ProtocolRules;
   readonly records?: RecordFormat;
-  /** How its streams start, and what to call them. */
-  readonly sign?: { readonly pattern: RegExp; readonly description: string };
+  /** How its streams start, and what to call them. `anywhere` is sure enough to find a message among other bytes. */
+  readonly sign?: { readonly pattern: RegExp; readonly anywhere?: RegExp; readonly description: string };
+  /** Where messages come in parts: what to show of one that has only its head and these bytes. */
+  partialOf?(head: never, body: Uint8Array): unknown;
+  /** A user's protocol has this in place of `handlers`. It may remember something between messages. */
+  pipeline?(): PipelineOf;
   /** Where each side speaks a protocol of its own: the name of the pair, and which side this is. */
   readonly pair?: { readonly name: string; readonly side: Side };
   /** Where both sides speak it: which one a stream that starts like this is from. */
@@ -38,6 +43,10 @@ export interface Protocol {
   payloadOf?(message: unknown): Uint8Array | undefined;
   /** Where WebSocket carries it: the subprotocols that say so. */
   readonly subprotocol?: RegExp;
+}
+
+export interface NamedProtocol extends Protocol {
+  readonly name: string;
 }
 
 type Stage = readonly [make: (options: never) => AnyHandler, rules: Rules];

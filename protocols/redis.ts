@@ -1,5 +1,6 @@
 import { RedisArrayAggregator } from '../aggregators/redis-array-aggregator.js';
 import { RedisBulkStringAggregator } from '../aggregators/redis-bulk-string-aggregator.js';
+import { redisBulk } from '../codecs/redis/constructors.js';
 import { RedisDecoder } from '../codecs/redis/decoder.js';
 import { LIMITS } from '../codecs/redis/grammar.js';
 import { REDIS_RULES } from '../codecs/redis/rules.js';
@@ -15,6 +16,7 @@ function resp(mode: 'reply' | 'command'): Protocol {
     ),
     rules: REDIS_RULES,
     records: REDIS_RECORDS,
+    partialOf: (_head, body) => redisBulk(body),
     pair: { name: 'redis', side: mode === 'reply' ? 'server' : 'client' },
   };
 }

@@ -4,7 +4,7 @@ import { type ByteString, fromByteString } from '../buffer/byte-string.js';
 import { readLatin1 } from '../buffer/text.js';
 import { DECODER_OPTIONS, StompSubframeDecoder } from '../codecs/stomp/decoder.js';
 import { COMMANDS, type StompCommand } from '../codecs/stomp/grammar.js';
-import { type StompFrame, stompFrame } from '../codecs/stomp/messages.js';
+import { type StompFrame, type StompHead, stompFrame } from '../codecs/stomp/messages.js';
 import { STOMP_RULES } from '../codecs/stomp/rules.js';
 import { kindOf } from '../pipeline/handler.js';
 import { type Protocol, stage, stages } from './protocol.js';
@@ -36,8 +36,10 @@ export const STOMP: Protocol = {
   },
   sign: {
     pattern: new RegExp(`^[\\r\\n]*(?:${COMMANDS.join('|')})\\r?\\n(?:[^\\n:]+:|\\r?\\n\\0)`),
+    anywhere: new RegExp(`(?<=\\0[\\r\\n]{0,2})(?:${COMMANDS.join('|')})\\r?\\n[\\w-]+:`),
     description: 'STOMP',
   },
+  partialOf: (head: StompHead, body) => ({ ...head, kind: 'stomp.frame', body }),
   sideOf: (start) => (/^\s*(?:CONNECTED|MESSAGE|RECEIPT|ERROR)/.test(start) ? 'server' : 'client'),
   subprotocol: /^(?:v1\d\.)?stomp$/i,
 };

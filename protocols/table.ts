@@ -4,7 +4,7 @@ import { ownsKind, type ProtocolRules } from '../pipeline/protocol-rules.js';
 import { readOptions, show } from '../support/options.js';
 import { FRAMING, type FramingName } from './framing.js';
 import { HTTP_REQUEST, HTTP_RESPONSE, type HttpRecord } from './http.js';
-import type { CodecOptions, Protocol } from './protocol.js';
+import type { CodecOptions, NamedProtocol, Protocol } from './protocol.js';
 import { RESP, RESP_COMMAND } from './redis.js';
 import type { RedisRecord } from './redis-records.js';
 import { STOMP, type StompRecord } from './stomp.js';
@@ -31,6 +31,10 @@ export const PROTOCOLS: Readonly<Record<ProtocolName, Protocol>> = {
   websocket: WEBSOCKET,
   ...TEXT,
 };
+
+export const NAMED = Object.fromEntries(
+  Object.entries(PROTOCOLS).map(([name, protocol]) => [name, { ...protocol, name }]),
+) as Readonly<Record<ProtocolName, NamedProtocol>>;
 
 const RULES = Object.values(PROTOCOLS).flatMap(({ rules }) => rules ?? []);
 

@@ -3,6 +3,7 @@ import { CONTENT_LENGTH_OPTIONS, ContentLengthFrameDecoder } from '../codecs/tex
 import { JsonCodec } from '../codecs/text/json-codec.js';
 import { JSON_OBJECT_OPTIONS, JsonObjectDecoder } from '../codecs/text/json-object-decoder.js';
 import { SSE_OPTIONS, SseDecoder } from '../codecs/text/sse-decoder.js';
+import type { SseComment, SseEvent } from '../codecs/text/sse-messages.js';
 import { StringDecoder } from '../codecs/text/string-decoder.js';
 import type { AnyHandler } from '../pipeline/channel.js';
 import type { Context } from '../pipeline/handler.js';
@@ -30,6 +31,18 @@ const JSON_RULES: ProtocolRules = {
   describe: (message) => (message instanceof JsonValue ? { text: JSON.stringify(message) } : undefined),
 };
 
+const SSE_RULES: ProtocolRules<SseEvent | SseComment> = {
+  name: 'sse',
+  describe(message) {
+    if (message.kind === 'sse.comment') return { title: `: ${message.text}` };
+    const data = message.data.split('\n').map((line) => ['data', line] as const);
+    return {
+      title: `event: ${message.type}`,
+      headers: message.lastEventId ? [['id', message.lastEventId], ...data] : data,
+    };
+  },
+};
+
 function wrapValue(value: unknown, ctx: Context): void {
   ctx.emit(new JsonValue(value));
 }
@@ -51,7 +64,7 @@ const LINES = stages([
 ]);
 
 export const TEXT: Readonly<Record<TextName, Protocol>> = {
-  sse: stages(stage(SseDecoder, SSE_OPTIONS)),
+  sse: { ...stages(stage(SseDecoder, SSE_OPTIONS)), rules: SSE_RULES as ProtocolRules },
   'json-lines': json(LINES),
   json: json(stages(stage(JsonObjectDecoder, JSON_OBJECT_OPTIONS))),
   'content-length': stages(stage(ContentLengthFrameDecoder, CONTENT_LENGTH_OPTIONS)),

@@ -5,7 +5,13 @@ import { readLatin1, readUtf8, utf8Bytes } from '../buffer/text.js';
 import { parseDeflate } from '../codecs/websocket/deflate.js';
 import { WebSocketFrameDecoder } from '../codecs/websocket/frame-codecs.js';
 import { WebSocketInflater } from '../codecs/websocket/inflater.js';
-import { Data, isOwnMessage, type WebSocketMessage, webSocketClose } from '../codecs/websocket/messages.js';
+import {
+  Data,
+  isOwnMessage,
+  type WebSocketHead,
+  type WebSocketMessage,
+  webSocketClose,
+} from '../codecs/websocket/messages.js';
 import type { Zlib } from '../codecs/websocket/raw-inflate.js';
 import { WEBSOCKET_RULES } from '../codecs/websocket/rules.js';
 import type { AnyHandler } from '../pipeline/channel.js';
@@ -64,6 +70,7 @@ export const WEBSOCKET: Protocol = {
       throw new TypeError(`${show(record.opcode)} is not an opcode of WebSocket`);
     },
   },
+  partialOf: (head: WebSocketHead, body) => new Data(`websocket.${head.type}`, body),
   optionsFor(side, upgrade) {
     const role = side === 'client' ? 'server' : 'client';
     return upgrade?.getAll('sec-websocket-extensions').some(parseDeflate)

@@ -1,8 +1,9 @@
 import { fromByteString } from '../buffer/byte-string.js';
 import { viewOf } from '../buffer/bytes.js';
+import { type CodecModule, isCodecModule, sideNamed } from '../protocols/codec-module.js';
 import { makePipeline, type PipelineFactory } from '../protocols/table.js';
 import { quote, quoteText } from '../support/escape.js';
-import { callback, type Options, readOptions } from '../support/options.js';
+import { callback, type Options, optional, readOptions } from '../support/options.js';
 import { type Decoded, record } from './decode-records.js';
 import { firstDifference } from './difference.js';
 import type { Fixture } from './fixture-format.js';
@@ -12,9 +13,14 @@ import { isRecordType } from './records.js';
 export interface FixtureOptions {
   /** Makes the pipeline under test, from a fixture's `options`. Default: the built-in one that the fixture names. */
   pipeline?: PipelineFactory | undefined;
+  /** The module that `--codec` took. It reads the fixtures whose protocol ends in `-client` or `-server`. */
+  codec?: CodecModule | undefined;
 }
 
-export const FIXTURE_OPTIONS: Options<FixtureOptions, 'pipeline'> = { pipeline: callback() };
+export const FIXTURE_OPTIONS: Options<FixtureOptions, 'pipeline' | 'codec'> = {
+  pipeline: callback(),
+  codec: optional('a module that exports the functions client and server', isCodecModule),
+};
 
 // Every cut of a long input would take quadratic time.
 const LONGEST_CUT_EVERYWHERE = 16 * 1024;
@@ -83,8 +89,10 @@ function run(
   options: FixtureOptions | undefined,
   isStrict = false,
 ): Decoded {
-  const { pipeline } = readOptions('checkFixture', FIXTURE_OPTIONS, options);
-  return record(makePipeline(pipeline ?? fixture.protocol, fixture.options), reads, isStrict);
+  const { pipeline, codec } = readOptions('checkFixture', FIXTURE_OPTIONS, options);
+  const side = sideNamed(fixture.protocol);
+  const source = codec && side ? codec[side]() : makePipeline(pipeline ?? fixture.protocol, fixture.options);
+  return record(source, reads, isStrict);
 }
 
 /**

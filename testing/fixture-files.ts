@@ -75,11 +75,11 @@ export function testFixtures(
   options?: FixtureOptions & { update?: boolean | undefined },
 ): void {
   const rules = { ...FIXTURE_OPTIONS, update: flag(process.env.FRAMEWRIGHT_UPDATE === '1') };
-  const { pipeline, update } = readOptions('testFixtures', rules, options);
-  if (update) updateFixtures(file, { pipeline });
+  const { update, ...subject } = readOptions('testFixtures', rules, options);
+  if (update) updateFixtures(file, subject);
   const lines = readLines(file);
   if (!lines.some(({ fixture }) => fixture)) throw new Error(`${pathOf(file)} has no fixtures`);
   for (const { place, fixture } of lines) {
-    if (fixture) test(fixture.name, () => atPlace(place, () => checkFixture(fixture, { pipeline })));
+    if (fixture) test(fixture.name, () => atPlace(place, () => checkFixture(fixture, subject)));
   }
 }

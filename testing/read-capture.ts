@@ -127,7 +127,7 @@ export function readCapture(file: string | URL | ArrayBufferLike | ArrayBufferVi
     return collector;
   });
   reader.feed(bytes);
-  problems.push(...reader.end());
+  problems.push(...[reader.endFile() ?? []].flat(), ...reader.end());
   const connections = collectors.map((collector) => collector.result());
   if (problems.length === 0) return connections;
   // Not enumerable, since a logger would print them.

@@ -197,8 +197,9 @@ function isOtherHeader(line: string): boolean {
 export class ContentLengthFrameEncoder extends WireEncoder<Uint8Array | string> {
   override readonly name: string = 'ContentLengthFrameEncoder';
 
-  constructor() {
+  constructor(options?: Record<string, never>) {
     super();
+    readOptions('ContentLengthFrameEncoder', {}, options ?? {});
     this.sharable = true;
   }
 

@@ -1,5 +1,6 @@
 import { utf8Bytes } from '../../buffer/text.js';
 import { type Context, kindOf } from '../../pipeline/handler.js';
+import { readOptions } from '../../support/options.js';
 import { MessageToByteEncoder } from '../message-to-byte-encoder.js';
 import {
   checkFields,
@@ -25,6 +26,11 @@ function field(name: string, value: string | number): string {
  */
 export class SseEncoder extends MessageToByteEncoder<SseOutboundEvent | SseEvent | SseComment> {
   override readonly name: string = 'SseEncoder';
+
+  constructor(options?: Record<string, never>) {
+    super();
+    readOptions('SseEncoder', {}, options ?? {});
+  }
   /** Whether readers have an id, which an event that was read without one must clear. */
   #hasId = false;
 

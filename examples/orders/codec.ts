@@ -65,3 +65,6 @@ export function orderPipeline(): Pipeline<OrderMessage, OrderMessage | Uint8Arra
     .add(new OrderEncoder())
     .add(new OrderDecoder());
 }
+
+// What `framewright decode --codec` and `testFixtures` read each side with. Here both speak alike.
+export { orderPipeline as client, orderPipeline as server };

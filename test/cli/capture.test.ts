@@ -4,19 +4,14 @@ import { join } from 'node:path';
 import { constants, deflateRawSync, gzipSync } from 'node:zlib';
 import { checkFixture, loadFixtures } from 'framewright/testing';
 import { expect, test } from 'vitest';
+import { decode, linesOf } from '../support/captures.js';
 import { scratchFolder } from '../support/network.js';
 import { conversation, pcap } from '../support/packets.js';
-import { framewright, PLAIN, start } from '../support/programs.js';
+import { PLAIN, start } from '../support/programs.js';
 
 const SHOP = 'examples/captures/shop.pcap';
 const GET = 'GET / HTTP/1.1\r\nHost: a\r\n\r\n';
 const OK = 'HTTP/1.1 200 OK\r\nContent-Length: 2\r\n\r\nhi';
-const decode = (call, input) => framewright(['decode', ...call.split(' ').filter(Boolean)], input);
-const linesOf = ({ stdout }) =>
-  stdout
-    .split('\n')
-    .slice(0, -1)
-    .map((line) => JSON.parse(line));
 const inShort = (result) =>
   linesOf(result).map(({ connection, from, record }) => `${connection} ${from} ${record.type}`);
 const several = (...lists) => lists.flatMap((turns, index) => conversation(turns, { port: 40_000 + index }));
@@ -48,6 +43,8 @@ test('--json is the same from a file, a gzipped pcapng and a pipe, and hides not
       from: 'client',
       time: '2026-01-02T03:04:05.003000Z',
       record: { type: 'array', items: [{ type: 'bulk', value: 'PING' }] },
+      client: '10.0.0.1:40000',
+      server: '10.0.0.2:80',
     },
   ]);
 });
@@ -102,7 +99,7 @@ test('TLS and unknown streams are counted, and one bad connection does not stop 
   ]);
   expect([result.stderr, result.code]).toEqual([
     expect.stringMatching(
-      /^3 > malformed input at offset 27.*\n.*\(2 decoded, 2 TLS, 1 unknown, 1 empty\), 6 messages, 1 error\n$/,
+      /^3 > malformed input at offset 27.*\n.*TLS connections: 2 of port 80.*\n.*unknown connections: 1 of port 80.*--codec.*\n.*\(2 decoded, 2 TLS, 1 unknown, 1 empty\), 6 messages, 1 error\n$/,
     ),
     1,
   ]);
@@ -167,7 +164,7 @@ test.each([
         [0, GET],
       ]).toSpliced(4, 1),
     ),
-    1,
+    2,
   ],
   [/snap length.*1 unknown/s, pcap(conversation([[0, GET]]), { snap: 50 }), 0],
   [

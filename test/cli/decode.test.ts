@@ -173,7 +173,7 @@ test.each([
   ['encode', 'no command "encode"'],
   ['decode', 'needs a protocol'],
   ['decode redis', 'no protocol "redis"'],
-  ['decode resp a b', 'one file'],
+  ['decode resp README.md LICENSE', 'only if they are captures'],
   ['decode resp missing.bin', 'Cannot read missing.bin: no such file'],
   ['decode resp test', 'Cannot read test'],
   ['decode resp --jsno', 'no flag "--jsno"'],

@@ -375,9 +375,9 @@ test.each([
 });
 
 test('a missing aggregator is named', async () => {
-  const seen = client([new fw.HttpClientCodec()]);
-  const reply = seen.call(GET);
-  seen.feed('HTTP/1.1 204 B\r\n\r\n');
+  const seen = client([new fw.RedisEncoder(), new fw.RedisDecoder()]);
+  const reply = seen.call(fw.redisCommand('KEYS', '*'));
+  seen.feed('*1\r\n:1\r\n');
   expect(await reply).toContain('add an aggregator');
 });
 

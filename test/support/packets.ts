@@ -29,9 +29,9 @@ export function tcp({
     ...ports.map((each) => number(each, 2)),
     number(sequence >>> 0, 4),
     number(ack >>> 0, 4),
-    [0x60, bits],
+    [0x60, bits, 0xff, 0xff],
   ];
-  return { from, payload: join(...head, zeros(6), [1, 1, 1, 1], data) };
+  return { from, payload: join(...head, zeros(4), [1, 1, 1, 1], data) };
 }
 
 /** The IP packets of a segment: several, if `mtu` is given. */
@@ -67,6 +67,22 @@ export function ip({ from, payload }, { version = 4, mtu = Infinity, id = 0, isO
 
 const typeOf = (packet) => (packet[0] >> 4 === 4 ? [8, 0] : [0x86, 0xdd]);
 
+const inIp = (protocol, ...parts) => {
+  const payload = join(...parts);
+  return join(
+    [0x45, 0],
+    number(20 + payload.length, 2),
+    zeros(4),
+    [64, protocol, 0, 0, 192, 0, 2, 1, 192, 0, 2, 2],
+    payload,
+  );
+};
+export const inUdp = (port, ...parts) =>
+  inIp(17, number(50_000, 2), number(port, 2), number(8 + join(...parts).length, 2), zeros(2), ...parts);
+const inEthernet = (packet) => join(zeros(12), typeOf(packet), packet);
+const inVxlan = (packet) => inUdp(4789, [8], zeros(7), inEthernet(packet));
+const inGre = (packet) => inIp(47, [0x30, 0], typeOf(packet), zeros(8), packet);
+
 /** By name: the link type, and what wraps an IP packet. */
 export const LINKS = {
   ethernet: [1, (packet) => join(zeros(12), typeOf(packet), packet, zeros(4))],
@@ -85,6 +101,19 @@ export const LINKS = {
   raw: [101, (packet) => packet],
   sll: [113, (packet) => join(zeros(14), typeOf(packet), packet)],
   sll2: [276, (packet) => join(typeOf(packet), zeros(18), packet)],
+  nflog: [
+    239,
+    (packet) =>
+      join([2, 0, 0, 0, 5, 0, 10, 0], 'x\0\0\0', number(4 + packet.length, 2, true), [9, 0], packet),
+  ],
+  mpls: [1, (packet) => join(zeros(12), [0x88, 0x47, 0, 1, 0, 64, 0, 2, 1, 64], packet)],
+  pseudowire: [1, (packet) => join(zeros(12), [0x88, 0x47, 0, 2, 1, 64], zeros(4), inEthernet(packet))],
+  'IP in IP': [101, (packet) => inIp(packet[0] >> 4 === 4 ? 4 : 41, packet)],
+  gre: [101, inGre],
+  erspan: [101, (packet) => inIp(47, [0x10, 0, 0x88, 0xbe], zeros(12), inEthernet(packet))],
+  vxlan: [101, inVxlan],
+  geneve: [101, (packet) => inUdp(6081, [2, 0, 0x65, 0x58], zeros(12), inEthernet(packet))],
+  'vxlan in gre': [101, (packet) => inGre(inVxlan(packet))],
 };
 
 export const START = Date.UTC(2026, 0, 2, 3, 4, 5);
@@ -92,7 +121,15 @@ export const START = Date.UTC(2026, 0, 2, 3, 4, 5);
 /** The n-th packet is `n * step` milliseconds after `START`. */
 export function captureOf(
   packets,
-  { format = 'pcap', link = 'raw', isLittle = true, isNano = false, snap = Infinity, step = 1 } = {},
+  {
+    format = 'pcap',
+    link = 'raw',
+    isLittle = true,
+    isNano = false,
+    snap = Infinity,
+    step = 1,
+    start = START,
+  } = {},
 ) {
   const [linkType, wrap] = LINKS[link] ?? [link, (packet) => packet];
   const [short, word] = [2, 4].map((width) => (value) => number(value, width, isLittle));
@@ -103,7 +140,7 @@ export function captureOf(
     return {
       kept,
       lengths: join(word(kept.length), word(frame.length)),
-      ticks: (BigInt(START + index * step) * ticksASecond) / 1000n,
+      ticks: (BigInt(start + index * step) * ticksASecond) / 1000n,
     };
   });
   if (format === 'pcap') {
