@@ -6,7 +6,7 @@ import * as fw from 'framewright';
 import { connect } from 'framewright/node';
 import { websocket } from './workloads.mjs';
 
-const [name, portText, seconds = '2'] = process.argv.slice(2);
+const [name, portText, seconds = '2', connections, size] = process.argv.slice(2);
 const [port, host] = [Number(portText), '127.0.0.1'];
 const [KEY, VALUE, BODY] = ['key:__rand_int__', 'xxx', 'Hello, World!'];
 const several = (count, make) => Promise.all(Array.from({ length: count }, make));
@@ -19,6 +19,23 @@ function keepCalling(calls, expected) {
       for (; ; done++) if ((await call()) !== expected) throw new Error(`${name} got a wrong reply`);
     })();
   }
+}
+
+const HANDSHAKE =
+  'GET / HTTP/1.1\r\nHost: a\r\nUpgrade: websocket\r\nConnection: Upgrade\r\nSec-WebSocket-Version: 13\r\nSec-WebSocket-Key: AAAAAAAAAAAAAAAAAAAAAA==\r\nSec-WebSocket-Extensions: permessage-deflate\r\n\r\n';
+const AUDIENCE = 1000;
+const buffer = Buffer.alloc(2 ** 17);
+
+/** A WebSocket client that parses nothing. `onRead` gets the length of each read after the handshake's. */
+async function openWebSocket(onRead) {
+  const opened = {};
+  const callback = (length) => (opened.isOpen ? onRead(length, socket) : opened.resolve());
+  const socket = net.connect({ port, host, noDelay: true, onread: { buffer, callback } });
+  await once(socket, 'connect');
+  socket.write(HANDSHAKE);
+  await new Promise((resolve) => Object.assign(opened, { resolve }));
+  opened.isOpen = true;
+  return socket;
 }
 
 const hundred = (call) => keepCalling(Array(100).fill(call), VALUE);
@@ -59,28 +76,29 @@ const clients = {
     };
     keepCalling(await several(16, open), BODY);
   },
-  /** The load on echo servers: 64 connections, each with one message of 64 bytes in flight. */
+  /** The load on echo servers: each connection has one message in flight, which is binary if it is large. */
   'WebSocket load': () =>
-    several(64, async (_, index) => {
-      const frame = websocket(index, 1, 'x'.repeat(64));
-      let isOpen = false;
-      const callback = (length) => {
-        if (isOpen && length !== 66) throw new Error(`An echo had ${length} bytes`);
-        isOpen = true;
+    several(Number(connections), async (_, index) => {
+      const frame = websocket(index, size > 2 ** 12 ? 2 : 1, 'x'.repeat(size));
+      let received = 0;
+      const onRead = (length, socket) => {
+        received += length;
+        if (received > frame.length - 4) throw new Error(`An echo had ${received} bytes`);
+        if (received < frame.length - 4) return;
+        received = 0;
         done++;
         socket.write(frame);
       };
-      const socket = net.connect({
-        port,
-        host,
-        noDelay: true,
-        onread: { buffer: Buffer.alloc(1024), callback },
-      });
-      await once(socket, 'connect');
-      socket.write(
-        'GET / HTTP/1.1\r\nHost: a\r\nUpgrade: websocket\r\nConnection: Upgrade\r\nSec-WebSocket-Version: 13\r\nSec-WebSocket-Key: AAAAAAAAAAAAAAAAAAAAAA==\r\n\r\n',
-      );
+      (await openWebSocket(onRead)).write(frame);
     }),
+  /** One of them asks for a broadcast, and for the next when all have had it. */
+  async 'WebSocket audience'() {
+    const sockets = [];
+    const ask = () => sockets[0].write(websocket(0, 1, 'go'));
+    while (sockets.length < AUDIENCE)
+      sockets.push(await openWebSocket(() => void (++done % AUDIENCE === 0 && ask())));
+    ask();
+  },
 };
 
 await clients[name]();

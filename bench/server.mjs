@@ -3,7 +3,7 @@ import { createServer } from 'node:http';
 import { createServer as createSocketServer } from 'node:net';
 import { serve } from '@hono/node-server';
 import * as fw from 'framewright';
-import { installLazyFetchGlobals, listen } from 'framewright/node';
+import { installLazyFetchGlobals, listen, perMessageDeflate } from 'framewright/node';
 import { Hono } from 'hono';
 import { WebSocketServer } from 'ws';
 
@@ -11,7 +11,9 @@ const BODY = 'Hello, World!';
 const headers = { 'Content-Type': 'text/plain' };
 
 function application() {
-  return new Hono().get('/users/:id', (c) => c.json({ id: c.req.param('id'), name: 'Ada' }));
+  return new Hono()
+    .get('/users/:id', (c) => c.json({ id: c.req.param('id'), name: 'Ada' }))
+    .post('/users/:id', async (c) => c.json({ length: (await c.req.json()).name.length }));
 }
 
 const portOf = (server) =>
@@ -71,6 +73,63 @@ const echo = () =>
       if (message.kind === 'websocket.text' || message.kind === 'websocket.binary') ctx.write(message);
     });
 
+const JSON_TYPE = { 'Content-Type': 'application/json' };
+const DOCUMENT = JSON.stringify(
+  Array.from({ length: 190 }, (_, id) => ({ id, name: `user ${id}`, admin: false })),
+);
+
+const nodeHttp = (respond) =>
+  portOf(createServer({ keepAliveTimeout: 75_000 }, respond).listen(0, '127.0.0.1', 4096));
+const documents = {
+  ours: () => dispatch(() => fw.httpResponse({ headers: JSON_TYPE, body: DOCUMENT })),
+  theirs: () =>
+    nodeHttp((_request, response) =>
+      response.writeHead(200, { ...JSON_TYPE, 'Content-Length': Buffer.byteLength(DOCUMENT) }).end(DOCUMENT),
+    ),
+};
+
+function withLargeHeap(start) {
+  globalThis.liveObjects = Array.from({ length: 1e6 }, (_, id) => ({ id, name: `user ${id}` }));
+  return start();
+}
+
+async function lengthOf(chunks) {
+  let length = 0;
+  for await (const chunk of chunks) length += chunk.length;
+  return String(length);
+}
+
+const NEWS = DOCUMENT.slice(0, 1024);
+
+/** Any client's message has the server send the news to all. */
+async function broadcaster(deflate) {
+  const audience = new Set();
+  const member = () =>
+    fw
+      .pipeline()
+      .add(new fw.WebSocketCodec({ role: 'server' }))
+      .add(new fw.WebSocketFrameAggregator())
+      .add({
+        onAdded: (ctx) => void audience.add(ctx),
+        onInactive: (ctx) => void audience.delete(ctx),
+        onRead() {
+          const news = fw.webSocketText(NEWS);
+          for (const ctx of audience) ctx.write(news);
+        },
+      });
+  const handshake = () => new fw.WebSocketServerHandshake(member, { deflate });
+  return ours(() => fw.pipeline().add(new fw.HttpServerCodec()).add(handshake()));
+}
+
+function wsBroadcaster(perMessageDeflate) {
+  const server = new WebSocketServer({ port: 0, host: '127.0.0.1', perMessageDeflate });
+  const broadcast = () => {
+    const news = Buffer.from(NEWS);
+    for (const client of server.clients) client.send(news, { binary: false });
+  };
+  return portOf(server.on('connection', (socket) => socket.on('error', () => {}).on('message', broadcast)));
+}
+
 const RESPONSE = `HTTP/1.1 200 OK\r\nContent-Type: text/plain\r\nContent-Length: 13\r\nDate: ${new Date().toUTCString()}\r\n\r\n${BODY}`;
 
 const servers = {
@@ -104,14 +163,35 @@ const servers = {
       ),
     ),
   framewright: () => dispatch(() => fw.httpResponse({ headers, body: BODY })),
+  'framewright, 8 kB': documents.ours,
+  'node:http, 8 kB': documents.theirs,
+  'framewright, large heap': () => withLargeHeap(documents.ours),
+  'node:http, large heap': () => withLargeHeap(documents.theirs),
+  'framewright, uploads': () =>
+    ours(() =>
+      fw
+        .pipeline()
+        .add(new fw.HttpServerCodec())
+        .add(new fw.HttpStreamHandler())
+        .add(new fw.DispatchHandler(async ({ body }) => fw.httpResponse({ body: await lengthOf(body) }))),
+    ),
+  'node:http, uploads': () =>
+    nodeHttp((request, response) =>
+      lengthOf(request).then(
+        (length) => response.end(length),
+        () => {},
+      ),
+    ),
+  'framewright, broadcast': () => broadcaster(),
+  'ws, broadcast': () => wsBroadcaster(false),
+  'framewright, broadcast, deflate': () => broadcaster(perMessageDeflate()),
+  'ws, broadcast, deflate': () => wsBroadcaster(true),
   'framewright, async': () => dispatch(async () => fw.httpResponse({ headers, body: BODY })),
   aggregator: () =>
     dispatch(({ body }) => fw.httpResponse({ body: String(body.length) }), { maxContentLength: 2 ** 26 }),
   'node:http': () =>
-    portOf(
-      createServer({ keepAliveTimeout: 75_000 }, (_request, response) => {
-        response.writeHead(200, { ...headers, 'Content-Length': BODY.length }).end(BODY);
-      }).listen(0, '127.0.0.1', 4096),
+    nodeHttp((_request, response) =>
+      response.writeHead(200, { ...headers, 'Content-Length': BODY.length }).end(BODY),
     ),
   'framewright, lazy globals'() {
     installLazyFetchGlobals();

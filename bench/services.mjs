@@ -1,11 +1,12 @@
 // Starts the servers that the whole programs are measured on or beside, on loopback.
 import { execFileSync, fork, spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdtempSync, readFileSync, realpathSync, rmSync, writeFileSync } from 'node:fs';
 import net from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { buildSync } from 'esbuild';
 
 export const here = (file) => new URL(file, import.meta.url).pathname;
 
@@ -47,9 +48,38 @@ async function withProgram(name, use) {
   }
 }
 
+/** The Redis proxy of the examples, by its `concurrency`. */
+const PROXIES = { 'framewright, proxy': 128, 'one at a time': 1 };
+
+async function withProxy(concurrency, serverPort, node, use) {
+  const outfile = here('../node_modules/.cache/redis-proxy.mjs');
+  const entryPoints = [here('../examples/redis-proxy.ts')];
+  const alias = { framewright: here('../dist/index.js'), 'framewright/node': here('../dist/node.js') };
+  buildSync({
+    entryPoints,
+    outfile,
+    alias,
+    bundle: true,
+    format: 'esm',
+    platform: 'node',
+    tsconfigRaw: {},
+    logLevel: 'error',
+  });
+  const child = spawn(node, [realpathSync(outfile), 0, serverPort, concurrency], {
+    stdio: ['ignore', 'pipe', 'inherit'],
+  });
+  try {
+    return await use(Number(/\d+/.exec(await once(child.stdout, 'data'))), child);
+  } finally {
+    child.kill();
+  }
+}
+
 /** Runs `use` against a real server or one of server.mjs, in a process of its own. */
 export async function withServer(name, node, use, flags = []) {
   if (name in PROGRAMS) return withProgram(name, use);
+  if (name in PROXIES)
+    return withProgram('redis-server', (port) => withProxy(PROXIES[name], port, node, use));
   const child = fork(here('server.mjs'), [name], { execPath: node, execArgv: ['--expose-gc', ...flags] });
   try {
     const [port] = await once(child, 'message');

@@ -30,6 +30,9 @@ export class Connection implements LinkHost, LifeHost, OutputHost, OutletHost, T
   readonly output: Output = new Output(this);
   readonly outlet: Outlet = this.makeOutlet();
   readonly limits: Limits | undefined;
+  /** Its neighbours among its server's channels. */
+  older: Connection | undefined;
+  newer: Connection | undefined;
   bytesRead = 0;
   closeWaits = 0;
   /** While TLS is being started, nothing is decoded. */

@@ -5,7 +5,8 @@ import { toBytes, utf8Bytes } from '../buffer/text.js';
 // A message's bytes must have memory of their own, and a fresh buffer costs more than the rest of a small reply.
 // So text of middling length stays text for the encoder, behind an own accessor that converts it if anyone looks.
 
-const LONGEST_DEFERRED = 4095;
+/** Longer text may be sent many times over, and would not fit in a slab. */
+export const LONGEST_DEFERRED: number = 16 * 1024;
 const INSPECT = Symbol.for('nodejs.util.inspect.custom');
 
 /** What a message holds, as its constructor and its encoder pass it round. */

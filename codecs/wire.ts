@@ -1,13 +1,14 @@
 import { concat, isBytes, NO_BYTES } from '../buffer/bytes.js';
 import { storeUint } from '../buffer/numbers.js';
+import { slab } from '../buffer/slab.js';
 import { utf8Bytes, writeLatin1, writeUtf8 } from '../buffer/text.js';
 import type { Context } from '../pipeline/handler.js';
-import type { Payload } from './deferred-text.js';
+import { LONGEST_DEFERRED, type Payload } from './deferred-text.js';
 import { type Encoded, MessageToByteEncoder } from './message-to-byte-encoder.js';
 
 /** Bodies of this size and over are written as they are; smaller ones are cheaper to copy. */
 export const SMALLEST_UNCOPIED = 4096;
-const SLAB_SIZE = 32 * 1024;
+const SLAB_SIZE = 64 * 1024;
 const LONGEST_COPIED_BY_LOOP = 12;
 
 /** Part of a slab. Other connections' messages lie beside it, so no user may see the array. */
@@ -79,8 +80,19 @@ class Wire {
   #start = 0;
   #at = 0;
   #pieces: Piece[] | undefined;
+  #latest: SlabRange | undefined;
+
+  /** Lets the latest message be written once more, if it is this one. */
+  repeat(built: Built): boolean {
+    if (built !== this.#latest) return false;
+    slab.lent += this.#latest.end - this.#latest.start;
+    return true;
+  }
 
   begin(): this {
+    this.#latest = undefined;
+    // Fresh memory for each long reply would keep the collector busy.
+    if (slab.lent === 0) this.#start = 0;
     this.#at = this.#start;
     this.#pieces = undefined;
     return this;
@@ -104,14 +116,14 @@ class Wire {
   countLine(first: number, value: number): this {
     if (value > 999) return this.byte(first).latin1(String(value)).crlf();
     this.#reserve(6);
-    const slab = this.#slab;
+    const memory = this.#slab;
     let at = this.#at;
-    slab[at++] = first;
-    if (value > 99) slab[at++] = 0x30 + ((value / 100) | 0);
-    if (value > 9) slab[at++] = 0x30 + (((value / 10) | 0) % 10);
-    slab[at] = 0x30 + (value % 10);
-    slab[at + 1] = 0x0d;
-    slab[at + 2] = 0x0a;
+    memory[at++] = first;
+    if (value > 99) memory[at++] = 0x30 + ((value / 100) | 0);
+    if (value > 9) memory[at++] = 0x30 + (((value / 10) | 0) % 10);
+    memory[at] = 0x30 + (value % 10);
+    memory[at + 1] = 0x0d;
+    memory[at + 2] = 0x0a;
     this.#at = at + 3;
     return this;
   }
@@ -130,7 +142,7 @@ class Wire {
   }
 
   utf8(text: string): this {
-    if (text.length >= SMALLEST_UNCOPIED) return this.bytes(utf8Bytes(text));
+    if (text.length > LONGEST_DEFERRED) return this.bytes(utf8Bytes(text));
     this.#reserve(3 * text.length);
     this.#at = writeUtf8(this.#slab, text, this.#at);
     return this;
@@ -150,16 +162,19 @@ class Wire {
   copy(bytes: Uint8Array): this {
     const { length } = bytes;
     this.#reserve(length);
-    const slab = this.#slab;
+    const memory = this.#slab;
     const at = this.#at;
-    if (length > LONGEST_COPIED_BY_LOOP) slab.set(bytes, at);
-    else for (let index = 0; index < length; index++) slab[at + index] = bytes[index];
+    if (length > LONGEST_COPIED_BY_LOOP) memory.set(bytes, at);
+    else for (let index = 0; index < length; index++) memory[at + index] = bytes[index];
     this.#at = at + length;
     return this;
   }
 
   end(): Built {
-    if (!this.#pieces && this.#at > this.#start) return this.#take();
+    if (!this.#pieces && this.#at > this.#start) {
+      this.#latest = this.#take();
+      return this.#latest;
+    }
     const pieces = this.#cutPiece();
     this.#pieces = undefined;
     return pieces;
@@ -167,6 +182,7 @@ class Wire {
 
   #take(): SlabRange {
     const range = new SlabRange(this.#slab, this.#start, this.#at);
+    slab.lent += this.#at - this.#start;
     this.#start = this.#at;
     return range;
   }
@@ -186,6 +202,8 @@ class Wire {
     const begun = this.#slab.subarray(this.#start, this.#at);
     this.#slab = new Uint8Array(Math.max(SLAB_SIZE, begun.length + length));
     this.#slab.set(begun);
+    slab.memory = this.#slab.buffer;
+    slab.lent = 0;
     this.#start = 0;
     this.#at = begun.length;
   }
@@ -198,4 +216,9 @@ const shared = new Wire();
 /** Starts a message. It must be ended, or abandoned, before anything is written to a pipeline. */
 export function wire(): Wire {
   return shared.begin();
+}
+
+/** Whether a message that was built before may be written again, since nothing has been built after it. */
+export function mayRepeat(built: Built): boolean {
+  return shared.repeat(built);
 }

@@ -1,3 +1,4 @@
+import type { ByteBuffer } from '../buffer/byte-buffer.js';
 import { amend, isCodecError, toError } from '../pipeline/codec-error.js';
 import type { AnyFlow } from '../pipeline/flow.js';
 import type { Arrival, ChannelEvent, Context, Handler } from '../pipeline/handler.js';
@@ -76,6 +77,11 @@ export abstract class Gate<H extends Host = Host> {
     const reader = this.reader;
     const isReady = reader.#isGated === false && reader.handler.wouldOnlyJoin?.(kind, length) === true;
     return isReady ? reader.context : undefined;
+  }
+
+  textForNext(input: ByteBuffer, start: number, end: number): string | undefined {
+    const reader = this.reader;
+    return reader.#isGated === false ? reader.handler.textOfFrame?.(input, start, end) : undefined;
   }
 
   joinerOf(kind: string, length: number): Context | undefined {

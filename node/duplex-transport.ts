@@ -1,6 +1,7 @@
 import { Socket } from 'node:net';
 import type { Duplex, Readable, Writable } from 'node:stream';
 import { asBytes, isBytes, NO_BYTES, owned, totalLength } from '../buffer/bytes.js';
+import { giveBack } from '../buffer/slab.js';
 import { type ConnectionSettings, READ_ON_BYTES, StreamTransport } from '../channel/stream-transport.js';
 import type { Role } from '../channel/transport.js';
 import { channelError } from '../pipeline/codec-error.js';
@@ -15,6 +16,8 @@ const PIPE_READ_ON_BYTES = 1024 * 1024;
 function closedUnder(): Error {
   return channelError('channel.closed', 'The stream was closed under the channel');
 }
+
+const socketWrite = Socket.prototype.write;
 
 const OWNER = Symbol('framewright transport');
 type Owned = Duplex & { [OWNER]: DuplexTransport };
@@ -163,10 +166,16 @@ export class DuplexTransport extends StreamTransport {
 
   protected send(given: Uint8Array[], length: number): boolean {
     const sink = this.#sink;
-    if (this.#isPlainSocket && given.length === 1) {
+    if (this.#isPlainSocket) {
       // Such a write nearly always ends at once, and a callback would cost it a closure and a tick.
-      sink.write(given[0]);
-      if (sink.writableLength === 0 && sink.writable) return true;
+      if (given.length > 1) sink.cork();
+      for (const piece of given) sink.write(piece);
+      if (given.length > 1) sink.uncork();
+      if (sink.writableLength === 0 && sink.writable) {
+        // A spy on the socket may have kept what it saw.
+        if (sink.write === socketWrite) for (const piece of given) giveBack(piece);
+        return true;
+      }
       this.#writeAll([NO_BYTES], length);
     } else this.#writeAll(this.isPrivate ? given : given.map(owned), length);
     return false;
@@ -193,7 +202,7 @@ export class DuplexTransport extends StreamTransport {
   protected release(isAbort: boolean): void {
     const { stream } = this;
     // libuv cannot reset a socket whose shutdown is under way.
-    if (isAbort && this.#isTcp && !isTlsSocket(stream) && !stream.destroyed && !this.#sink.writableEnded) {
+    if (isAbort && !stream.destroyed && !this.#sink.writableEnded && this.#isTcp && !isTlsSocket(stream)) {
       (stream as Socket).resetAndDestroy();
     } else stream.destroy();
     this.#sink.destroy();
@@ -245,10 +254,11 @@ export class DuplexTransport extends StreamTransport {
 
   /** libuv reports a reset that arrives together with data as a clean end. An empty write tells them apart. */
   #confirmEnd(): void {
-    const carrier = this.#isTcp && this.isOutputOpen ? carriers.get(this.stream) : undefined;
+    const carrier = this.isOutputOpen ? carriers.get(this.stream) : undefined;
     // TLS may keep an empty write to itself, and after such a reset it may never finish another.
-    if (carrier?.writable) carrier.write(NO_BYTES, (error) => (error ? this.onFailure(error) : this.onEnd()));
-    else if (this.role === 'client' && this.#isTcp && this.isOutputOpen && this.pendingBytes === 0) {
+    if (carrier?.writable && this.#isTcp)
+      carrier.write(NO_BYTES, (error) => (error ? this.onFailure(error) : this.onEnd()));
+    else if (this.role === 'client' && this.isOutputOpen && this.pendingBytes === 0 && this.#isTcp) {
       this.#sink.write(NO_BYTES, () => this.onEnd());
     } else this.onEnd();
   }

@@ -9,6 +9,7 @@ import type { Channel } from '../pipeline/channel.js';
 import { type CodecError, channelError, toError } from '../pipeline/codec-error.js';
 import { refusePromise } from '../pipeline/handler.js';
 import { type PipelineOf, stagesOf } from '../pipeline/pipeline.js';
+import { LinkedList } from '../support/linked-list.js';
 import {
   callback,
   flag,
@@ -116,7 +117,8 @@ class Listener implements Server {
   readonly #channelSettings: ConnectionSettings;
   readonly #makePipeline: (socket: Socket) => PipelineOf;
   readonly #server: NetServer;
-  readonly #channels = new Set<Connection>();
+  /** The old tables of a `Set` would keep closed channels alive until a full collection. */
+  readonly #channels = new LinkedList<Connection>();
   readonly #acceptor: Acceptor;
   /** The channels with a handler that counts errors, which is told of connections that never get one. */
   readonly #hearing = new Set<Connection>();
@@ -124,16 +126,16 @@ class Listener implements Server {
   readonly #turnedAway = new Flood((error) => this.#report(error));
   readonly #changed = new Signal();
   readonly #abort = (): void => {
-    for (const channel of this.#channels) channel.destroy();
+    for (const channel of this.#channels.toArray()) channel.destroy();
     void this.close({ timeout: 0 });
   };
   readonly #forget = (channel: Connection): void => {
-    this.#channels.delete(channel);
+    this.#channels.remove(channel);
     this.#hearing.delete(channel);
     this.#changed.notify();
   };
   readonly #enrol = (channel: Connection): void => {
-    this.#channels.add(channel);
+    this.#channels.push(channel);
     channel.whenFinished(this.#forget);
   };
   #closed: Promise<unknown> | undefined;
@@ -171,13 +173,13 @@ class Listener implements Server {
 
   async close(options?: { timeout?: number }): Promise<void> {
     const { timeout } = readOptions('close', CLOSE_OPTIONS, options);
-    for (const channel of this.#channels) channel.closeWaits++;
+    for (const channel of this.#channels.toArray()) channel.closeWaits++;
     if (!this.#closed) {
       this.#closed = new Promise((resolve) => this.#server.close(resolve));
-      for (const channel of this.#channels) channel.emitEvent({ kind: 'shutdown' });
+      for (const channel of this.#channels.toArray()) channel.emitEvent({ kind: 'shutdown' });
     }
     const deadline = setTimeout(() => {
-      for (const channel of this.#channels) channel.turns.run(() => channel.life.expire());
+      for (const channel of this.#channels.toArray()) channel.turns.run(() => channel.life.expire());
     }, timeout);
     // The caller may be `makePipeline`, whose channel is still to be made.
     await Promise.resolve();

@@ -1,3 +1,4 @@
+import type { ByteBuffer } from '../buffer/byte-buffer.js';
 import { isBytes } from '../buffer/bytes.js';
 import { quote } from '../support/escape.js';
 import { show } from '../support/options.js';
@@ -46,6 +47,8 @@ export interface Context<Emits = unknown, Writes = unknown> {
   joinerOf(kind: string, length: number): Context | undefined;
   /** @internal The context of the next handler, if that `wouldOnlyJoin` such a message and nothing has to wait. */
   nextJoiner(kind: string, length: number): Context | undefined;
+  /** @internal What the next handler's `textOfFrame` gives, if nothing has to wait. */
+  textForNext(input: ByteBuffer, start: number, end: number): string | undefined;
   /** @internal Counts a message toward `maxHeldBytes` until the result is called, even after the close. */
   countInService(message: unknown): () => void;
 
@@ -172,6 +175,8 @@ export interface Handler<F extends AnyFlow = Flow> {
    * @deprecated Only `ctx.joinerOf` needs it.
    */
   wouldOnlyJoin?(kind: string, length: number): boolean;
+  /** @internal If it would only turn such a frame into text, and takes text as well: that text, made cheaply. */
+  textOfFrame?(input: ByteBuffer, start: number, end: number): string | undefined;
   /** Takes an error. Pass it on with `ctx.emitError`. */
   onError?(error: Error, ctx: Context): unknown;
   /** Takes an event. Pass it on with `ctx.emitEvent`. */
@@ -208,8 +213,20 @@ export interface Handler<F extends AnyFlow = Flow> {
   onRemoved?(ctx: Context): unknown;
 }
 
+const used = new WeakSet<object>();
+
 /** The base of the built-in handlers that keep state. A field would hide a subclass's `get sharable()`. */
 export abstract class StatefulHandler<F extends AnyFlow = Flow> extends Handler<F> {
+  #isUsed = false;
+
+  /** @internal Marks a handler as used, and returns whether it was. A `WeakSet` would slow each collection. */
+  static use(handler: object): boolean {
+    if (!(#isUsed in handler)) return used.has(handler) || !used.add(handler);
+    const wasUsed = handler.#isUsed;
+    handler.#isUsed = true;
+    return wasUsed;
+  }
+
   /** @internal */
   override get sharable(): boolean {
     return false;

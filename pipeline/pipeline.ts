@@ -3,7 +3,7 @@ import { quote } from '../support/escape.js';
 import { show } from '../support/options.js';
 import type { AnyHandler, PipelineOf } from './channel.js';
 import type { AnyFlow, Fit, NextReads, NextWrites, Unless, Writable } from './flow.js';
-import type { Handler, HandlerFunction } from './handler.js';
+import { type Handler, type HandlerFunction, StatefulHandler } from './handler.js';
 import { mapper } from './mapper.js';
 
 export interface Stage {
@@ -12,8 +12,6 @@ export interface Stage {
   /** Whether it was given as a function. */
   readonly isFunction?: boolean;
 }
-
-const used = new WeakSet<object>();
 
 function toHandler(given: AnyHandler): Handler<AnyFlow> {
   if (typeof given === 'function') {
@@ -44,12 +42,9 @@ export function toStage(given: AnyHandler, name: string | undefined, taken: read
   }
   const className = handler.constructor === Object ? undefined : handler.constructor?.name;
   const base = name ?? handler.name ?? (className || 'handler');
-  if (!handler.sharable) {
-    if (used.has(handler)) {
-      const advice = handler.sharable === false ? '' : ', or mark it sharable: true if it keeps no state';
-      throw new Error(`${base} was added before: make a new one for each place${advice}`);
-    }
-    used.add(handler);
+  if (!handler.sharable && StatefulHandler.use(handler)) {
+    const advice = handler.sharable === false ? '' : ', or mark it sharable: true if it keeps no state';
+    throw new Error(`${base} was added before: make a new one for each place${advice}`);
   }
   return { handler, name: uniqueName(base, taken), isFunction: typeof given === 'function' };
 }

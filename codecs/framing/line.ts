@@ -111,8 +111,12 @@ export class LineBasedFrameDecoder extends FrameDecoder {
   #deliver(input: ByteBuffer, start: number, end: number, keptEnd: number, ctx: Context<Uint8Array>): void {
     const limit = this.#settings.maxFrameLength;
     if (end - start > limit) ctx.emitError(frameTooLong('A line is', limit, input, start));
-    else if (this.frameCheck === undefined || this.#check(input, start, end, ctx))
-      ctx.emit(input.range(start, keptEnd));
+    else if (this.frameCheck === undefined || this.#check(input, start, end, ctx)) {
+      const text = this.mayMakeNoParts(FrameDecoder, ctx)
+        ? ctx.textForNext(input, start, keptEnd)
+        : undefined;
+      (ctx as Context).emit(text ?? input.range(start, keptEnd));
+    }
   }
 
   /** A CR that ends a line is shown without the LF, which may not have come. */

@@ -1,3 +1,4 @@
+import type { ByteBuffer } from '../../buffer/byte-buffer.js';
 import { isBytes } from '../../buffer/bytes.js';
 import { utf8Bytes } from '../../buffer/text.js';
 import { type CodecError, malformed, toError } from '../../pipeline/codec-error.js';
@@ -87,6 +88,11 @@ export class JsonCodec<Value = unknown, Takes = unknown> extends StatefulHandler
     if (isBytes(message)) this.#parse(this.#frames.read(message, ctx), ctx);
     else if (typeof message === 'string') this.#parse(message, ctx);
     else ctx.emit(message);
+  }
+
+  /** @internal */
+  override textOfFrame(input: ByteBuffer, start: number, end: number): string | undefined {
+    return this.onRead === JsonCodec.prototype.onRead ? this.#frames.cut(input, start, end) : undefined;
   }
 
   override takes(message: unknown): boolean {

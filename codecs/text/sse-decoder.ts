@@ -1,7 +1,6 @@
 import { COLON, CR, LF, SPACE } from '../../buffer/ascii.js';
 import type { ByteBuffer } from '../../buffer/byte-buffer.js';
-import { indexOfByte, viewOf } from '../../buffer/bytes.js';
-import { WINDOW_SIZE, windowEndOf } from '../../buffer/latin1-window.js';
+import { windowEndOf } from '../../buffer/latin1-window.js';
 import { readUtf8 } from '../../buffer/text.js';
 import { type CodecError, malformed, tooLong, truncated } from '../../pipeline/codec-error.js';
 import type { CodecContext, Context } from '../../pipeline/handler.js';
@@ -10,6 +9,7 @@ import { flag, type Options, readOptions } from '../../support/options.js';
 import { ByteToMessageDecoder } from '../byte-to-message-decoder.js';
 import { BOM_LENGTH, BOM_START, foreignHint, hasBomAt, isUtf16, utf16Error } from './foreign.js';
 import { MESSAGE_LIMIT } from './limit.js';
+import { findLineEnd, firstOf, isData, isType, valueOffset } from './sse-lines.js';
 import type { SseComment, SseEvent } from './sse-messages.js';
 
 /** Options of `SseDecoder`. */
@@ -28,43 +28,11 @@ export const SSE_OPTIONS: Options<SseDecoderOptions> = {
   emitComments: flag(false),
 };
 
+/** On text that is not all ASCII, this is several times as fast as Node's Buffer. */
+const UTF8 = new TextDecoder('utf-8', { ignoreBOM: true });
 const LEAST_LINE_LIMIT = 1024;
 /** Each line of data keeps alive the text that it was cut from, until it is joined with others. */
 const MOST_UNJOINED = 64;
-/** A search for a kind of line end that the stream does not use goes no further than this. */
-const SEARCH_SIZE = 16 * WINDOW_SIZE;
-
-/** The index of the first CR or LF from `from`, or the length of the array. */
-function findLineEnd(bytes: Uint8Array, from: number): number {
-  for (let at = from; at < bytes.length; at += SEARCH_SIZE) {
-    const stretch = viewOf(bytes, at, Math.min(bytes.length, at + SEARCH_SIZE));
-    const lf = indexOfByte(stretch, LF, 0);
-    const cr = indexOfByte(stretch, CR, 0);
-    if (lf >= 0 || cr >= 0) return at + firstOf(lf, cr);
-  }
-  return bytes.length;
-}
-
-/** The lower of two indices, of which one may be -1. */
-function firstOf(lf: number, cr: number): number {
-  return cr < 0 || (lf >= 0 && lf < cr) ? lf : cr;
-}
-
-/** How far into a line its value starts, given the length of its name: past a colon and one space. */
-function valueOffset(bytes: Uint8Array, start: number, end: number, nameLength: number): number {
-  return Math.min(end - start, nameLength + (bytes[start + nameLength + 1] === SPACE ? 2 : 1));
-}
-
-/** Whether a line starts with `data:`. */
-function isData(bytes: Uint8Array, at: number): boolean {
-  return (
-    bytes[at] === 0x64 &&
-    bytes[at + 1] === 0x61 &&
-    bytes[at + 2] === 0x74 &&
-    bytes[at + 3] === 0x61 &&
-    bytes[at + 4] === COLON
-  );
-}
 
 /**
  * Reads server-sent events, as the HTML standard's 9.2.6 says. One that is too long is reported and skipped.
@@ -77,6 +45,7 @@ export class SseDecoder<Comments extends boolean = false> extends ByteToMessageD
 > {
   override readonly name: string = 'SseDecoder';
   readonly #settings: Required<SseDecoderOptions>;
+  readonly #limit: number;
   #lastEventId = '';
   #retry: number | undefined;
 
@@ -100,6 +69,7 @@ export class SseDecoder<Comments extends boolean = false> extends ByteToMessageD
   constructor(options?: SseDecoderOptions<Comments>) {
     super();
     this.#settings = readOptions('SseDecoder', SSE_OPTIONS, options);
+    this.#limit = this.#settings.maxContentLength;
   }
 
   /** What to send as `Last-Event-ID` when connecting again, or `''`. Set it on the new connection's decoder. */
@@ -169,20 +139,22 @@ export class SseDecoder<Comments extends boolean = false> extends ByteToMessageD
   /** Reads the lines that end before `end`. One conversion to text serves them all. */
   #readLines(input: ByteBuffer, end: number, ctx: CodecContext): void {
     const { bytes } = input;
-    const text = readUtf8(bytes, input.readerIndex, end);
+    let start = input.readerIndex;
+    const text = UTF8.decode(input.range(start, end));
     let cr = text.indexOf('\r');
-    for (let from = 0; from < text.length && ctx.canEmit; ) {
-      const start = input.readerIndex;
+    for (let from = 0; from < text.length; ) {
       if (cr >= 0 && cr < from) cr = text.indexOf('\r', from);
       const to = bytes[start] === LF ? from : firstOf(text.indexOf('\n', from), cr);
       if (to < 0) return;
       // A line has at least as many bytes as characters.
       let stop = start + to - from;
       while (bytes[stop] !== LF && bytes[stop] !== CR && stop < end) stop++;
-      const next = to + this.#passLineEnd(input, stop);
+      const next = this.#passLineEnd(input, stop);
       if (to === from) this.#dispatch(ctx);
       else this.#readLine(input, start, stop, text, from, to, ctx);
-      from = next;
+      if (!ctx.canEmit) return;
+      from = to + next - stop;
+      start = next;
     }
   }
 
@@ -201,14 +173,14 @@ export class SseDecoder<Comments extends boolean = false> extends ByteToMessageD
     else this.#searched = stop - start;
   }
 
-  /** Moves past the line end at this index, and returns its length. A CR does not wait for its LF. */
+  /** Moves past the line end at this index, and returns the index after it. A CR does not wait for its LF. */
   #passLineEnd(input: ByteBuffer, at: number): number {
     const { bytes } = input;
     const isCr = bytes[at] === CR;
     this.#isAfterCr = isCr && at + 1 === bytes.length;
     const length = isCr && !this.#isAfterCr && bytes[at + 1] === LF ? 2 : 1;
     input.moveTo(at + length);
-    return length;
+    return at + length;
   }
 
   /** Once it is true of the start of a line, it is true of the whole. */
@@ -229,21 +201,31 @@ export class SseDecoder<Comments extends boolean = false> extends ByteToMessageD
     ctx: CodecContext,
   ): void {
     const { bytes } = input;
-    let nameLength = 0;
-    while (start + nameLength < end && bytes[start + nameLength] !== COLON) nameLength++;
-    const offset = valueOffset(bytes, start, end, nameLength);
-    const value = text.slice(Math.min(to, from + offset), to);
-    if (nameLength === 4 && text.startsWith('data', from)) {
+    if (isData(bytes, start)) {
+      const offset = bytes[start + 5] === SPACE ? 6 : 5;
       const size = this.#size + 1 + end - start - offset;
-      if (size > this.#settings.maxContentLength) this.#skipEvent(input, start, end, ctx);
-      else if (!this.#isTooLong) this.#addData(value, size);
+      if (size > this.#limit) this.#skipEvent(input, start, end, ctx);
+      else if (!this.#isTooLong) this.#addData(text.substring(from + offset, to), size);
+    } else if (isType(bytes, start) && end - start < LEAST_LINE_LIMIT) {
+      this.#type = text.substring(from + (bytes[start + 6] === SPACE ? 7 : 6), to);
+    } else this.#readRareLine(input, start, end, text.substring(from, to), ctx);
+  }
+
+  #readRareLine(input: ByteBuffer, start: number, end: number, line: string, ctx: CodecContext): void {
+    const { bytes } = input;
+    const colon = line.indexOf(':');
+    const name = colon < 0 ? line : line.slice(0, colon);
+    const value = line.slice(name.length + (line[name.length + 1] === ' ' ? 2 : 1));
+    if (name === 'data') {
+      if (this.#size >= this.#limit) this.#skipEvent(input, start, end, ctx);
+      else if (!this.#isTooLong) this.#addData('', this.#size + 1);
     } else if (this.#isOverLimit(bytes, start, end)) this.#skipEvent(input, start, end, ctx);
-    else if (nameLength === 5 && text.startsWith('event', from)) this.#type = value;
-    else if (nameLength === 2 && text.startsWith('id', from)) {
+    else if (name === 'event') this.#type = value;
+    else if (name === 'id') {
       if (!value.includes('\0')) this.#id = value;
-    } else if (nameLength === 5 && text.startsWith('retry', from)) {
+    } else if (name === 'retry') {
       if (/^\d+$/.test(value)) this.#retry = Number(value);
-    } else if (nameLength > 0) this.#readUnknown(input, start, end, ctx);
+    } else if (name !== '') this.#readUnknown(input, start, end, ctx);
     else if (this.#settings.emitComments) ctx.emit({ kind: 'sse.comment', text: value });
   }
 

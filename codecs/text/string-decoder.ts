@@ -1,9 +1,13 @@
+import { CR, LF } from '../../buffer/ascii.js';
+import type { ByteBuffer } from '../../buffer/byte-buffer.js';
 import { isBytes } from '../../buffer/bytes.js';
 import { readStrictUtf8 } from '../../buffer/text.js';
+import { utf8WindowOf } from '../../buffer/utf8-window.js';
 import { malformed } from '../../pipeline/codec-error.js';
 import type { Flow } from '../../pipeline/flow.js';
 import { type CodecContext, StatefulHandler } from '../../pipeline/handler.js';
 import { quote } from '../../support/escape.js';
+import { readOptions } from '../../support/options.js';
 import { foreignHint, isUtf16, utf16Error } from './foreign.js';
 
 export function withoutBom(text: string): string {
@@ -25,6 +29,14 @@ export class FrameText {
     return undefined;
   }
 
+  /** The same for a line that still lies in its read, with one conversion for many. Undefined where `read` must look. */
+  cut(input: ByteBuffer, start: number, end: number): string | undefined {
+    if (this.#state !== 'later' || input.bytes[end - 1] === LF || input.bytes[end - 1] === CR)
+      return undefined;
+    const text = utf8WindowOf(input).cut(start, end);
+    return text.includes('\ufffd') ? undefined : text;
+  }
+
   #readFirst(frame: Uint8Array, ctx: CodecContext): string | undefined {
     if (frame.length === 0) return '';
     this.#state = isUtf16(frame, 0, frame.length) ? 'refused' : 'later';
@@ -44,6 +56,11 @@ export class FrameText {
 export class StringDecoder extends StatefulHandler<Flow<Uint8Array, string>> {
   override readonly name: string = 'StringDecoder';
   readonly #frames = new FrameText();
+
+  constructor(options?: Record<string, never>) {
+    super();
+    readOptions('StringDecoder', {}, options ?? {});
+  }
 
   override onRead(message: unknown, ctx: CodecContext): void {
     if (!isBytes(message)) ctx.emit(message);

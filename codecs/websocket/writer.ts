@@ -3,7 +3,7 @@ import { transientUtf8, utf8Bytes } from '../../buffer/text.js';
 import { malformed } from '../../pipeline/codec-error.js';
 import { show } from '../../support/options.js';
 import { lengthOf, type Payload } from '../deferred-text.js';
-import { type Built, SMALLEST_UNCOPIED, wire } from '../wire.js';
+import { type Built, mayRepeat, SMALLEST_UNCOPIED, wire } from '../wire.js';
 import {
   BINARY,
   CLOSE,
@@ -25,6 +25,9 @@ import type { WebSocketClose, WebSocketControl, WebSocketMessage, WebSocketPart 
 import { OutboundCheck, payloadOf } from './outbound-check.js';
 
 const NOTHING: Built = [];
+
+/** A server that writes one text to many clients encodes it once. */
+const latest: { text: string; frame: Built } = { text: '', frame: NOTHING };
 
 /** For masked bytes that the wire copies at once. */
 let scratch: Uint8Array | undefined;
@@ -65,7 +68,7 @@ export class FrameWriter {
     const check = this.#check;
     switch (message.kind) {
       case 'websocket.text':
-        return this.#frame(FIN | TEXT, check.whole(message));
+        return this.#text(check.whole(message));
       case 'websocket.binary':
         return this.#frame(FIN | BINARY, check.whole(message));
       case 'websocket.head':
@@ -84,6 +87,15 @@ export class FrameWriter {
       default:
         return this.#frame(FIN | (message.kind === 'websocket.ping' ? PING : PONG), controlPayload(message));
     }
+  }
+
+  #text(payload: Payload): Built {
+    if (this.#masks || typeof payload !== 'string') return this.#frame(FIN | TEXT, payload);
+    if (payload !== latest.text || !mayRepeat(latest.frame)) {
+      latest.frame = this.#frame(FIN | TEXT, payload);
+      latest.text = payload;
+    }
+    return latest.frame;
   }
 
   #fragment(data: Uint8Array, isFinal: boolean): Built {

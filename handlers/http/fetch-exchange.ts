@@ -106,6 +106,10 @@ export class FetchExchange extends LazyAbort implements RequestSource {
     return this.#inbound?.stream ?? null;
   }
 
+  readBody(): Promise<Uint8Array> | undefined {
+    return this.#inbound?.readAll();
+  }
+
   offerUpgrade(next: Upgraded, options: HandshakeOptions | undefined): Response {
     this.upgrade = new FetchUpgrade(this.#head, next, options);
     return this.upgrade.response;

@@ -1,5 +1,7 @@
+import { readUtf8 } from '../../buffer/text.js';
 import type { HeaderPair } from '../../codecs/header-list.js';
 import type { HttpRequestHead } from '../../codecs/http/messages.js';
+import { withoutBom } from '../../codecs/text/string-decoder.js';
 import { type RequestSource, toRequest } from './fetch-request.js';
 import { Deferred, prepare, StandIn, unwrap } from './stand-in.js';
 
@@ -19,6 +21,7 @@ class DeferredRequest extends Deferred<Request> {
   readonly #Real: typeof Request;
   readonly #head: HttpRequestHead;
   readonly #source: RequestSource;
+  #isRead = false;
 
   constructor(Real: typeof Request, url: string, head: HttpRequestHead, source: RequestSource) {
     super();
@@ -43,8 +46,22 @@ class DeferredRequest extends Deferred<Request> {
     return this.#source.signal;
   }
 
+  override read(method: string): Promise<unknown> | undefined {
+    const isText = method === 'text';
+    const body = (isText || method === 'json') && !this.isReal && !this.#isRead && this.#source.readBody();
+    if (!body) return undefined;
+    this.#isRead = true;
+    return body.then((bytes) =>
+      isText ? withoutBom(readUtf8(bytes)) : JSON.parse(withoutBom(readUtf8(bytes))),
+    );
+  }
+
   protected make(): Request {
-    return toRequest(this.#Real, this.url, this.#head, this.#source);
+    if (!this.#isRead) return toRequest(this.#Real, this.url, this.#head, this.#source);
+    // Its body must show as used.
+    const request = toRequest(this.#Real, this.url, this.#head, this.#source, new Uint8Array(0));
+    void request.arrayBuffer();
+    return request;
   }
 
   protected fields(): Fields {

@@ -41,6 +41,8 @@ export interface RequestSource {
   readonly isDone: boolean;
   readonly signal: AbortSignal;
   readonly bodyStream: ReadableStream<Uint8Array> | null;
+  /** In place of the stream. Undefined if there is no body. */
+  readBody(): Promise<Uint8Array> | undefined;
 }
 
 export function toRequest(
@@ -48,12 +50,13 @@ export function toRequest(
   url: string,
   head: HttpRequestHead,
   source: RequestSource,
+  body: ReadableStream<Uint8Array> | Uint8Array | null = source.bodyStream,
 ): Request {
   const init = {
     method: head.method,
     headers: head.headers.toJSON(),
     signal: source.signal,
-    body: source.bodyStream,
+    body,
     duplex: 'half',
   };
   return new RequestClass(url, init as RequestInit);

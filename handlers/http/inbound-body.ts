@@ -1,4 +1,4 @@
-import { copyOf } from '../../buffer/bytes.js';
+import { owned } from '../../buffer/bytes.js';
 import { CompositeBuffer } from '../../buffer/composite-buffer.js';
 import { expectationOf } from '../../codecs/http/fields.js';
 import { type HttpHead, httpResponse } from '../../codecs/http/messages.js';
@@ -16,6 +16,7 @@ export class InboundBody {
   #unread = new CompositeBuffer();
   #owesContinue: boolean;
   #isAnswered = false;
+  #isReadWhole = false;
   #hasPaused = false;
   #outcome: 'complete' | 'cancelled' | Error | undefined;
   readonly #changed = new Signal();
@@ -46,11 +47,23 @@ export class InboundBody {
     return this.#stream;
   }
 
+  /** All of the body, for a reader that needs no stream. */
+  async readAll(): Promise<Uint8Array> {
+    this.#isReadWhole = true;
+    this.#invite();
+    this.#updatePause();
+    while (!this.#outcome) await this.#changed.next();
+    const bytes = this.#unread.readBytes();
+    this.#unread = new CompositeBuffer();
+    if (this.#outcome !== 'complete') throw this.#outcome;
+    return bytes;
+  }
+
   push(data: Uint8Array): void {
     if (this.#outcome) return;
     this.#unread.gather(data);
     this.#updatePause();
-    if (this.#isAnswered && this.heldBytes > ANSWERED_BACKLOG) {
+    if (this.#isAnswered && !this.#isReadWhole && this.heldBytes > ANSWERED_BACKLOG) {
       this.#drop(
         new Error('The rest of the body was discarded: it was not being read when its response ended'),
       );
@@ -87,7 +100,7 @@ export class InboundBody {
 
   // An earlier body that is read late must not undo the pause of the current one.
   #updatePause(): void {
-    const shouldPause = !this.#isAnswered && this.heldBytes >= HIGH_WATER_MARK;
+    const shouldPause = !this.#isAnswered && !this.#isReadWhole && this.heldBytes >= HIGH_WATER_MARK;
     if (shouldPause === this.#hasPaused) return;
     this.#hasPaused = shouldPause;
     if (shouldPause) this.#ctx.pause();
@@ -106,8 +119,8 @@ export class InboundBody {
     this.#invite();
     while (this.heldBytes === 0 && !this.#outcome) await this.#changed.next();
     if (this.heldBytes > 0) {
-      // A copy, since a reader may transfer its chunk's buffer, as a byte stream does.
-      controller.enqueue(copyOf(this.#unread.takeParts(this.#unread.contiguousBytes)[0]));
+      // A reader may transfer its chunk's buffer, as a byte stream does.
+      controller.enqueue(owned(this.#unread.takeParts(this.#unread.contiguousBytes)[0]));
       this.#updatePause();
     } else if (this.#outcome === 'complete') controller.close();
     else if (this.#outcome !== 'cancelled') throw this.#outcome;

@@ -12,6 +12,9 @@ export abstract class Deferred<Real extends { readonly headers: Headers }> {
   protected abstract make(): Real;
   protected abstract fields(): [string, string][];
 
+  /** What a method that reads the body gives, where that needs no real object. */
+  read?(method: string): Promise<unknown> | undefined;
+
   get isReal(): boolean {
     return this.#real !== undefined;
   }
@@ -91,7 +94,7 @@ export function prepare(prototype: object, known: readonly string[]): () => void
         const deferred = StandIn.deferredOf(this);
         return deferred && isKnown
           ? Reflect.get(deferred, name)
-          : original.apply(deferred?.real ?? this, given);
+          : (deferred?.read?.(name) ?? original.apply(deferred?.real ?? this, given));
       },
     };
     Object.defineProperties(member, { name: { value: original.name }, length: { value: original.length } });
