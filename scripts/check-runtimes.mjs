@@ -20,13 +20,34 @@ const compressed = lines.filter((line) => JSON.parse(line).options?.deflate).len
 const expectedIn = (name) =>
   `${lines.length - (name.startsWith('chromium') ? compressed : 0)} fixtures passed`;
 
+// The comparison of the two drivers, on the built package. Only the table of protocols comes from the source.
+const bothDrivers = join(scratch, 'both-drivers.mjs');
+// Only the reading of files needs Node, and the fixtures are given as text.
+const noFiles = join(scratch, 'no-files.cjs');
+writeFileSync(noFiles, '');
+const withoutNode = { 'node:fs': noFiles, 'node:url': noFiles, 'node:zlib': noFiles };
+buildSync({
+  entryPoints: ['test/support/both-drivers.ts'],
+  bundle: true,
+  format: 'esm',
+  outfile: bothDrivers,
+  alias: {
+    ...withoutNode,
+    framewright: resolve('dist/index.js'),
+    'framewright/testing': resolve('dist/testing.js'),
+  },
+  tsconfigRaw: {},
+  logLevel: 'error',
+});
+
 const program = join(scratch, 'fixtures.mjs');
 writeFileSync(
   program,
   `import { checkFixture, parseFixtures } from ${JSON.stringify(resolve('dist/testing.js'))};
+  import { checkBothDrivers } from './both-drivers.mjs';
   const fixtures = parseFixtures(${JSON.stringify(text)}).filter(({ options }) => !(globalThis.document && options?.deflate));
   let result = fixtures.length + ' fixtures passed';
-  try { for (const fixture of fixtures) checkFixture(fixture); } catch (error) { result = error.message; }
+  try { for (const fixture of fixtures) checkFixture(fixture), checkBothDrivers(fixture); } catch (error) { result = error.message; }
   if (globalThis.document) document.body.textContent = result; else console.log(result);`,
 );
 
@@ -45,14 +66,11 @@ function fromNpm(name, version, ...words) {
 }
 
 function inChromium() {
-  // Only the reading of files needs these, and the page is given its fixtures as text.
-  const stub = join(scratch, 'no-files.cjs');
-  writeFileSync(stub, '');
   buildSync({
     entryPoints: [program],
     bundle: true,
     outfile: join(scratch, 'page.js'),
-    alias: { 'node:fs': stub, 'node:url': stub, 'node:zlib': stub },
+    alias: withoutNode,
     logLevel: 'error',
   });
   writeFileSync(join(scratch, 'page.html'), '<meta charset="utf-8"><body><script src="page.js"></script>');

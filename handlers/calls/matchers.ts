@@ -86,7 +86,7 @@ export class OrderMatcher implements Matcher {
     // Rules that know only whole replies say the same of a reply's head or item as of anything else.
     const isKnown =
       (role === 'push' || (role === 'interim' && !isList)) &&
-      !this.#isDefaultRole(role, skippedMessage(error));
+      !this.#isDefaultRole(role, skippedMessage(error), isList);
     if (isKnown) return role === 'interim' && breakStream(this.#calls.peek(), error);
     if (!isWhole || role !== 'reply' || isReply) throw skipInDoubt(error);
     const call = this.#calls.shift();
@@ -94,9 +94,9 @@ export class OrderMatcher implements Matcher {
     return call !== undefined;
   }
 
-  #isDefaultRole(role: string, skipped: unknown): boolean {
+  #isDefaultRole(role: string, skipped: unknown, isList: boolean): boolean {
     const rules = this.#rules;
-    if (kindOf(skipped) === undefined || rules.partOf?.(skipped)) return false;
+    if ((kindOf(skipped) === undefined && !isList) || rules.partOf?.(skipped)) return false;
     try {
       return rules.roleOf?.({ kind: `${rules.name}.unknown` }) === role;
     } catch {

@@ -24,4 +24,4 @@ const examples = [
 ];
 
 test('nothing is lost silently, however a channel ends', () =>
-  fc.assert(channelModel({ ...fw, ...node }), { ...SEED, numRuns: 1500, examples }));
+  fc.assert(channelModel({ ...fw, ...node }), { ...SEED, numRuns: 2000, examples }));

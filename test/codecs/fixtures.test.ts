@@ -4,11 +4,11 @@ import { describe, expect, test } from 'vitest';
 import { makePipeline, PROTOCOLS } from '../../protocols/table.js';
 import { Recorder } from '../../testing/decode-records.js';
 import { BUILT_IN } from '../../testing/fuzz/built-in.js';
-import { allFixtures, bytes, encode, FIXTURE_FILES, written } from '../support/helpers.js';
+import { allFixtures, bytes, coreFixtures, encode, FIXTURE_FILES, written } from '../support/helpers.js';
 
 for (const file of FIXTURE_FILES) describe(file, () => testFixtures(file, test));
 
-const valid = allFixtures().filter(({ error }) => !error);
+const valid = coreFixtures().filter(({ error }) => !error);
 
 function encoderFor({ protocol, options = {} }) {
   if (protocol === 'http-response') return new HttpResponseEncoder({ methods: options.methods });
@@ -100,13 +100,13 @@ test.each(allFixtures().filter(({ error }) => error))(
     const { protocol, input, options } = fixture;
     const { errors } = decodeRecords(protocol, [input], options);
     const [{ code, offset, message, status, option, kind }] = errors;
-    expect(errors).toHaveLength(1);
-    expect(code).toMatch(/^[a-z]+\.[a-z0-9-]+$/);
+    expect(errors).toHaveLength(fixture.errors?.length ?? 1);
+    expect(code).toMatch(/^[a-z-]+\.[a-z0-9-]+$/);
     expect(offset).toBeGreaterThanOrEqual(0);
     expect(offset).toBeLessThanOrEqual(input.length);
     expect(message).toMatch(/^[ -~]{20,260}$/);
     expect(status !== undefined).toBe(protocol.startsWith('http'));
     if (kind === 'too-long' && !code.endsWith('overflow')) expect(message).toContain(`raise ${option}`);
-    expect(decodeRecords(protocol, [...input], options).errors).toMatchObject([{ code, offset }]);
+    expect(decodeRecords(protocol, [...input], options).errors[0]).toMatchObject({ code, offset });
   },
 );

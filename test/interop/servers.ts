@@ -26,9 +26,9 @@ function during(launch) {
   return server;
 }
 
-export const redisServer = () =>
+export const redisServer = (program = 'redis-server') =>
   during(({ port, folder }, spawn) =>
-    spawn('redis-server', [
+    spawn(program, [
       '--bind',
       '127.0.0.1',
       '--port',
@@ -41,6 +41,12 @@ export const redisServer = () =>
       'yes',
     ]).printed(/Ready to accept/),
   );
+
+export const mosquitto = () =>
+  during(({ port }, spawn, write) => {
+    const config = `listener ${port} 127.0.0.1\nallow_anonymous true\nmax_queued_messages 0\nlog_dest stderr\n`;
+    return spawn('/usr/sbin/mosquitto', ['-c', write('mosquitto.conf', config)]).printed(/running/);
+  });
 
 export const memcached = () =>
   during(({ port }, spawn) =>

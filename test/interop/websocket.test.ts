@@ -3,10 +3,10 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import * as fw from 'framewright';
 import { connect, perMessageDeflate } from 'framewright/node';
-import { chromium } from 'playwright-core';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { publish } from '../../examples/stomp.js';
 import { startEchoServer } from '../../examples/websocket-echo.js';
+import { openPage } from '../support/browser.js';
 import { ca, localhost } from '../support/certificates.js';
 import { closing, freePort, scratchFolder } from '../support/network.js';
 import { run, start } from '../support/programs.js';
@@ -57,11 +57,8 @@ test("the broker's page publishes and subscribes in Chromium", async () => {
   const broker = start(process.execPath, ['--import', 'tsx', 'examples/stomp-broker.ts', '0', '0']);
   onTestFinished(() => broker.stop());
   const [, url, tcpPort] = await broker.printed(/(http:\S+\/), and for plain STOMP on port (\d+)/);
-  const args = ['--no-proxy-server', '--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1'];
-  const browser = await chromium.launch({ executablePath: '/usr/bin/chromium', args });
-  onTestFinished(() => browser.close());
   const problems = [];
-  const page = await browser.newPage({ viewport: { width: 760, height: 460 } });
+  const page = await openPage(undefined, { viewport: { width: 760, height: 460 } });
   page.on('pageerror', (error) => problems.push(error)).on('console', (line) => problems.push(line.text()));
   await page.goto(url);
   const shows = (text) =>

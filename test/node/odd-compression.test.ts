@@ -4,6 +4,7 @@ import * as fw from 'framewright';
 import { HttpCompressor, HttpDecompressor } from 'framewright/node';
 import { decodeRecords } from 'framewright/testing';
 import { describe, expect, test } from 'vitest';
+import { ZstdFrame } from '../../node/zstd-frames.js';
 import { harness, latin1, tick } from '../support/helpers.js';
 import { exchange, serve, serveWith } from '../support/network.js';
 
@@ -172,4 +173,24 @@ describe('a compressed response that the connection ends with', () => {
     });
     expect(length).toBe(18_000);
   });
+});
+
+test.each([1, 3, 99])('the end of each zstd frame is found without zlib, in pieces of %i', (size) => {
+  const frames = [
+    '\x28\xb5\x2f\xfd\x20\x02\x11\0\0hi',
+    '\x28\xb5\x2f\xfd\x04\0\x08\0\0a\x23\0\0bSUMS',
+    '\x50\x2a\x4d\x18\x01\0\0\0x',
+  ];
+  const scan = (text) => {
+    const [frame, data] = [new ZstdFrame(), Buffer.from(text, 'latin1')];
+    let taken = 0;
+    for (let at = 0; at < data.length; at += size) taken += frame.scan(data.subarray(at, at + size));
+    return `${frame.outcome} ${taken}`;
+  };
+  for (const frame of frames)
+    expect([scan(`${frame}next`), scan(frame.slice(0, -1))]).toEqual([
+      `whole ${frame.length}`,
+      `unfinished ${frame.length - 1}`,
+    ]);
+  expect(scan('not zstd')).toBe('no-frame 4');
 });

@@ -6,44 +6,52 @@ import { expect, test } from 'vitest';
 import { compile } from '../support/compile.js';
 import { framewright, run } from '../support/programs.js';
 
-// The files in released/ say what the first release had. They are never edited.
+// The files in released/ say what each release had. They are never edited.
 
-const PROGRAM = 'test/package/released/program.ts';
-const linesOf = (file) => readFileSync(`test/package/${file}`, 'utf8').trim().split('\n');
-const released = linesOf('released/names.txt');
+const RELEASES = ['37a4cb1', 'ece70bd'];
+const read = (file) => readFileSync(`test/package/${file}`, 'utf8');
+const linesOf = (file) => read(file).trim().split('\n');
+const ofAll = (file) => [...new Set(RELEASES.flatMap((release) => linesOf(`released/${release}/${file}`)))];
+const PROGRAMS = [...RELEASES.map((release) => `${release}/program`), '37a4cb1/habits'];
 
-test('a program that uses each released export compiles and runs', async ({ onTestFinished }) => {
-  const source = readFileSync(PROGRAM, 'utf8');
-  const unused = released
+test('programs that use each released export compile and run', async ({ onTestFinished }) => {
+  const source = PROGRAMS.map((name) => read(`released/${name}.ts`)).join();
+  const unused = ofAll('names.txt')
     .map((line) => line.replace('index', 'fw').replace(': ', '.').split(' ')[0])
     .filter((name) => !new RegExp(`\\b${name}\\b`).test(source));
   expect(unused).toEqual([]);
 
-  const outDir = '.released-program';
+  const [rootDir, outDir] = [resolve('test/package/released'), '.released-program'];
   onTestFinished(() => rmSync(outDir, { recursive: true, force: true }));
-  expect(compile([PROGRAM], { rootDir: resolve('test/package/released'), outDir })).toEqual([]);
-  expect(await run(process.execPath, [`${outDir}/program.js`], { env: { FORCE_COLOR: undefined } })).toEqual({
-    stdout: 'All is as it was.\n',
-    stderr: '',
-    code: 0,
-  });
+  expect(
+    compile(
+      PROGRAMS.map((name) => `${rootDir}/${name}.ts`),
+      { rootDir, outDir },
+    ),
+  ).toEqual([]);
+  const results = PROGRAMS.map((name) =>
+    run(process.execPath, [`${outDir}/${name}.js`], { env: { FORCE_COLOR: undefined } }),
+  );
+  expect(await Promise.all(results)).toEqual(
+    PROGRAMS.map(() => ({ stdout: 'All is as it was.\n', stderr: '', code: 0 })),
+  );
 });
 
 test('names are only added to', () =>
-  expect(linesOf('names.snapshot.txt')).toEqual(expect.arrayContaining(released)));
+  expect(linesOf('names.snapshot.txt')).toEqual(expect.arrayContaining(ofAll('names.txt'))));
 
 test('flags are only added to', async () => {
   const flags = (await framewright(['--help'])).stdout.match(/--[a-z-]+/g);
-  expect(flags).toEqual(expect.arrayContaining(linesOf('released/flags.txt')));
+  expect(flags).toEqual(expect.arrayContaining(ofAll('flags.txt')));
 });
 
-test.each(linesOf('released/options.txt').map((line) => line.split(/:? /)))(
+test.each(ofAll('options.txt').map((line) => line.split(/:? /)))(
   'the options of %s are only added to',
   async (name, ...options) => {
     const made = { ...fw, ...node }[name];
     const wrong = { unknown: 1, ...(/^http.*Stream$/.test(name) && { body: new ReadableStream() }) };
     // A misspelt option is answered with the list of those that there are.
-    const given = /^(Dispatch|Fetch)/.test(name)
+    const given = /^(Dispatch|Fetch|WebSocketServer)/.test(name)
       ? [() => {}, wrong]
       : /^(attach|to)/.test(name)
         ? [...(name.startsWith('to') ? [] : [{}]), fw.pipeline(), wrong]

@@ -187,3 +187,36 @@ test('the pipeline after a WebSocket handshake is checked like any other', () =>
     .add(new fw.HttpObjectAggregator())
     .add((request) => expectTypeOf(request).toEqualTypeOf<fw.HttpRequest>());
 });
+
+test('the core infers its types, and checks the order', () => {
+  fw.createDecoder(new fw.SseDecoder(), (event) => expectTypeOf(event).toEqualTypeOf<fw.SseEvent>());
+  const lines = () => pipeline().add(new fw.LineEncoder()).add(new fw.LineBasedFrameDecoder());
+  expectTypeOf(fw.decodeStream([], lines().add(new fw.StringDecoder()))).toEqualTypeOf<
+    AsyncIterableIterator<string>
+  >();
+  const lengths = lines().map(
+    (line) => line.length || undefined,
+    (length: number) => 'x'.repeat(length),
+  );
+  fw.createDecoder(lengths, (length) => expectTypeOf(length).toEqualTypeOf<number>());
+  fw.createEncoder(new fw.RedisEncoder()).encode(fw.redisCommand('PING'));
+  // @ts-expect-error RESP has no such message
+  fw.createEncoder(new fw.RedisEncoder()).encode(httpResponse());
+  // @ts-expect-error an aggregator needs a decoder before it
+  fw.createDecoder(new fw.HttpObjectAggregator(), () => {});
+});
+
+test('a schema gives the type of JSON values', () => {
+  const schema = { '~standard': { validate: (value: unknown) => ({ value: value as { id: number } }) } };
+  pipeline()
+    .add(new fw.JsonObjectDecoder())
+    .add(new fw.JsonCodec({ schema }))
+    .add((value) => expectTypeOf(value).toEqualTypeOf<{ id: number }>());
+});
+
+test('bytes suit Blob and Response, and any Uint8Array can stand in for them', () => {
+  const other = new Uint8Array(1) as Uint8Array;
+  for (const frame of fw.decodeAll(new fw.LineBasedFrameDecoder(), 'a\n'))
+    expectTypeOf(frame).toExtend<Uint8Array<ArrayBuffer>>();
+  expectTypeOf({ ...fw.httpRequest(), body: other }).toExtend<Omit<fw.HttpRequest, 'text'>>();
+});

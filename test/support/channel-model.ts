@@ -14,8 +14,17 @@ const step = fc.oneof(
 
 const scenario = fc.record({
   host: fc.constantFrom('server', ...Object.keys(HOSTS)),
-  stage: fc.constantFrom('none', 'decoder', 'function'),
-  consumer: fc.constantFrom('function', 'async', 'dispatch', 'loop', 'late loop', 'http'),
+  stage: fc.constantFrom('none', 'decoder', 'function', 'removes itself'),
+  consumer: fc.constantFrom(
+    'function',
+    'async',
+    'dispatch',
+    'loop',
+    'late loop',
+    'http',
+    'replaces itself',
+    'nobody',
+  ),
   delays: fc.array(delay, { minLength: 1, maxLength: 3 }),
   throwsAt: fc.option(fc.nat(6), { freq: 2 }),
   // Long messages pass the water marks, and the bound on reading during a pause.
@@ -121,6 +130,10 @@ class Run {
     built.add(new fw.LineEncoder()).add(new fw.LineBasedFrameDecoder());
     const later = (line, ctx) => this.work().then(() => ctx.emit(line));
     if (plan.stage === 'function') built.add(later);
+    if (plan.stage === 'removes itself') {
+      const decode = (line, ctx) => later(line, ctx, ctx.pipeline.remove(ctx.name));
+      built.add(Object.assign(new (class extends fw.MessageToMessageDecoder {})(), { decode }));
+    }
     if (plan.stage === 'decoder')
       built.add(Object.assign(new (class extends fw.MessageToMessageDecoder {})(), { decode: later }));
     const answer = async (line) => {
@@ -132,11 +145,18 @@ class Run {
       function: () => (line, ctx) => ctx.write(this.reply(this.take(idOf(line)) ?? idOf(line))),
       async: () => async (line, ctx) => ctx.write(this.reply(await answer(line))),
       dispatch: () => new fw.DispatchHandler(async (line, ctx) => ctx.write(this.reply(await answer(line)))),
+      'replaces itself': () =>
+        new fw.DispatchHandler(async (line, ctx) => {
+          const id = await answer(line);
+          ctx.pipeline.replace(ctx.pipeline.names.at(-1), consumers['replaces itself']());
+          ctx.write(this.reply(id));
+        }),
     };
     return this.consumer in consumers ? built.add(consumers[this.consumer]()) : built;
   }
 
   async loop(messages) {
+    this.messages = messages;
     if (!this.consumer.endsWith('loop')) return;
     if (this.consumer === 'late loop') await this.time.sleep(2500);
     try {
@@ -215,9 +235,20 @@ class Run {
     await time.advance(1_000_000);
     this.endInput();
     await time.advance(1_000_000);
+    if (this.consumer === 'nobody') await this.takeWhatWaits();
     this.peer.collect?.();
     if (this.peer.server) this.track('server', this.peer.server.close());
     await time.advance(0);
+  }
+
+  /** With no loop the channel has closed all the same, and what it read is still there. */
+  async takeWhatWaits() {
+    ok(!this.channel.isOpen, 'the channel waits for a loop');
+    try {
+      for await (const line of this.messages) this.delivered.push(idOf(line));
+    } catch (error) {
+      this.errors.push(error);
+    }
   }
 
   checkInput() {

@@ -1,3 +1,4 @@
+import { readdirSync } from 'node:fs';
 import { EmbeddedChannel } from 'framewright';
 import { loadFixtures } from 'framewright/testing';
 
@@ -9,9 +10,12 @@ export const tick = () => new Promise((resolve) => setImmediate(resolve));
 export const sleep = (delay) => new Promise((resolve) => setTimeout(resolve, delay));
 
 export const SEED = { seed: 20_261_220 };
-export const FIXTURE_FILES = ['http', 'redis', 'stomp', 'framing', 'edges', 'read-only', 'websocket'].map(
-  (name) => `fixtures/${name}.jsonl`,
-);
+export const FIXTURE_FILES = readdirSync('fixtures').map((name) => `fixtures/${name}`);
+/** Those of the first protocols, each of whose faults is one error and whose messages can be written as they came. */
+export const coreFixtures = () =>
+  ['http', 'redis', 'stomp', 'framing', 'edges', 'read-only', 'websocket'].flatMap((name) =>
+    loadFixtures(`fixtures/${name}.jsonl`),
+  );
 export const allFixtures = () => FIXTURE_FILES.flatMap((file) => loadFixtures(file));
 
 /** Takes all that a channel has written, as text. */

@@ -1,7 +1,7 @@
 import { format } from 'node:util';
 import * as fw from 'framewright';
 import { describe, expect, test } from 'vitest';
-import { bytes, collect, harness, latin1, tick } from '../support/helpers.js';
+import { bytes, collect, harness, latin1, tick } from '../../support/helpers.js';
 
 function client(handlers, options) {
   const calls = new fw.CallHandler(options);

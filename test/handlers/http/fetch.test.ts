@@ -2,8 +2,8 @@ import * as fw from 'framewright';
 import { installLazyFetchGlobals } from 'framewright/node';
 import { decodeRecords } from 'framewright/testing';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import { deferred, sleep } from '../support/helpers.js';
-import { dial, exchange, plateau, serve, until } from '../support/network.js';
+import { deferred, sleep } from '../../support/helpers.js';
+import { dial, exchange, plateau, serve, until } from '../../support/network.js';
 
 const GET = 'GET /next HTTP/1.1\r\nHost: a\r\n\r\n';
 const put = (length, field = '') => `PUT / HTTP/1.1\r\nHost: a\r\n${field}Content-Length: ${length}\r\n\r\n`;

@@ -3,7 +3,7 @@ import fc from 'fast-check';
 import * as fw from 'framewright';
 import { installLazyFetchGlobals } from 'framewright/node';
 import { expect, test } from 'vitest';
-import { harness, SEED } from '../support/helpers.js';
+import { harness, SEED } from '../../support/helpers.js';
 
 const shapeOf = (Class) =>
   Object.entries(Object.getOwnPropertyDescriptors(Class.prototype)).map(

@@ -2,8 +2,8 @@ import { createHash } from 'node:crypto';
 import * as fw from 'framewright';
 import { perMessageDeflate } from 'framewright/node';
 import { describe, expect, test } from 'vitest';
-import { bytes, deferred, harness, tick, written } from '../support/helpers.js';
-import { echo, frame, handshake, messages, site, summary } from '../support/websocket.js';
+import { bytes, deferred, harness, tick, written } from '../../support/helpers.js';
+import { echo, frame, handshake, messages, site, summary } from '../../support/websocket.js';
 
 function accept(input, options, makePipeline = echo) {
   const channel = new fw.EmbeddedChannel(site(makePipeline, options)());
