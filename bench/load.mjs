@@ -122,7 +122,6 @@ export async function comparePrograms(workload, { node, rounds }) {
   return results.map(({ aside, ...result }) => ({
     ...result,
     row: workload,
-    ceiling: aside?.overPeer,
     detail: `${Math.round(result.speed)} a second; ${result.cpu.toFixed(1)} µs each against ${result.peerCpu.toFixed(1)}${aside ? `; the ceiling is ${aside.overPeer.toFixed(2)}` : ''}`,
   }));
 }

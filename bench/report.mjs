@@ -4,7 +4,7 @@ import { readFileSync, writeFileSync } from 'node:fs';
 const PAGE = new URL('../docs/performance.md', import.meta.url);
 const CHART = new URL('../docs/performance.svg', import.meta.url);
 const TABLES = /^\| (?:Program|Workload) +\|.*\n(?:\|.*\n)+/gm;
-const [PEER, FIRST_RATIO] = [1, 3];
+const [PEER, FIRST_RATIO] = [1, 2];
 
 const cellsOf = (line) =>
   line
@@ -59,13 +59,12 @@ const tablesOf = (page) => page.match(TABLES).map(rowsOf);
 
 function fill(table, heading, results) {
   const [headings] = table;
-  for (const { row, ratio, peer, ceiling, cpu, peerCpu } of results) {
+  for (const { row, ratio, peer, cpu, peerCpu } of results) {
     const cells = table.find(([name]) => name === row);
     if (!cells || !headings.includes(heading)) continue;
     cells[headings.indexOf(heading)] = ratio.toFixed(ratio < 10 ? 2 : 1);
     if (heading !== headings[FIRST_RATIO]) continue;
     cells[PEER] = peer.split(',')[0];
-    if (ceiling) cells[headings.indexOf('Ceiling')] = ceiling.toFixed(ceiling < 10 ? 2 : 1);
     if (cpu) cells[headings.indexOf('µs, ours / theirs')] = `${cpu.toFixed(1)} / ${peerCpu.toFixed(1)}`;
   }
   return table;
@@ -74,7 +73,7 @@ function fill(table, heading, results) {
 /** Finds the column at once, so that a wrong heading does not cost a whole run. */
 export function columnSaver(heading) {
   const headings = tablesOf(readFileSync(PAGE, 'utf8')).flatMap(([first]) => first.slice(FIRST_RATIO));
-  const columns = [...new Set(headings)].filter((name) => !/Target|Ceiling|µs/.test(name));
+  const columns = [...new Set(headings)].filter((name) => !/µs/.test(name));
   if (!columns.includes(heading)) throw new Error(`--save takes one of: ${columns.join('; ')}`);
 
   return (results) => {

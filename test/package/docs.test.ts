@@ -10,6 +10,7 @@ import { run } from '../support/programs.js';
 const PAGES = [
   'README.md',
   'CONTRIBUTING.md',
+  'ARCHITECTURE.md',
   ...readdirSync('docs')
     .filter((name) => name.endsWith('.md'))
     .map((name) => `docs/${name}`),

@@ -54,7 +54,7 @@ await store.close();
 
 // Channels are only registered, and a handler goes on answering after messages that nothing takes.
 const chat = await node.listen({ ...quiet, onConnection() {} }, () =>
-  lines().add((line, ctx) => (line.length === 4 ? ctx.write('PONG') : ctx.emit(line))),
+  lines().add((line, ctx) => (line.length === 4 ? ctx.write('PONG') : (ctx as fw.Context).emit(line))),
 );
 assert.equal(`${await once(dial(chat.port).end(`${'typing\n'.repeat(99)}PING\n`), 'data')}`, 'PONG\n');
 await chat.close();
