@@ -1,9 +1,13 @@
+import { availableParallelism } from 'node:os';
 import { fileURLToPath } from 'node:url';
 import { defineConfig } from 'vitest/config';
 
 const source = (path: string): string => fileURLToPath(new URL(path, import.meta.url));
 
-const ANY_RUNTIME = 'test/{buffer,pipeline,codecs,aggregators,testing}/**/*.test.ts';
+/** These leave nothing behind in their process, so they can share one, and load the source once. */
+const ANY_RUNTIME = 'test/{buffer,codecs,aggregators,testing}/**/*.test.ts';
+const PIPELINE = 'test/pipeline/{pipeline,mistakes}.test.ts';
+const SLOW = 'test/**/*.slow.test.ts';
 
 export default defineConfig({
   resolve: {
@@ -18,6 +22,8 @@ export default defineConfig({
     testTimeout: 60_000,
     hookTimeout: 120_000,
     pool: 'forks',
+    // Many tests wait for sockets and child processes, so two cores have room for two.
+    maxWorkers: Math.max(2, availableParallelism() - 1),
     execArgv: ['--expose-gc'],
     coverage: {
       include: ['codecs/**', 'aggregators/**', 'pipeline/**', 'core/**', 'channel/**', 'web/**'],
@@ -35,14 +41,20 @@ export default defineConfig({
         test: {
           name: 'native',
           include: ['test/**/*.test.ts', 'examples/**/*.test.ts'],
-          exclude: ['test/interop/**'],
+          exclude: ['test/interop/**', SLOW, ANY_RUNTIME, PIPELINE],
           globalSetup: ['test/support/build.ts'],
         },
       },
+      { extends: true, test: { name: 'codecs', include: [ANY_RUNTIME, PIPELINE], isolate: false } },
       {
         // The same tests again, without Node's Buffer routines.
         extends: true,
-        test: { name: 'portable', include: [ANY_RUNTIME], setupFiles: ['test/support/without-native.ts'] },
+        test: {
+          name: 'portable',
+          include: [ANY_RUNTIME, PIPELINE],
+          isolate: false,
+          setupFiles: ['test/support/without-native.ts'],
+        },
       },
       {
         extends: true,
@@ -60,7 +72,7 @@ export default defineConfig({
         extends: true,
         test: {
           name: 'interop',
-          include: ['test/interop/**/*.test.ts'],
+          include: ['test/interop/**/*.test.ts', SLOW],
           globalSetup: ['test/support/build.ts'],
           fileParallelism: false,
         },

@@ -108,14 +108,14 @@ export class LineBasedFrameDecoder extends FrameDecoder {
     return Math.min(this.#noLfBefore, this.#noCrBefore) - input.origin;
   }
 
-  #deliver(input: ByteBuffer, start: number, end: number, keptEnd: number, ctx: Context<Uint8Array>): void {
+  #deliver(input: ByteBuffer, start: number, end: number, keptEnd: number, ctx: Context): void {
     const limit = this.#settings.maxFrameLength;
     if (end - start > limit) ctx.emitError(frameTooLong('A line is', limit, input, start));
     else if (this.frameCheck === undefined || this.#check(input, start, end, ctx)) {
       const text = this.mayMakeNoParts(FrameDecoder, ctx)
         ? ctx.textForNext(input, start, keptEnd)
         : undefined;
-      (ctx as Context).emit(text ?? input.range(start, keptEnd));
+      ctx.emit(text ?? input.range(start, keptEnd));
     }
   }
 

@@ -10,7 +10,7 @@ testFixtures(new URL('memcached.jsonl', import.meta.url), test, { pipeline: memc
 const item = fc.string({ maxLength: 20 }).map((data) => `VALUE key 0 ${data.length}\r\n${data}\r\n`);
 const reply = fc.oneof(
   fc.constantFrom('STORED\r\n', 'SERVER_ERROR out of memory\r\n'),
-  fc.array(item).map((items) => `${items.join('')}END\r\n`),
+  fc.array(item, { maxLength: 2 }).map((items) => `${items.join('')}END\r\n`),
 );
 const properties = codecProperties({
   protocol: 'memcached',

@@ -9,6 +9,13 @@ const decode = (call, input, env) =>
   framewright(['decode', ...call.split(' ')], typeof input === 'string' ? bytes(input) : input, env);
 const GET = 'GET / HTTP/1.1\r\nHost: a\r\n\r\n';
 
+/** Bytes are given in hex, and several delimiters by repeating the flag. */
+function spellings(name, value) {
+  if (!Array.isArray(value) || name === 'methods') return [value];
+  if (typeof value[0] !== 'number') return value.flatMap((each) => spellings(name, each));
+  return [value.map((byte) => `\\x${byte.toString(16).padStart(2, '0')}`).join('')];
+}
+
 describe('output', () => {
   // The first fixture for each combination of protocol, options and outcome.
   const samples = [
@@ -25,7 +32,9 @@ describe('output', () => {
   test.each(samples)(
     '--json gives the records of $name',
     async ({ protocol, options = {}, input, expect: records, error }) => {
-      const flags = Object.entries(options).map(([name, value]) => `${flagOf(name)}=${value}`);
+      const flags = Object.entries(options).flatMap(([name, value]) =>
+        spellings(name, value).map((text) => `${flagOf(name)}=${text}`),
+      );
       const { stdout, code } = await framewright(['decode', protocol, '--json', ...flags], bytes(input));
       expect([
         stdout

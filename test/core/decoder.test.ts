@@ -167,3 +167,25 @@ describe('createEncoder', () => {
     expect(seen).toEqual(messages);
   });
 });
+
+test('a long push is checked as it goes, and gives all its messages', () => {
+  const { seen, push, end } = decoding(lines(), (options) => ({ ...options, maxHeldBytes: 2 ** 23 }));
+  push('abcdefg\n'.repeat(300_000));
+  for (const _ of [1, 2]) end();
+  expect([seen.length, new Set(seen).size]).toEqual([300_000, 1]);
+});
+
+test('a handler that closes with an error fails its decoder or encoder', () => {
+  const own = new Error('enough');
+  const close = (_, ctx) => ctx.close(own);
+  const encoder = fw.createEncoder(fw.pipeline().add({ onWrite: close }));
+  expect(thrownBy(() => decoding(lines().add(close)).push('a\n'))).toBe(own);
+  expect(thrownBy(() => encoder.encode('a'))).toBe(own);
+  expect(() => encoder.encode('b')).toThrow();
+});
+
+test.each(['holdOutput', 'setOwesReply'])('%s is refused only if it would need a channel', (member) => {
+  const pushWith = (value) => () => decoding(lines().add((_, ctx) => ctx[member](value))).push('a\n');
+  expect(pushWith(0)).not.toThrow();
+  expect(pushWith(1)).toThrow(member);
+});

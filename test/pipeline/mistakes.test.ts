@@ -74,3 +74,16 @@ test('a frame that is too short for its decoder does not stop the next', () => {
   seen.feed('\0', '\0\x07');
   expect([seen.codes(), seen.messages]).toEqual([['decoder.overrun'], [7]]);
 });
+
+test('map takes functions, and a channel a pipeline', () => {
+  for (const given of [[1], [String, 1]]) expect(() => fw.pipeline().map(...given)).toThrow(TypeError);
+  expect(() => fw.attachStreams(new TransformStream(), [])).toThrow('Expected a pipeline');
+});
+
+test('a stream of text, and a range outside its array, are named', async () => {
+  const streams = { readable: ReadableStream.from(['text']), writable: new WritableStream() };
+  expect((await fw.attachStreams(streams, fw.pipeline(), { onError() {} }).closed).message).toContain(
+    'must give bytes',
+  );
+  expect(() => harness().ctx.writeShared(new Uint8Array(1), 0, 2)).toThrow(RangeError);
+});

@@ -2,6 +2,7 @@ import * as fw from 'framewright';
 import { type Context, DispatchHandler, type Flow, Handler, httpResponse, pipeline } from 'framewright';
 import { connect, listen } from 'framewright/node';
 import { expectTypeOf, test } from 'vitest';
+import type { Bytes } from '../../buffer/bytes.js';
 import type { Fit, NeedsAggregator, NoEncoder, WrongOrder } from '../../pipeline/flow.js';
 
 const server = () => pipeline().add(new fw.HttpServerCodec()).add(new fw.HttpObjectAggregator());
@@ -21,13 +22,13 @@ test('a last function gets the type of what reaches it', () => {
     .add((frame) => expectTypeOf(frame).toEqualTypeOf<fw.StompFrame>());
   pipeline()
     .add(new fw.LineBasedFrameDecoder())
-    .add((line) => expectTypeOf(line).toEqualTypeOf<Uint8Array>());
+    .add((line) => expectTypeOf(line).toEqualTypeOf<Bytes>());
   pipeline()
     .add(new fw.RedisValueDecoder())
     .add((value) => expectTypeOf(value).toEqualTypeOf<fw.RedisValue>());
   pipeline()
     .add(new fw.RedisValueDecoder({ strings: 'bytes' }))
-    .add((value) => expectTypeOf(value).toEqualTypeOf<fw.RedisValue<Uint8Array>>());
+    .add((value) => expectTypeOf(value).toEqualTypeOf<fw.RedisValue<Bytes>>());
 });
 
 test('kind narrows a message', () => {
