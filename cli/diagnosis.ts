@@ -48,6 +48,8 @@ export function changedLineEnds(
   rest: Uint8Array,
   protocol: string,
 ): string | undefined {
+  // These take any line ends.
+  if (/^(?:json|sse|text-lines)/.test(protocol)) return undefined;
   const text = readLatin1(start);
   if (/^\r?\n$/.test(readLatin1(rest)) && (text.includes('\r\n') || !/bare-lf$/.test(error.code)))
     return 'The input ends with an extra line end, which editors and echo add.';

@@ -227,3 +227,12 @@ test.each(['0000000 2b 4f', '000000 2b 4f', '0000   2b 4f   +O', '00000000  2b 4
     });
   },
 );
+
+test('bad JSON is not blamed on the line end after it', async () => {
+  const { stderr, code } = await decode('json', '[1,NaN]\n');
+  expect([stderr.includes('Expected JSON'), stderr.includes('extra line end'), code]).toEqual([
+    true,
+    false,
+    1,
+  ]);
+});
