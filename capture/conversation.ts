@@ -107,7 +107,10 @@ export class Conversation implements DirectionListener {
       direction.bridge(length);
       return this.#inner?.bridge(side, length);
     }
-    return direction.bridge(length) || direction.state === 'over' ? undefined : direction;
+    if (direction.bridge(length) || direction.state === 'over') return undefined;
+    // What it carries has lost bytes too.
+    this.#inner?.[side].bridge(0);
+    return direction;
   }
 
   end(side: Side): void {

@@ -101,7 +101,8 @@ export class Direction implements Borrower {
     const isInside = (): boolean => isAwaited || (message !== undefined && message.length + left === end);
     // Filler would spoil the window of a compressed stream unseen.
     if (isInside() && length > 0 && this.state === 'decoding' && this.pool.options.deflate !== true) {
-      [this.#flaw, this.#isFilling] = ['gap', true];
+      this.#flaw ??= 'gap';
+      this.#isFilling = true;
       while (left > 0 && isInside()) {
         const piece = FILLER.subarray(0, left);
         left -= piece.length;
@@ -193,8 +194,9 @@ export class Direction implements Borrower {
   }
 
   onMessage(message: unknown): void {
-    const flaw = this.#flaw;
-    this.#flaw = undefined;
+    // A control frame can come between the parts of a flawed message.
+    const flaw = this.#unfinished ? undefined : this.#flaw;
+    if (flaw) this.#flaw = undefined;
     this.#listener.onMessage(this, message, flaw);
   }
 

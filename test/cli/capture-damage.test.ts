@@ -84,6 +84,18 @@ test.each([
   ],
   ['in a line', 'line', ['>one\nt', 'x>w', '>o\n', '>three\n'], ['one', 'three']],
   [
+    'in a body that is too long',
+    '--max-content-length 3',
+    [`<${ok('aabbcc').slice(0, -4)}`, 'x<bb', `<cc${ok('two')}`],
+    ['too-long: aa??cc', 'two'],
+  ],
+  [
+    'before a ping between fragments',
+    'websocket',
+    ['<\x01\x03a', 'x<b', '<c\x89\x01p\x80\x01d'],
+    ['p', 'gap: a?cd'],
+  ],
+  [
     'of a length',
     'length-field --length-field-length 1',
     ['>\x01a', 'x>\x03b', '>bb', '>\x02cc'],
@@ -95,7 +107,7 @@ test.each([
     ['--partial', ''].map((flag) => decode(`${protocol} --json ${flag}`, captured(turns))),
   );
   expect(gist(all)).toEqual(expected);
-  expect(gist(whole)).toEqual(gist(all).filter((text) => !text.startsWith('gap')));
+  expect(gist(whole)).toEqual(gist(all).filter((text) => !/^(gap|too-long):/.test(text)));
   expect([whole.stderr, whole.code]).toEqual([expect.stringMatching(/bytes? (is|are) missing/), 1]);
 });
 
