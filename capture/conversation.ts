@@ -93,7 +93,7 @@ export class Conversation implements DirectionListener {
 
   feed(side: Side, bytes: Uint8Array): void {
     const direction = this[side];
-    const isInDoubt = this.#isAnswerInDoubt || this.#hasGap || !this.#unanswered;
+    const isInDoubt = this.#isAnswerInDoubt || this.#hasGap || (!this.#unanswered && !direction.isBusy);
     if (direction.pool.protocol === NAMED['http-response'] && isInDoubt && direction.state === 'decoding')
       this.#feedUnasked(bytes);
     else direction.feed(bytes);

@@ -27,6 +27,7 @@ export interface DirectionListener {
 /** How much may wait to be decoded while the other side decides what it is. */
 const LARGEST_HELD = 2 ** 20;
 const PIPELINE_MEMORY = 4096;
+const CHECK_INTERVAL = 32 * 1024;
 /** Stands for the bytes of a body that the capture lacks. */
 const FILLER = new Uint8Array(256 * 1024).fill(0x3f);
 
@@ -87,7 +88,7 @@ export class Direction implements Borrower {
     else if (this.state === 'tunnel') this.onMessage(bytes);
     if (this.state === 'held' && this.heldBytes > LARGEST_HELD + this.#listener.maxRecorded) this.release();
     this.#returnLoan();
-    this.#checkMemory();
+    if (this.#length % CHECK_INTERVAL < bytes.length) this.#checkMemory();
   }
 
   /** Goes over missing bytes. Returns whether they all lay inside one body, so that it has kept its place. */
