@@ -311,7 +311,8 @@ export class Connection implements LinkHost, LifeHost, OutputHost, OutletHost, T
       this.#isReading = shouldRead;
       this.transport.setReading(shouldRead);
     }
-    if (shouldRead && this.transport.inflow?.dueBytes) this.#handOver();
+    // A decoder that is about to resume may pause again, and reads would then pile up in it.
+    if (shouldRead && !this.turns.hasTasks && this.transport.inflow?.dueBytes) this.#handOver();
     if (this.turns.hasTasks) return;
     this.limits?.check();
     if (this.life.isEnding && !this.turns.hasTasks) this.life.advance();

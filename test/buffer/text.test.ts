@@ -7,7 +7,7 @@ import { Utf8Window } from '../../buffer/utf8-window.js';
 import { bytes, SEED } from '../support/helpers.js';
 
 test('each test project runs with the routines that it is named for', ({ task }) => {
-  expect(native !== undefined).toBe(task.file.projectName === 'native');
+  expect(native !== undefined).toBe(task.file.projectName !== 'portable');
 });
 
 test('text is converted as Node converts it', () => {

@@ -1,5 +1,5 @@
 import { once } from 'node:events';
-import { existsSync, writeFileSync } from 'node:fs';
+import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { checkFixture, loadFixtures } from 'framewright/testing';
 import { expect, onTestFinished, test } from 'vitest';
@@ -46,7 +46,7 @@ test.each(['SIGINT', 'SIGTERM', 'SIGHUP'])('%s saves what decode and tap have se
   await once(child.stdout, 'data');
   child.stdout.pause();
   child.kill(signal);
-  await until(() => loadFixtures(recording).length === 1);
+  await until(() => readFileSync(recording, 'utf8').endsWith('\n'));
   child.stdout.resume();
   await child.closed;
   const tap = await startTap('redis', await pongs(), '--record', recording);

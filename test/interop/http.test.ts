@@ -141,7 +141,9 @@ describe('nginx', () => {
     const file = join(scratchFolder(), 'traffic.jsonl');
     const tap = await startTap('http', server.port, '--record', file);
     expect((await curl(['--compressed', `http://127.0.0.1:${tap.port}/page.txt`])).stdout).toBe(PAGE);
-    await tap.printed(/> GET \/page.txt.*< Content-Encoding: gzip.*1f 8b.*1 - closed\n/s);
+    await tap.printed(
+      /> GET \/page.txt.*< Content-Encoding: gzip.*A line of text.*unpacked from.*1 - closed\n/s,
+    );
     const fixtures = loadFixtures(file);
     for (const fixture of fixtures) checkFixture(fixture);
     expect(fixtures.map(({ expect: [record], error }) => [record.type, error])).toEqual([
