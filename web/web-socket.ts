@@ -30,7 +30,7 @@ interface StandardSocket {
   binaryType: string;
   readonly readyState: number;
   /** Cloudflare's sockets have none. */
-  readonly bufferedAmount?: number;
+  readonly bufferedAmount?: number | undefined;
   send(data: never): void;
   close(code?: number): void;
   addEventListener(type: 'open' | 'message' | 'error' | 'close', listener: (event: unknown) => void): void;

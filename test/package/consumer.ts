@@ -84,8 +84,9 @@ type ParametersOf<Value> = Value extends abstract new (
   : Value extends (...given: infer Given) => unknown
     ? Given[number]
     : never;
+type NoHandler<Given> = Given extends unknown ? ('onRead' extends keyof Given ? never : Given) : never;
 type RefusedIn<Module> = {
-  [Name in Exclude<keyof Module, TakesHandlers>]: Refusing<ParametersOf<Module[Name]>>;
+  [Name in Exclude<keyof Module, TakesHandlers>]: Refusing<NoHandler<ParametersOf<Module[Name]>>>;
 }[Exclude<keyof Module, TakesHandlers>];
 type TakesHandlers = 'EmbeddedChannel' | 'decodeAll' | 'encodeAll' | 'fromRecord';
 declare const refused:
