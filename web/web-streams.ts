@@ -18,7 +18,7 @@ interface StreamPair {
   readonly readable: ReadableStream<Uint8Array>;
   readonly writable: WritableStream<Uint8Array>;
   /** Deno's sockets have this, since closing their writable closes both directions. */
-  closeWrite?(): Promise<void>;
+  closeWrite?: (() => Promise<void>) | undefined;
 }
 
 class WebTransport extends StreamTransport {
