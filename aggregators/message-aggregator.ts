@@ -1,5 +1,5 @@
+import { ByteQueue } from '../buffer/byte-queue.js';
 import { NO_BYTES } from '../buffer/bytes.js';
-import { CompositeBuffer } from '../buffer/composite-buffer.js';
 import { pinnedBy, Scale } from '../buffer/weigh.js';
 import type { CodecError } from '../pipeline/codec-error.js';
 import type { AnyFlow, Flow } from '../pipeline/flow.js';
@@ -54,7 +54,7 @@ export abstract class MessageAggregator<
   #empty: Uint8Array | undefined;
   // Most messages have one content part at most, which needs no buffer and no copy.
   #first = NO_BYTES;
-  #parts: CompositeBuffer | undefined;
+  #parts: ByteQueue | undefined;
 
   constructor(options?: MessageAggregatorOptions) {
     super();
@@ -198,7 +198,8 @@ export abstract class MessageAggregator<
     }
     if (this.#joining.length === 0) this.#first = bytes;
     else {
-      this.#parts ??= new CompositeBuffer().append(this.#first);
+      this.#parts ??= new ByteQueue();
+      if (this.#parts.length === 0) this.#parts.append(this.#first);
       this.#parts.gather(bytes);
     }
     this.#joining.length += bytes.length;
@@ -209,7 +210,7 @@ export abstract class MessageAggregator<
     const isJoining = this.#joining.state === 'joining';
     const head = this.#head as Head;
     this.#empty ??= new Uint8Array(0);
-    const content = this.#joining.length === 0 ? this.#empty : (this.#parts?.readBytes() ?? this.#first);
+    const content = this.#joining.length === 0 ? this.#empty : (this.#parts?.join() ?? this.#first);
     this.#joining.enter('between');
     if (isJoining) ctx.emit(this.assemble(head, content, end));
   }

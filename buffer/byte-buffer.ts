@@ -1,7 +1,6 @@
 import { integer, type Options, readOptions } from '../support/options.js';
 import { ByteReader, isLatin1, type PrefixWidth, readable, type TextEncoding } from './byte-reader.js';
-import { concat, indexOfBytes, isBytes, NO_BYTES } from './bytes.js';
-import { Latin1Window } from './latin1-window.js';
+import { concat, isBytes, NO_BYTES } from './bytes.js';
 import {
   type ByteOrder,
   bigIntegerBytes,
@@ -9,12 +8,10 @@ import {
   floatBytes,
   type IntegerWidth,
   integerBytes,
-  loadUint,
   varintBytes,
 } from './numbers.js';
-import { shortInput } from './short-input.js';
+import { ReadOnlyBuffer } from './read-only-buffer.js';
 import { latin1Bytes, toBytes, transientUtf8 } from './text.js';
-import type { Utf8Window } from './utf8-window.js';
 
 /** Options of `ByteBuffer`. */
 export interface ByteBufferOptions {
@@ -25,7 +22,6 @@ export interface ByteBufferOptions {
 }
 
 const DEFAULT_MAX_CAPACITY = 2 ** 30;
-const NOT_INPUT = -1;
 const OPTIONS: Options<ByteBufferOptions> = {
   initialCapacity: integer(0),
   maxCapacity: integer(DEFAULT_MAX_CAPACITY),
@@ -46,18 +42,12 @@ function textBytes(text: string, encoding: TextEncoding): Uint8Array {
  * const buffer = new ByteBuffer().writeUint(5, 2).writeText('hello');
  * buffer.readText(buffer.readUint(2)); // 'hello'
  */
-export class ByteBuffer extends ByteReader {
-  #bytes = NO_BYTES;
-  // Reading `buffer` is slow, so it is done once, when the first view needs it.
-  #memory: ArrayBufferLike | undefined;
-  #memoryOffset = 0;
-  #writerIndex = 0;
+export class ByteBuffer extends ReadOnlyBuffer {
+  static {
+    ReadOnlyBuffer.Whole = ByteBuffer;
+  }
+
   #maxCapacity = DEFAULT_MAX_CAPACITY;
-  #isReadOnly = false;
-  #words: DataView | undefined;
-  #latin1Window: Latin1Window | undefined;
-  #utf8Window: Utf8Window | undefined;
-  #origin = NOT_INPUT;
 
   constructor(options?: ByteBufferOptions) {
     super();
@@ -78,8 +68,7 @@ export class ByteBuffer extends ByteReader {
     if (!isBytes(bytes))
       throw new TypeError('ByteBuffer.wrap takes a Uint8Array; ByteBuffer.copyOf takes text');
     const buffer = new ByteBuffer();
-    buffer.#use(bytes);
-    buffer.#writerIndex = bytes.length;
+    buffer.lieOn(bytes, bytes.length);
     buffer.#maxCapacity = Math.max(buffer.#maxCapacity, bytes.length);
     return buffer;
   }
@@ -91,65 +80,30 @@ export class ByteBuffer extends ByteReader {
     return ByteBuffer.wrap(new Uint8Array(bytes));
   }
 
-  /** @internal A decoder's input: read-only, and with no spare capacity, so `bytes` ends at `writerIndex`. */
-  static input(bytes: Uint8Array, origin: number): ByteBuffer {
-    const buffer = new ByteBuffer();
-    buffer.#isReadOnly = true;
-    buffer.show(bytes, origin);
-    return buffer;
-  }
-
   /** The index after the last byte written. It can be set from the reader index up to the capacity. */
-  get writerIndex(): number {
-    return this.#writerIndex;
+  override get writerIndex(): number {
+    return super.writerIndex;
   }
 
-  set writerIndex(index: number) {
+  override set writerIndex(index: number) {
     this.#checkWritable();
     if (!Number.isInteger(index) || index < this.readerIndex || index > this.capacity) {
       throw new RangeError(
         `The writer index must be from ${this.readerIndex} to ${this.capacity}, not ${index}`,
       );
     }
-    this.#writerIndex = index;
+    this.lieOn(this.bytes, index);
   }
 
-  /** How many bytes fit before the buffer has to grow. */
-  get capacity(): number {
-    return this.#bytes.length;
-  }
-
-  /** Whether `set` and `write` methods throw. */
-  get isReadOnly(): boolean {
-    return this.#isReadOnly;
-  }
-
-  /** A buffer on the same memory with indices of its own: by default, on the readable bytes. */
-  slice(index: number = this.readerIndex, length: number = this.#writerIndex - index): ByteBuffer {
-    const slice = ByteBuffer.wrap(this.getBytes(index, length));
-    slice.#isReadOnly = this.#isReadOnly;
-    return slice;
-  }
-
-  /** A slice of the readable bytes that refuses to be changed. */
-  asReadOnly(): ByteBuffer {
-    return ByteBuffer.input(readable(this), NOT_INPUT);
-  }
-
-  /** Drops the bytes before the reader index, which becomes 0. Arrays read earlier stay intact. */
-  discardReadBytes(): void {
-    // A decoder's driver goes by the indices of its input, and lets go of read bytes itself.
-    if (this.#origin !== NOT_INPUT) return;
-    this.#writerIndex -= this.readerIndex;
-    this.#use(this.range(this.readerIndex, this.capacity));
-    this.rebase();
+  override slice(index: number = this.readerIndex, length: number = this.writerIndex - index): ByteBuffer {
+    return this.isReadOnly ? super.slice(index, length) : ByteBuffer.wrap(this.getBytes(index, length));
   }
 
   /** Replaces the bytes at `index`. */
   setBytes(index: number, bytes: Uint8Array): this {
     this.#checkWritable(bytes);
     this.checkRange(index, bytes.length);
-    this.#bytes.set(bytes, index);
+    this.bytes.set(bytes, index);
     return this;
   }
 
@@ -191,10 +145,10 @@ export class ByteBuffer extends ByteReader {
   /** Appends a copy of the bytes. */
   writeBytes(bytes: Uint8Array): this {
     this.#checkWritable(bytes);
-    const end = this.#writerIndex + bytes.length;
+    const end = this.writerIndex + bytes.length;
     if (end > this.capacity) this.#grow(end, Math.max(end, 2 * this.capacity, SMALLEST_GROWTH));
-    this.#bytes.set(bytes, this.#writerIndex);
-    this.#writerIndex = end;
+    this.bytes.set(bytes, this.writerIndex);
+    this.lieOn(this.bytes, end);
     return this;
   }
 
@@ -252,88 +206,17 @@ export class ByteBuffer extends ByteReader {
     return this.writeBytes(concat([prefix, bytes]));
   }
 
-  /** @internal Puts a decoder's input on other bytes, so that a read allocates nothing. */
-  show(bytes: Uint8Array, origin: number): void {
-    this.rebase();
-    this.mark();
-    this.#use(bytes);
-    this.#writerIndex = bytes.length;
-    this.#origin = origin;
-  }
-
-  /** @internal In a decoder's input, the offset of index 0 in the stream. */
-  get origin(): number {
-    return this.#origin;
-  }
-
-  /** @internal The backing array, for hot loops. It may be a Node Buffer, so only `range` makes views for users. */
-  get bytes(): Uint8Array {
-    return this.#bytes;
-  }
-
-  /** @internal A decoder's input, for loops that take four bytes a step. It holds only until something is emitted. */
-  get words(): DataView {
-    if (this.#words !== undefined) return this.#words;
-    const bytes = this.#bytes;
-    if (bytes.length <= shortInput.bytes.length) return shortInput.of(bytes);
-    this.#words = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
-    return this.#words;
-  }
-
-  /** @internal */
-  get latin1Window(): Latin1Window {
-    this.#latin1Window ??= new Latin1Window(this.#bytes);
-    return this.#latin1Window;
-  }
-
-  /** @internal See `utf8WindowOf`. */
-  get utf8Window(): Utf8Window | undefined {
-    return this.#utf8Window;
-  }
-
-  /** @internal */
-  set utf8Window(window: Utf8Window | undefined) {
-    this.#utf8Window = window;
-  }
-
-  /** @internal */
-  range(start: number, end: number): Uint8Array {
-    if (this.#memory === undefined) {
-      if (this.#bytes === NO_BYTES) return new Uint8Array(0);
-      this.#memory = this.#bytes.buffer;
-      this.#memoryOffset = this.#bytes.byteOffset;
-    }
-    return new Uint8Array(this.#memory, this.#memoryOffset + start, end - start);
-  }
-
-  /** @internal */
-  find(pattern: Uint8Array, from: number): number {
-    return indexOfBytes(this.range(0, this.#writerIndex), pattern, from);
-  }
-
-  /** @internal */
-  override uintAt(index: number, width: number, little: boolean): number {
-    return loadUint(this.#bytes, index, width, little);
-  }
-
-  #use(bytes: Uint8Array): void {
-    this.#bytes = bytes;
-    this.#memory = undefined;
-    this.#words = undefined;
-    this.#latin1Window = this.#utf8Window = undefined;
-  }
-
   #grow(needed: number, wanted: number): void {
     if (needed > this.#maxCapacity) {
       throw new RangeError(`The buffer needs ${needed} bytes, but its maxCapacity is ${this.#maxCapacity}`);
     }
     const grown = new Uint8Array(Math.min(wanted, this.#maxCapacity));
-    grown.set(this.#bytes);
-    this.#use(grown);
+    grown.set(this.bytes);
+    this.lieOn(grown, this.writerIndex);
   }
 
   #checkWritable(bytes: Uint8Array = NO_BYTES): void {
-    if (this.#isReadOnly) throw new TypeError('The buffer is read-only');
+    if (this.isReadOnly) throw new TypeError('The buffer is read-only');
     if (!isBytes(bytes)) throw new TypeError('Expected a Uint8Array; text has methods of its own');
   }
 }

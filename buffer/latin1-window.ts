@@ -1,3 +1,4 @@
+import type { ByteBuffer } from './byte-buffer.js';
 import { readLatin1 } from './text.js';
 
 // A native bytes-to-string call costs as much as seven `substring`s. So a window converts a stretch of an array
@@ -8,6 +9,11 @@ export const LARGEST_WINDOW = 1536;
 /** A window stretches a little to take in all that is left, such as a read of one packet. */
 export function windowEndOf(bytes: Uint8Array, start: number): number {
   return bytes.length - start <= LARGEST_WINDOW ? bytes.length : start + WINDOW_SIZE;
+}
+
+export function latin1WindowOf({ derived, bytes }: ByteBuffer): Latin1Window {
+  derived.latin1 ??= new Latin1Window(bytes);
+  return derived.latin1 as Latin1Window;
 }
 
 /** A stretch of an array as text, with one character for each byte. */

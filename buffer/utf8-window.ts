@@ -8,10 +8,9 @@ function isLast(end: number, bytes: Uint8Array): boolean {
   return end + 4 > bytes.length;
 }
 
-/** The window on a decoder's input. The buffer cannot make it, or every bundle would have this file. */
-export function utf8WindowOf(input: ByteBuffer): Utf8Window {
-  input.utf8Window ??= new Utf8Window(input.bytes);
-  return input.utf8Window;
+export function utf8WindowOf({ derived, bytes }: ByteBuffer): Utf8Window {
+  derived.utf8 ??= new Utf8Window(bytes);
+  return derived.utf8 as Utf8Window;
 }
 
 /** Makes many short strings from one array of UTF-8, as `Latin1Window` does. */

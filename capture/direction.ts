@@ -1,4 +1,4 @@
-import { CompositeBuffer } from '../buffer/composite-buffer.js';
+import { ByteQueue } from '../buffer/byte-queue.js';
 import { readLatin1 } from '../buffer/text.js';
 import { amend, CodecError, isCodecError } from '../pipeline/codec-error.js';
 import { defaultBounds, LEAST_BOUND } from '../pipeline/memory-limit.js';
@@ -41,7 +41,7 @@ export class Direction implements Borrower {
   readonly #listener: DirectionListener;
   #loan: Loan | undefined;
   #length = 0;
-  #recorded: CompositeBuffer | undefined;
+  #recorded: ByteQueue | undefined;
   /** Where the recording ends, if another protocol has taken over or it has been saved. */
   #recordedUntil: number | undefined;
   #unfinished: Unfinished | undefined;
@@ -58,8 +58,7 @@ export class Direction implements Borrower {
   /** The memory that its pipeline and its recording hold. */
   get heldBytes(): number {
     return (
-      (this.#loan ? PIPELINE_MEMORY + this.#loan.ctx.channel.heldBytes : 0) +
-      (this.#recorded?.writerIndex ?? 0)
+      (this.#loan ? PIPELINE_MEMORY + this.#loan.ctx.channel.heldBytes : 0) + (this.#recorded?.length ?? 0)
     );
   }
 
@@ -79,7 +78,7 @@ export class Direction implements Borrower {
   feed(bytes: Uint8Array): void {
     const room = Math.min(this.#listener.maxRecorded, this.#recordedUntil ?? Infinity) - this.#length;
     if (room > 0) {
-      this.#recorded ??= new CompositeBuffer();
+      this.#recorded ??= new ByteQueue();
       this.#recorded.appendCopy(bytes.subarray(0, room));
     }
     if (this.state === 'decoding') this.#loan ??= this.pool.lend(this);
@@ -178,7 +177,7 @@ export class Direction implements Borrower {
       name: `${name}-${this.side}`,
       protocol: this.pool.protocol.name,
       options: Object.keys(options).length > 0 ? options : undefined,
-      input: readLatin1(recorded.getBytes(0, Math.min(length, maxRecorded))),
+      input: readLatin1(recorded.join(), 0, Math.min(length, maxRecorded)),
       why: `What a ${this.side} sent ${source}${length > maxRecorded ? `, cut after ${maxRecorded} bytes` : ''}.`,
     };
   }

@@ -1,5 +1,5 @@
+import { ByteQueue } from '../buffer/byte-queue.js';
 import { concat, totalLength } from '../buffer/bytes.js';
-import { CompositeBuffer } from '../buffer/composite-buffer.js';
 import { channelError, toError } from '../pipeline/codec-error.js';
 import { MAX_HELD_BYTES } from '../pipeline/memory-limit.js';
 import { integer, milliseconds, type Options } from '../support/options.js';
@@ -84,7 +84,7 @@ export abstract class StreamTransport implements Transport, InflowSource {
   listener!: TransportListener;
   protected readonly settings: ConnectionSettings;
   /** Output that waits behind what the stream has been given. */
-  #queue: CompositeBuffer | undefined;
+  #queue: ByteQueue | undefined;
   #copiedBytes = 0;
   #sentBytes = 0;
   #heardBeforeLinger: number | undefined;
@@ -136,12 +136,12 @@ export abstract class StreamTransport implements Transport, InflowSource {
       this.#send(pieces, length, false);
       return;
     }
-    this.#queue ??= new CompositeBuffer();
+    this.#queue ??= new ByteQueue();
     for (const piece of pieces) {
       // Output that must wait takes about its own size, whatever it was cut from.
       if (piece.length >= SMALLEST_UNJOINED && 2 * piece.length >= piece.buffer.byteLength)
         this.#queue.append(piece);
-      else if (piece.length > 0) {
+      else {
         this.#queue.appendCopy(piece);
         this.#copiedBytes += piece.length;
       }
@@ -222,9 +222,9 @@ export abstract class StreamTransport implements Transport, InflowSource {
     if (this.#state === 'gone') return;
     const queue = this.#queue;
     if (queue && !this.#isSending) {
-      const length = Math.min(queue.readableBytes, LARGEST_WRITE);
-      if (length === queue.readableBytes) this.#queue = undefined;
-      if (length > 0) this.#send(queue.takeParts(length), length, true);
+      const length = Math.min(queue.length, LARGEST_WRITE);
+      if (length === queue.length) this.#queue = undefined;
+      if (length > 0) this.#send(queue.take(length), length, true);
     }
     if (this.#queue) return;
     this.#copiedBytes = 0;

@@ -1,7 +1,8 @@
 import { Arena, LARGEST_CUT } from '../buffer/arena.js';
-import { ByteBuffer } from '../buffer/byte-buffer.js';
+import type { ByteBuffer } from '../buffer/byte-buffer.js';
+import { ByteQueue } from '../buffer/byte-queue.js';
 import { allocate, concat, NO_BYTES, totalLength, viewOf } from '../buffer/bytes.js';
-import { CompositeBuffer } from '../buffer/composite-buffer.js';
+import { ReadOnlyBuffer } from '../buffer/read-only-buffer.js';
 import { pinnedBy } from '../buffer/weigh.js';
 
 /** How much of a read is copied to complete a message of unknown size, before more is tried. */
@@ -13,10 +14,10 @@ const USUAL_REMAINDER = 2048;
  */
 export class Cumulation {
   /** What the decoder sees. */
-  readonly input: ByteBuffer = ByteBuffer.input(NO_BYTES, 0);
+  readonly input: ByteBuffer = ReadOnlyBuffer.on(NO_BYTES, 0);
   /** Refilling is useless until this many bytes are readable. */
   wanted = 0;
-  #queued: CompositeBuffer | undefined;
+  #queued: ByteQueue | undefined;
   /** Own memory of which `input` is the start, when it has room to append. */
   #storage = NO_BYTES;
   /** Kept only while one cut message follows another. */
@@ -27,7 +28,7 @@ export class Cumulation {
   #copiedLength = 0;
 
   get length(): number {
-    return this.input.readableBytes + (this.#queued?.readableBytes ?? 0);
+    return this.input.readableBytes + (this.#queued?.length ?? 0);
   }
 
   /** What it keeps alive. A few unread bytes can hold on to a whole read. */
@@ -51,7 +52,7 @@ export class Cumulation {
     if (isUsable && unread === 0) this.#show(read, this.#received);
     else if (isUsable && read.length <= USUAL_REMAINDER) this.#append([read], this.#received - unread);
     else {
-      this.#queued ??= new CompositeBuffer();
+      this.#queued ??= new ByteQueue();
       this.#queued.gather(read);
     }
     this.#received += read.length;
@@ -66,7 +67,7 @@ export class Cumulation {
       return false;
     }
     const { offset } = this;
-    const next = queued.contiguousBytes;
+    const next = queued.parts.peek() as Uint8Array;
     if (
       unread > 0 &&
       unread <= this.#copiedLength &&
@@ -77,14 +78,13 @@ export class Cumulation {
       this.#take(queued, rest.length - unread);
       this.#show(rest, offset);
     } else if (unread === 0) {
-      this.#show(concat(this.#take(queued, Math.max(this.wanted, next))), offset);
+      this.#show(concat(this.#take(queued, Math.max(this.wanted, next.length))), offset);
     } else if (this.wanted > unread) {
       this.#append(this.#take(queued, this.wanted - unread), offset);
     } else {
-      const read = queued.getBytes(0, next);
-      const length = Math.min(next, Math.max(unread, USUAL_REMAINDER));
+      const length = Math.min(next.length, Math.max(unread, USUAL_REMAINDER));
       this.#append(this.#take(queued, length), offset);
-      if (length < next) [this.#copiedFrom, this.#copiedLength] = [read, length];
+      if (length < next.length) [this.#copiedFrom, this.#copiedLength] = [next, length];
     }
     return true;
   }
@@ -100,15 +100,15 @@ export class Cumulation {
     // An array whose buffer was transferred has length 0.
     const unread =
       this.input.readableBytes > 0 && this.input.bytes.length > 0 ? [this.input.readBytes()] : [];
-    const parts = unread.concat(this.#queued?.parts ?? []);
+    const parts = unread.concat(this.#queued?.parts.toArray() ?? []);
     this.#queued = undefined;
     this.#show(NO_BYTES, 0);
     return parts;
   }
 
-  #take(queued: CompositeBuffer, length: number): Uint8Array[] {
-    if (length === queued.readableBytes) this.#queued = undefined;
-    return queued.takeParts(length);
+  #take(queued: ByteQueue, length: number): Uint8Array[] {
+    if (length === queued.length) this.#queued = undefined;
+    return queued.take(length);
   }
 
   #show(bytes: Uint8Array, offset: number): void {

@@ -11,6 +11,10 @@ export class Queue<Item> {
     return this.#end - this.#first;
   }
 
+  get last(): Item | undefined {
+    return this.#items[this.#end - 1];
+  }
+
   push(item: Item): void {
     this.#items[this.#end++] = item;
   }

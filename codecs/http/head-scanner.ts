@@ -1,5 +1,6 @@
 import { COLON, CR, isBlank, LF, NUL, TAB } from '../../buffer/ascii.js';
 import type { ByteBuffer } from '../../buffer/byte-buffer.js';
+import { wordsOf } from '../../buffer/words.js';
 import { type CodecError, tooLong } from '../../pipeline/codec-error.js';
 import { count } from '../../support/escape.js';
 import { LOWER_TOKEN, skipBlanks, skipName, skipText, skipUsualHost } from './grammar.js';
@@ -135,7 +136,8 @@ export class HeadScanner {
 
   // field-line = field-name ":" OWS field-value OWS (RFC 9112, 5)
   #scanFields(input: ByteBuffer, start: number, end: number): number {
-    const { bytes, words } = input;
+    const { bytes } = input;
+    const words = wordsOf(input);
     for (let at = start + this.#lineStart; at < end; this.#lineStart = at - start) {
       const first = bytes[at];
       if (LOWER_TOKEN[first] === 0) {
@@ -184,7 +186,8 @@ export class HeadScanner {
 
   /** Goes on through a value, and returns the index after its line. */
   #finishValue(input: ByteBuffer, from: number, end: number): number {
-    const { bytes, words } = input;
+    const { bytes } = input;
+    const words = wordsOf(input);
     for (let at = skipText(bytes, words, from, end); at < end; at = skipText(bytes, words, at + 1, end)) {
       const byte = bytes[at];
       if (isLineEnd(byte)) {

@@ -1,4 +1,5 @@
 import type { ByteBuffer } from '../../buffer/byte-buffer.js';
+import { latin1WindowOf } from '../../buffer/latin1-window.js';
 import { isCodecError, tooLong, truncated } from '../../pipeline/codec-error.js';
 import type { AnyFlow } from '../../pipeline/flow.js';
 import type { Context } from '../../pipeline/handler.js';
@@ -149,7 +150,7 @@ export abstract class HttpMessageDecoder<
     }
     const end = this.#scanner.scan(input, true);
     if (end === INCOMPLETE) return;
-    const window = input.latin1Window;
+    const window = latin1WindowOf(input);
     window.cover(start, end);
     const startInText = start - window.start;
     const headers = this.#scanner.takeFields(window.text, startInText);

@@ -1,6 +1,7 @@
 import { isDigit, SPACE, TAB, ZERO } from '../../buffer/ascii.js';
 import type { ByteBuffer } from '../../buffer/byte-buffer.js';
 import { readLatin1 } from '../../buffer/text.js';
+import { wordsOf } from '../../buffer/words.js';
 import { malformed } from '../../pipeline/codec-error.js';
 import { tlsHint } from '../bad-input.js';
 import { skipPrintable, skipText, skipToken } from './grammar.js';
@@ -33,14 +34,14 @@ export class StartLine {
   // request-line = method SP request-target SP HTTP-version (RFC 9112, 3). Returns the index of its line end.
   scanRequest(input: ByteBuffer, start: number, end: number): number {
     const { bytes } = input;
-    const first = start + 4 <= end ? input.words.getInt32(start) : 0;
+    const first = start + 4 <= end ? wordsOf(input).getInt32(start) : 0;
     const methodEnd = first === GET_SPACE_AS_WORD ? start + 3 : skipToken(bytes, start, end);
     if (methodEnd === end) return INCOMPLETE;
     if (methodEnd === start || bytes[methodEnd] !== SPACE) {
       const expected = 'a request line that starts with a method and a space';
       throw unexpected(input, start, 'http.bad-request-line', expected, tlsHint(bytes, start));
     }
-    const targetEnd = skipPrintable(bytes, input.words, methodEnd + 1, end, SPACE + 1);
+    const targetEnd = skipPrintable(bytes, wordsOf(input), methodEnd + 1, end, SPACE + 1);
     if (targetEnd === end) return INCOMPLETE;
     if (targetEnd === methodEnd + 1 || bytes[targetEnd] !== SPACE) {
       throw unexpected(input, targetEnd, 'http.bad-request-line', 'a target, one space and the HTTP version');
@@ -70,8 +71,9 @@ export class StartLine {
         : this.#scanRelative(input, start, end, isLenient);
     if (space === INCOMPLETE || !this.#scanStatus(input, space, end)) return INCOMPLETE;
     const reasonStart = space + STATUS_LENGTH + (bytes[space + STATUS_LENGTH] === SPACE ? 1 : 0);
-    let lineEnd = skipText(bytes, input.words, reasonStart, end);
-    while (lineEnd < end && bytes[lineEnd] === TAB) lineEnd = skipText(bytes, input.words, lineEnd + 1, end);
+    let lineEnd = skipText(bytes, wordsOf(input), reasonStart, end);
+    while (lineEnd < end && bytes[lineEnd] === TAB)
+      lineEnd = skipText(bytes, wordsOf(input), lineEnd + 1, end);
     if (lineEnd === end) return INCOMPLETE;
     if (!isLineEnd(bytes[lineEnd])) {
       throw unexpected(input, lineEnd, 'http.bad-status-line', 'no control bytes in the reason phrase');
@@ -113,7 +115,7 @@ export class StartLine {
 
   // HTTP-version = "HTTP/" DIGIT "." DIGIT (RFC 9112, 2.3)
   #scanVersion(input: ByteBuffer, start: number, end: number, code: string): number {
-    const { words } = input;
+    const words = wordsOf(input);
     const versionEnd = start + VERSION_SHAPE.length;
     const isUsual =
       versionEnd <= end &&

@@ -1,6 +1,6 @@
 import { CR, LF } from '../../buffer/ascii.js';
+import { ByteQueue } from '../../buffer/byte-queue.js';
 import { copyOf, indexOfByte } from '../../buffer/bytes.js';
-import { CompositeBuffer } from '../../buffer/composite-buffer.js';
 import { readLatin1 } from '../../buffer/text.js';
 import { splitInline } from './inline-command.js';
 import { ARRAY, BULK } from './type-bytes.js';
@@ -16,19 +16,19 @@ class Cut {
 
 /** Finds the commands in bytes that are written as they are, in any pieces. */
 export class RawCommands {
-  readonly #unfinished = new CompositeBuffer();
+  readonly #unfinished = new ByteQueue();
   #wanted = 0;
 
   get isMidCommand(): boolean {
-    return this.#unfinished.readableBytes > 0;
+    return this.#unfinished.length > 0;
   }
 
   /** The words of each command that the bytes complete, or undefined if they are no commands. */
   add(written: Uint8Array): Uint8Array[][] | undefined {
     const unfinished = this.#unfinished;
     unfinished.append(written);
-    if (unfinished.readableBytes < this.#wanted) return [];
-    const bytes = unfinished.readBytes();
+    if (unfinished.length < this.#wanted) return [];
+    const bytes = unfinished.join();
     const commands: Uint8Array[][] = [];
     let start = 0;
     this.#wanted = 0;

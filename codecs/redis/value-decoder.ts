@@ -1,6 +1,6 @@
 import type { ByteBuffer } from '../../buffer/byte-buffer.js';
+import { ByteQueue } from '../../buffer/byte-queue.js';
 import type { Bytes } from '../../buffer/bytes.js';
-import { CompositeBuffer } from '../../buffer/composite-buffer.js';
 import { joinUtf8, readUtf8 } from '../../buffer/text.js';
 import type { Utf8Window } from '../../buffer/utf8-window.js';
 import { CodecError } from '../../pipeline/codec-error.js';
@@ -109,7 +109,7 @@ class ValueSink implements RespSink {
   /** The elements of the innermost open aggregate. */
   #items: unknown[] | undefined;
   readonly #outer: { items: unknown[] | undefined; type: AggregateType }[] = [];
-  #string: { type: StringType; parts: CompositeBuffer } | undefined;
+  #string: { type: StringType; parts: ByteQueue } | undefined;
 
   constructor(ctx: Context, keepsBytes: boolean) {
     this.#ctx = ctx;
@@ -152,7 +152,7 @@ class ValueSink implements RespSink {
 
   stringHead(type: StringType): void {
     if (this.#items === undefined) this.overhead = 0;
-    this.#string = { type, parts: new CompositeBuffer() };
+    this.#string = { type, parts: new ByteQueue() };
   }
 
   stringPart(data: Uint8Array): void {
@@ -160,10 +160,10 @@ class ValueSink implements RespSink {
   }
 
   stringEnd(): void {
-    const { type, parts } = this.#string as { type: StringType; parts: CompositeBuffer };
+    const { type, parts } = this.#string as { type: StringType; parts: ByteQueue };
     this.#string = undefined;
-    if (this.#keepsBytes || type === 'bulk-error') this.scalar(stringMessage(type, parts.readBytes()));
-    else this.add(joinUtf8(parts.parts));
+    if (this.#keepsBytes || type === 'bulk-error') this.scalar(stringMessage(type, parts.join()));
+    else this.add(joinUtf8(parts.take()));
   }
 
   aggregateHead(type: AggregateType): void {

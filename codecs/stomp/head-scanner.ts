@@ -1,6 +1,8 @@
 import { BACKSLASH, COLON, CR, firstMarked, LF, NUL } from '../../buffer/ascii.js';
 import type { ByteBuffer } from '../../buffer/byte-buffer.js';
+import { latin1WindowOf } from '../../buffer/latin1-window.js';
 import { readStrictUtf8, readUtf8 } from '../../buffer/text.js';
+import { wordsOf } from '../../buffer/words.js';
 import { type CodecError, malformed, tooLong } from '../../pipeline/codec-error.js';
 import { count, quote } from '../../support/escape.js';
 import { tlsHint } from '../bad-input.js';
@@ -106,7 +108,8 @@ export class StompHeadScanner {
 
   /** The index after the empty line, or 0. */
   #scanHeaders(input: ByteBuffer, start: number, end: number): number {
-    const { bytes, words } = input;
+    const { bytes } = input;
+    const words = wordsOf(input);
     let lineStart = start + this.#lineStart;
     let at = start + this.#scanned;
     for (; at < end; at++) {
@@ -163,7 +166,8 @@ export class StompHeadScanner {
   }
 
   #takeHead(input: ByteBuffer, headEnd: number, session: StompSession): StompHead | undefined {
-    const { readerIndex: start, latin1Window: window } = input;
+    const start = input.readerIndex;
+    const window = latin1WindowOf(input);
     const command = this.#command as StompCommand;
     const from = start + this.#headersStart;
     const to = start + this.#lineStart;

@@ -1,5 +1,5 @@
+import { ByteQueue } from '../../buffer/byte-queue.js';
 import { concat, NO_BYTES, viewOf } from '../../buffer/bytes.js';
-import { CompositeBuffer } from '../../buffer/composite-buffer.js';
 import { Utf8Check } from '../../buffer/utf8-check.js';
 import { type CodecError, isCodecError, malformed, toError, tooLong } from '../../pipeline/codec-error.js';
 import { type Context, Handler } from '../../pipeline/handler.js';
@@ -37,7 +37,7 @@ export class WebSocketInflater extends Handler {
   #history = NO_BYTES;
   #historyLength = 0;
   /** Set inside a compressed message. */
-  #input: CompositeBuffer | undefined;
+  #input: ByteQueue | undefined;
   #isInPieces = false;
   #text: Utf8Check | undefined;
 
@@ -49,7 +49,7 @@ export class WebSocketInflater extends Handler {
   }
 
   override get heldBytes(): number {
-    return this.#input?.readableBytes ?? 0;
+    return this.#input?.length ?? 0;
   }
 
   /** @internal */
@@ -67,7 +67,7 @@ export class WebSocketInflater extends Handler {
     const input = this.#input;
     try {
       if (part?.kind === 'websocket.head' && part.isCompressed) {
-        this.#input = new CompositeBuffer();
+        this.#input = new ByteQueue();
         this.#isInPieces = false;
         this.#text = part.type === 'text' ? new Utf8Check() : undefined;
         ctx.emit({ ...part, length: undefined, isCompressed: false });
@@ -110,17 +110,16 @@ export class WebSocketInflater extends Handler {
     raiseViolation(isCodecError(thrown) ? thrown : badDeflate(toError(thrown)), ctx);
   }
 
-  #add(data: Uint8Array, input: CompositeBuffer, ctx: Context): void {
+  #add(data: Uint8Array, input: ByteQueue, ctx: Context): void {
     input.gather(data);
-    this.#isInPieces ||= input.readableBytes > this.#limits.input;
+    this.#isInPieces ||= input.length > this.#limits.input;
     if (!this.#isInPieces) return;
-    this.#input = new CompositeBuffer();
-    this.inflatePiece(input.readBytes(), false, ctx);
+    this.inflatePiece(input.join(), false, ctx);
   }
 
-  #end(input: CompositeBuffer, ctx: Context): void {
+  #end(input: ByteQueue, ctx: Context): void {
     this.#input = undefined;
-    let rest = concat([input.readBytes(), TAIL]);
+    let rest = concat([...input.take(), TAIL]);
     let room = this.#limits.output;
     // A sender may end its stream inside a message, and start another.
     for (let streams = 0; !this.#isInPieces && rest.length > TAIL.length; streams++) {

@@ -1,5 +1,5 @@
+import { ByteQueue } from '../../buffer/byte-queue.js';
 import { owned } from '../../buffer/bytes.js';
-import { CompositeBuffer } from '../../buffer/composite-buffer.js';
 import { expectationOf } from '../../codecs/http/fields.js';
 import { type HttpHead, httpResponse } from '../../codecs/http/messages.js';
 import type { Context } from '../../pipeline/handler.js';
@@ -13,7 +13,7 @@ const ANSWERED_BACKLOG = 1024 * 1024;
 export class InboundBody {
   readonly #ctx: Context;
   readonly #onDropped: (() => void) | undefined;
-  #unread = new CompositeBuffer();
+  #unread = new ByteQueue();
   #owesContinue: boolean;
   #isAnswered = false;
   #isReadWhole = false;
@@ -31,7 +31,7 @@ export class InboundBody {
   }
 
   get heldBytes(): number {
-    return this.#unread.readableBytes;
+    return this.#unread.length;
   }
 
   get heldMemory(): number {
@@ -53,8 +53,7 @@ export class InboundBody {
     this.#invite();
     this.#updatePause();
     while (!this.#outcome) await this.#changed.next();
-    const bytes = this.#unread.readBytes();
-    this.#unread = new CompositeBuffer();
+    const bytes = this.#unread.join();
     if (this.#outcome !== 'complete') throw this.#outcome;
     return bytes;
   }
@@ -109,7 +108,7 @@ export class InboundBody {
 
   #drop(outcome: 'cancelled' | Error): void {
     this.#outcome = outcome;
-    this.#unread = new CompositeBuffer();
+    this.#unread = new ByteQueue();
     this.#onDropped?.();
     this.#updatePause();
     this.#changed.notify();
@@ -120,7 +119,7 @@ export class InboundBody {
     while (this.heldBytes === 0 && !this.#outcome) await this.#changed.next();
     if (this.heldBytes > 0) {
       // A reader may transfer its chunk's buffer, as a byte stream does.
-      controller.enqueue(owned(this.#unread.takeParts(this.#unread.contiguousBytes)[0]));
+      controller.enqueue(owned(this.#unread.take(this.#unread.parts.peek()?.length)[0]));
       this.#updatePause();
     } else if (this.#outcome === 'complete') controller.close();
     else if (this.#outcome !== 'cancelled') throw this.#outcome;

@@ -1,5 +1,5 @@
+import { ByteQueue } from '../../buffer/byte-queue.js';
 import { isBytes } from '../../buffer/bytes.js';
-import { CompositeBuffer } from '../../buffer/composite-buffer.js';
 import { HttpClientCodec } from '../../codecs/http/client-codec.js';
 import { hasConnectionOption } from '../../codecs/http/fields.js';
 import { toHeaders } from '../../codecs/http/headers.js';
@@ -82,7 +82,7 @@ export class WebSocketClientHandshake extends StatefulHandler<Flow<Uint8Array, U
   /** @internal Whether a refusal waits for its body. */
   readsRefusal = false;
   readonly #securePort: number | undefined;
-  #refusal: { readonly head: HttpResponseHead; readonly body: CompositeBuffer } | undefined;
+  #refusal: { readonly head: HttpResponseHead; readonly body: ByteQueue } | undefined;
   readonly #settings: HandshakeOptions & { timeout: number };
   readonly #key = newKey();
   readonly #request: HttpRequest;
@@ -171,7 +171,7 @@ export class WebSocketClientHandshake extends StatefulHandler<Flow<Uint8Array, U
     if (this.#refusal) this.#readRefusal(message as HttpContent | HttpEnd, this.#refusal.body);
     if (kindOf(message) !== 'http.response-head' || isInterim(response.status)) return;
     if (response.status === 101) this.#agreed = { response, event: this.#confirm(response) };
-    else if (this.readsRefusal) this.#refusal = { head: response, body: new CompositeBuffer() };
+    else if (this.readsRefusal) this.#refusal = { head: response, body: new ByteQueue() };
     else throw refused(response);
   }
 
@@ -218,17 +218,16 @@ export class WebSocketClientHandshake extends StatefulHandler<Flow<Uint8Array, U
     throw channelError('websocket.needs-tls', text);
   }
 
-  #readRefusal(part: HttpContent | HttpEnd, body: CompositeBuffer): void {
-    if (part.kind === 'http.content')
-      body.gather(part.data.subarray(0, LONGEST_REFUSAL - body.readableBytes));
-    if (part.kind === 'http.end' || body.readableBytes === LONGEST_REFUSAL) throw this.#takeRefusal();
+  #readRefusal(part: HttpContent | HttpEnd, body: ByteQueue): void {
+    if (part.kind === 'http.content') body.gather(part.data.subarray(0, LONGEST_REFUSAL - body.length));
+    if (part.kind === 'http.end' || body.length === LONGEST_REFUSAL) throw this.#takeRefusal();
   }
 
   /** However the connection ends inside a refusal's body, the refusal is what the caller needs to know. */
   #takeRefusal(): Error | undefined {
     const refusal = this.#refusal;
     this.#refusal = undefined;
-    return refusal && refused(httpResponse({ ...refusal.head, body: refusal.body.readBytes() }));
+    return refusal && refused(httpResponse({ ...refusal.head, body: refusal.body.join() }));
   }
 
   /** The rules of RFC 6455, 4.1. */
