@@ -1,6 +1,6 @@
 import { ByteQueue } from '../buffer/byte-queue.js';
 import { NO_BYTES } from '../buffer/bytes.js';
-import { pinnedBy, Scale } from '../buffer/weigh.js';
+import { pinnedBy } from '../buffer/weigh.js';
 import type { CodecError } from '../pipeline/codec-error.js';
 import type { AnyFlow, Flow } from '../pipeline/flow.js';
 import { type Context, isPromise, StatefulHandler } from '../pipeline/handler.js';
@@ -125,9 +125,9 @@ export abstract class MessageAggregator<
     return this.#joining.length;
   }
 
-  override heldMemory(_ctx: Context): number {
+  override heldMemory(ctx: Context): number {
     if (this.#joining.state !== 'joining') return 0;
-    this.#headMemory ||= new Scale().weigh(this.#head);
+    this.#headMemory ||= ctx?.weigh?.(this.#head) ?? 0;
     return this.#headMemory + this.heldOutsideHeap();
   }
 

@@ -102,8 +102,7 @@ export class ByteBuffer extends ReadOnlyBuffer {
   /** Replaces the bytes at `index`. */
   setBytes(index: number, bytes: Uint8Array): this {
     this.#checkWritable(bytes);
-    this.checkRange(index, bytes.length);
-    this.bytes.set(bytes, index);
+    this.getBytes(index, bytes.length).set(bytes);
     return this;
   }
 

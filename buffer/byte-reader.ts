@@ -8,7 +8,6 @@ import {
   type IntegerWidth,
   isLittle,
   LONGEST_VARINT,
-  loadUint,
   loadVarint,
   measureVarint,
 } from './numbers.js';
@@ -44,13 +43,16 @@ export abstract class ByteReader {
   /** @internal The first index of a pattern that is not empty, or -1. */
   abstract find(pattern: Uint8Array, from: number): number;
 
+  /** @internal A checked range as an unsigned integer. */
+  abstract uintAt(index: number, width: number, little: boolean): number;
+
   /** The index of the next byte to read. */
   get readerIndex(): number {
     return this.#readerIndex;
   }
 
   set readerIndex(index: number) {
-    this.checkRange(index, 0);
+    this.#checkRange(index, 0);
     this.#readerIndex = index;
   }
 
@@ -71,20 +73,20 @@ export abstract class ByteReader {
 
   /** Passes over `length` bytes. */
   skip(length: number): void {
-    this.checkRange(this.#readerIndex, length);
+    this.#checkRange(this.#readerIndex, length);
     this.#readerIndex += length;
   }
 
   /** The bytes at `index`, on the same memory wherever they lie in one array. */
   getBytes(index: number, length: number): Uint8Array {
-    this.checkRange(index, length);
+    this.#checkRange(index, length);
     return this.range(index, index + length);
   }
 
   /** An unsigned integer of 1 to 4 bytes. */
   getUint(index: number, width: IntegerWidth, order: ByteOrder = 'big'): number {
     checkIntegerWidth(width);
-    this.checkRange(index, width);
+    this.#checkRange(index, width);
     return this.uintAt(index, width, isLittle(order));
   }
 
@@ -184,7 +186,7 @@ export abstract class ByteReader {
 
   /** The first index of a byte, of bytes or of UTF-8 text, at or after `from`; -1 if there is none. */
   indexOf(wanted: number | Uint8Array | string, from: number = this.#readerIndex): number {
-    this.checkRange(from, 0);
+    this.#checkRange(from, 0);
     if (typeof wanted === 'number' && wanted !== (wanted & 0xff))
       throw new RangeError(`${wanted} is not a byte`);
     const pattern =
@@ -207,11 +209,6 @@ export abstract class ByteReader {
     return readable(this)[Symbol.iterator]();
   }
 
-  /** @internal */
-  uintAt(index: number, width: number, little: boolean): number {
-    return loadUint(this.range(index, index + width), 0, width, little);
-  }
-
   /** @internal Sets the reader index unchecked, for hot loops that have checked it themselves. */
   moveTo(index: number): void {
     this.#readerIndex = index;
@@ -223,8 +220,7 @@ export abstract class ByteReader {
     this.#readerIndex = 0;
   }
 
-  /** @internal */
-  checkRange(index: number, length: number): void {
+  #checkRange(index: number, length: number): void {
     const isWhole = Number.isInteger(index) && Number.isInteger(length);
     if (isWhole && index >= 0 && length >= 0 && index + length <= this.writerIndex) return;
     const error = new RangeError(
@@ -240,7 +236,7 @@ export abstract class ByteReader {
   }
 
   #varintAt(index: number): { size: number; value: number } {
-    this.checkRange(index, 1);
+    this.#checkRange(index, 1);
     const bytes = this.range(index, Math.min(this.writerIndex, index + LONGEST_VARINT));
     const size = measureVarint(bytes, 0);
     if (size <= 0) {
@@ -264,12 +260,9 @@ function badData(error: RangeError, cause: 'length' | 'text' = 'length'): RangeE
   return Object.defineProperty(error, BAD_DATA, { value: cause });
 }
 
-export function isBadData(error: unknown): error is RangeError {
-  return BAD_DATA in Object(error);
-}
-
-export function isBadText(error: RangeError): boolean {
-  return Reflect.get(error, BAD_DATA) === 'text';
+/** What was wrong with the bytes, if they caused the error. */
+export function badDataOf(error: unknown): 'length' | 'text' | undefined {
+  return Object(error)[BAD_DATA];
 }
 
 export function readable(source: ByteReader | Uint8Array): Uint8Array {

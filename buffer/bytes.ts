@@ -16,7 +16,9 @@ const SMALLEST_UNZEROED = 4096;
 
 /** An array with memory of its own, whose content is arbitrary: the caller fills all of it. */
 export function allocate(length: number): Uint8Array {
-  return native && length >= SMALLEST_UNZEROED ? native.allocate(length) : new Uint8Array(length);
+  return native && length >= SMALLEST_UNZEROED
+    ? viewOf(native.allocUnsafeSlow(length))
+    : new Uint8Array(length);
 }
 
 export function copyOf(bytes: Uint8Array): Uint8Array {
@@ -75,7 +77,7 @@ const NATIVE_SEARCH_FROM = 32;
 /** The first index of `byte` from `from` to the end of the array, or -1. */
 export function indexOfByte(bytes: Uint8Array, byte: number, from: number): number {
   if (bytes.length - from >= NATIVE_SEARCH_FROM) {
-    return native ? native.indexOf(bytes, byte, from) : bytes.indexOf(byte, from);
+    return native ? native.indexOf.call(bytes, byte, from) : bytes.indexOf(byte, from);
   }
   for (let at = from; at < bytes.length; at++) if (bytes[at] === byte) return at;
   return -1;

@@ -2,6 +2,7 @@ import { Queue } from '../support/queue.js';
 import { ByteQueue } from './byte-queue.js';
 import { ByteReader } from './byte-reader.js';
 import { concat, indexOfByte, viewOf } from './bytes.js';
+import { loadUint } from './numbers.js';
 import { toBytes } from './text.js';
 
 /**
@@ -77,6 +78,11 @@ export class CompositeBuffer extends ByteReader {
       index += found < 0 ? part.length : found + 1;
     }
     return -1;
+  }
+
+  /** @internal */
+  uintAt(index: number, width: number, little: boolean): number {
+    return loadUint(this.range(index, index + width), 0, width, little);
   }
 
   #matches(pattern: Uint8Array, index: number): boolean {

@@ -110,7 +110,7 @@ export class ReadOnlyBuffer extends ByteReader {
   }
 
   /** @internal */
-  override uintAt(index: number, width: number, little: boolean): number {
+  uintAt(index: number, width: number, little: boolean): number {
     return loadUint(this.#bytes, index, width, little);
   }
 

@@ -1,3 +1,4 @@
+import { show } from '../support/options.js';
 import { allocate, isBytes, LARGEST_ON_HEAP, totalLength, viewOf } from './bytes.js';
 import { native } from './native.js';
 
@@ -6,11 +7,12 @@ const encoder = new TextEncoder();
 
 // Below this many characters a loop is cheaper than a call into native code.
 const NATIVE_WRITE_FROM = 40;
+const LONGEST_READ_BY_LOOP = 8;
 const CHARACTERS_PER_CALL = 4096;
 
 /** One character for each byte. TextDecoder cannot do this: its "latin1" is windows-1252. */
 export function readLatin1(bytes: Uint8Array, start = 0, end: number = bytes.length): string {
-  if (native) return native.readLatin1(bytes, start, end);
+  if (native) return native.latin1Slice.call(bytes, start, end);
   let text = '';
   for (let at = start; at < end; at += CHARACTERS_PER_CALL) {
     const codes = bytes.subarray(at, Math.min(end, at + CHARACTERS_PER_CALL));
@@ -19,28 +21,20 @@ export function readLatin1(bytes: Uint8Array, start = 0, end: number = bytes.len
   return text;
 }
 
-/** Undefined unless it is ASCII. For eight bytes or fewer, this takes a quarter of the time of a native call. */
-function readShortAscii(bytes: Uint8Array, start: number, end: number): string | undefined {
-  const last = end - 1;
-  const at = (index: number): number => bytes[Math.min(start + index, last)];
-  const a = at(0),
-    b = at(1),
-    c = at(2),
-    d = at(3),
-    e = at(4),
-    f = at(5),
-    g = at(6),
-    h = at(7);
-  if ((a | b | c | d | e | f | g | h) >= 0x80) return undefined;
-  return String.fromCharCode(a, b, c, d, e, f, g, h).substring(0, end - start);
-}
-
 /** Keeps a leading BOM, and replaces invalid sequences with U+FFFD. */
 export function readUtf8(bytes: Uint8Array, start = 0, end: number = bytes.length): string {
-  const short =
-    end > start && end - start <= 8 && end <= bytes.length ? readShortAscii(bytes, start, end) : undefined;
-  if (short !== undefined) return short;
-  return native ? native.readUtf8(bytes, start, end) : decoder.decode(bytes.subarray(start, end));
+  if (end - start <= LONGEST_READ_BY_LOOP) {
+    let text = '';
+    let at = start;
+    while (at < end && bytes[at] < 0x80) text += String.fromCharCode(bytes[at++]);
+    if (at === end) return text;
+  }
+  return native ? native.utf8Slice.call(bytes, start, end) : decodeUtf8(bytes.subarray(start, end));
+}
+
+/** The same, but faster on a kilobyte that is not all ASCII, and slower on a few bytes. */
+export function decodeUtf8(bytes: Uint8Array): string {
+  return decoder.decode(bytes);
 }
 
 /** Fresh memory of this size costs more than filling it, so it is used again until the collector wants it. */
@@ -84,7 +78,8 @@ export function utf8Boundary(bytes: Uint8Array, start: number, end: number): num
 
 /** Writes characters up to U+00FF, for which there must be room, and returns the index after them. */
 export function writeLatin1(bytes: Uint8Array, text: string, at: number): number {
-  if (native && text.length >= NATIVE_WRITE_FROM) return at + native.writeLatin1(bytes, text, at);
+  if (native && text.length >= NATIVE_WRITE_FROM)
+    return at + native.latin1Write.call(bytes, text, at, bytes.length - at);
   for (let index = 0; index < text.length; index++) bytes[at + index] = text.charCodeAt(index);
   return at + text.length;
 }
@@ -110,7 +105,10 @@ function writeAscii(bytes: Uint8Array, text: string, at: number): boolean {
 export function writeUtf8(bytes: Uint8Array, text: string, at: number): number {
   if (text.length < NATIVE_WRITE_FROM && writeAscii(bytes, text, at)) return at + text.length;
   return (
-    at + (native ? native.writeUtf8(bytes, text, at) : encoder.encodeInto(text, bytes.subarray(at)).written)
+    at +
+    (native
+      ? native.utf8Write.call(bytes, text, at, bytes.length - at)
+      : encoder.encodeInto(text, bytes.subarray(at)).written)
   );
 }
 
@@ -120,8 +118,8 @@ export function utf8Bytes(text: string): Uint8Array {
     if (writeAscii(bytes, text, 0)) return bytes;
   }
   if (!native) return encoder.encode(text);
-  const bytes = allocate(native.utf8Length(text));
-  native.writeUtf8(bytes, text, 0);
+  const bytes = allocate(native.byteLength(text));
+  native.utf8Write.call(bytes, text, 0, bytes.length);
   return bytes;
 }
 
@@ -148,7 +146,5 @@ export function transientUtf8(text: string): Uint8Array {
 export function toBytes(content: string | Uint8Array, what: string): Uint8Array {
   if (typeof content === 'string') return utf8Bytes(content);
   if (isBytes(content)) return content.constructor === Uint8Array ? content : viewOf(content);
-  throw new TypeError(
-    `${what} must be a string or a Uint8Array, not ${content === null ? 'null' : typeof content}`,
-  );
+  throw new TypeError(`${what} must be a string or a Uint8Array, not ${show(content)}`);
 }

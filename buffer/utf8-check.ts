@@ -1,3 +1,4 @@
+import { builtin } from '../support/builtins.js';
 import { viewOf } from './bytes.js';
 import { native } from './native.js';
 import { utf8Boundary } from './text.js';
@@ -6,6 +7,8 @@ import { utf8Boundary } from './text.js';
 const NATIVE_CHECK_FROM = 128;
 const LOWEST_CONTINUATION = 0x80;
 const HIGHEST_CONTINUATION = 0xbf;
+
+const nativeCheck = native && builtin<{ isUtf8?(bytes: Uint8Array): boolean }>('buffer')?.isUtf8;
 
 /** Checks text that comes in pieces, and finds the first byte that no UTF-8 could have (RFC 3629, 4). */
 export class Utf8Check {
@@ -26,12 +29,12 @@ export class Utf8Check {
 
   /** The index of the first bad byte, or -1. */
   findFault(bytes: Uint8Array): number {
-    if (bytes.length < NATIVE_CHECK_FROM || !native?.isUtf8) return this.#scan(bytes, 0, bytes.length);
+    if (bytes.length < NATIVE_CHECK_FROM || !nativeCheck) return this.#scan(bytes, 0, bytes.length);
     const start = this.#needed;
     const fault = this.#scan(bytes, 0, start);
     if (fault >= 0) return fault;
     const end = utf8Boundary(bytes, start, bytes.length);
-    const isValid = native.isUtf8(end - start === bytes.length ? bytes : viewOf(bytes, start, end));
+    const isValid = nativeCheck(end - start === bytes.length ? bytes : viewOf(bytes, start, end));
     return this.#scan(bytes, isValid ? end : start, bytes.length);
   }
 
@@ -62,7 +65,7 @@ export class Utf8Check {
 }
 
 export function isUtf8(bytes: Uint8Array): boolean {
-  if (bytes.length >= NATIVE_CHECK_FROM && native?.isUtf8) return native.isUtf8(bytes);
+  if (bytes.length >= NATIVE_CHECK_FROM && nativeCheck) return nativeCheck(bytes);
   const check = new Utf8Check();
   return check.findFault(bytes) < 0 && !check.isInsideCharacter;
 }

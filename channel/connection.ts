@@ -1,7 +1,8 @@
 import { isBytes } from '../buffer/bytes.js';
-import { channelError, toError } from '../pipeline/codec-error.js';
-import { type ChannelEvent, kindOf } from '../pipeline/handler.js';
+import { toError } from '../pipeline/codec-error.js';
+import { kindOf } from '../pipeline/handler.js';
 import type { Stage } from '../pipeline/pipeline.js';
+import { ChannelFace } from './channel-face.js';
 import { LifeCycle, type LifeHost } from './life-cycle.js';
 import { Limits } from './limits.js';
 import type { LinkHost } from './link-host.js';
@@ -9,18 +10,17 @@ import { LiveChain } from './live-chain.js';
 import { Outlet, type OutletHost } from './outlet.js';
 import { Output, type OutputHost } from './output.js';
 import { afterEventLoop, Pacer } from './pacer.js';
-import { CLOSED, type Phase, Work } from './phases.js';
+import { Work } from './phases.js';
 import { isPeerLeaving, report } from './report.js';
 import { currentScope, type Scope } from './scope.js';
-import type { AlarmClock } from './timers.js';
 import type { ChannelSettings, Transport, TransportListener } from './transport.js';
 import { type TurnHost, Turns } from './turns.js';
 
-let lastId = 0;
-
 /** The one implementation of `Channel`. It joins the parts of the engine, which know it by narrow interfaces. */
-export class Connection implements LinkHost, LifeHost, OutputHost, OutletHost, TurnHost, TransportListener {
-  readonly id: number = ++lastId;
+export class Connection
+  extends ChannelFace
+  implements LinkHost, LifeHost, OutputHost, OutletHost, TurnHost, TransportListener
+{
   readonly transport: Transport;
   readonly settings: ChannelSettings;
   readonly turns: Turns;
@@ -30,151 +30,20 @@ export class Connection implements LinkHost, LifeHost, OutputHost, OutletHost, T
   readonly output: Output = new Output(this);
   readonly outlet: Outlet = this.makeOutlet();
   readonly limits: Limits | undefined;
-  /** Its neighbours among its server's channels. */
-  older: Connection | undefined;
-  newer: Connection | undefined;
-  bytesRead = 0;
-  closeWaits = 0;
-  /** While TLS is being started, nothing is decoded. */
-  isSecuring = false;
   isYielding = false;
   #isReading = true;
-  #reads = 0;
   /** Where input that had to wait is decoded, whoever's code lets it go on. */
   #scope: Scope = currentScope();
-  isDismantled = false;
   #pacer: Pacer | undefined;
   #reported: WeakSet<Error> | undefined;
-  #closed: Promise<Error | undefined> | undefined;
-  #onFinished: ((channel: Connection) => void)[] | undefined;
 
   constructor(transport: Transport, stages: readonly Stage[], settings: ChannelSettings) {
+    super();
     this.transport = transport;
     this.settings = settings;
     this.turns = new Turns(this);
     this.pipeline = new LiveChain(this, this.output, stages, this.outlet);
-    this.limits = settings.budget && new Limits(this, settings.budget, settings.messageTimeout ?? 0);
-  }
-
-  get phase(): Phase {
-    return this.life.phase;
-  }
-
-  get clock(): AlarmClock {
-    return this.transport.clock;
-  }
-
-  get localAddress(): string | undefined {
-    return this.transport.localAddress;
-  }
-
-  get remoteAddress(): string | undefined {
-    return this.transport.remoteAddress;
-  }
-
-  get isOpen(): boolean {
-    return this.phase.isOpen;
-  }
-
-  get acceptsWrites(): boolean {
-    return this.output.acceptsWrites;
-  }
-
-  get isWritable(): boolean {
-    return !this.output.isCongested && this.output.acceptsWrites;
-  }
-
-  get pendingBytes(): number {
-    return this.output.pendingBytes;
-  }
-
-  get maxPendingBytes(): number {
-    return this.settings.maxPendingBytes;
-  }
-
-  get heldBytes(): number {
-    if (this.isDismantled) return 0;
-    return this.pipeline.heldMemory + this.transportMemory + (this.limits?.bytesInService ?? 0);
-  }
-
-  get transportMemory(): number {
-    const { transport, output } = this;
-    const waiting = this.settings.budget?.countsAllOutput
-      ? output.pendingBytes
-      : (transport.copiedBytes ?? 0);
-    return (transport.inflow?.heldMemory ?? 0) + waiting;
-  }
-
-  get readCount(): number {
-    return this.#reads + (this.transport.inflow?.length ?? 0);
-  }
-
-  get bytesWritten(): number {
-    return this.output.bytesWritten;
-  }
-
-  get failure(): Error | undefined {
-    return this.life.ending.failure;
-  }
-
-  get closed(): Promise<Error | undefined> {
-    this.closeWaits++;
-    this.#closed ??= new Promise((resolve) => this.whenFinished(() => resolve(this.failure)));
-    return this.#closed;
-  }
-
-  write(message: unknown): void {
-    if (this.isOpen) this.pipeline.tail.write(message);
-    else this.discard(message);
-  }
-
-  async send(message: unknown): Promise<void> {
-    if (!this.acceptsWrites) {
-      this.discard(message);
-      throw this.closedError();
-    }
-    this.write(message);
-    // The write itself can fail the channel.
-    if (this.phase === CLOSED && this.failure) throw this.closedError();
-    return this.output.whenWritable();
-  }
-
-  whenWritable(): Promise<void> {
-    return this.acceptsWrites ? this.output.whenWritable() : Promise.reject(this.closedError());
-  }
-
-  isPeerReading(interval: number): boolean {
-    return this.transport.drain?.isMoving(this.clock.now(), interval) === true;
-  }
-
-  emitEvent(event: ChannelEvent): void {
-    if (event.kind === 'shutdown') this.life.note({ isShutdown: true });
-    this.turns.run(() => this.pipeline.head.emitEvent(event));
-  }
-
-  pause(): void {
-    this.outlet.setPaused(true);
-  }
-
-  resume(): void {
-    this.outlet.setPaused(false);
-  }
-
-  end(): void {
-    this.pipeline.tail.end();
-  }
-
-  async close(): Promise<void> {
-    if (this.phase.delivers) this.pipeline.tail.close();
-    await this.closed;
-  }
-
-  destroy(error?: Error): void {
-    this.life.destroy(error === undefined ? undefined : toError(error));
-  }
-
-  [Symbol.asyncIterator](): AsyncIterator<unknown> {
-    return this.outlet.iterate();
+    this.limits = settings.budget && new Limits(this, settings.budget);
   }
 
   start(): void {
@@ -188,16 +57,11 @@ export class Connection implements LinkHost, LifeHost, OutputHost, OutletHost, T
     if (signal?.aborted) this.destroy(toError(signal.reason));
   }
 
-  whenFinished(listener: (channel: Connection) => void): void {
-    if (this.isDismantled) listener(this);
-    else this.#onFinished = (this.#onFinished ?? []).concat(listener);
-  }
-
   // What the transport calls. A read allocates nothing here.
 
   receive(message: unknown): void {
     const { turns } = this;
-    this.#reads++;
+    this.receivedReads++;
     if (turns.isInTurn) {
       this.#receiveLater(message);
       return;
@@ -236,15 +100,11 @@ export class Connection implements LinkHost, LifeHost, OutputHost, OutletHost, T
     this.life.finish(error);
   }
 
-  closedError(): Error {
-    return channelError('channel.closed', 'The channel is closed', this.failure ?? this.life.ending.breakage);
-  }
-
   // What the parts of the engine call.
 
   get isThrottled(): boolean {
     const isBlocked = this.settings.pauseWhileUnwritable === true && this.output.isCongested;
-    return isBlocked || this.isSecuring || this.isYielding;
+    return isBlocked || this.isYielding;
   }
 
   get isOverdue(): boolean {
@@ -283,10 +143,6 @@ export class Connection implements LinkHost, LifeHost, OutputHost, OutletHost, T
     this.transport.schedule(task);
   }
 
-  discard(message: unknown): void {
-    this.pipeline.tail.discard(message);
-  }
-
   report(error: Error): void {
     const { signal, onError } = this.settings;
     const { failure, breakage } = this.life.ending;
@@ -314,7 +170,7 @@ export class Connection implements LinkHost, LifeHost, OutputHost, OutletHost, T
     // A decoder that is about to resume may pause again, and reads would then pile up in it.
     if (shouldRead && !this.turns.hasTasks && this.transport.inflow?.dueBytes) this.#handOver();
     if (this.turns.hasTasks) return;
-    this.limits?.check();
+    this.checkLimits();
     if (this.life.isEnding && !this.turns.hasTasks) this.life.advance();
   }
 
@@ -323,9 +179,11 @@ export class Connection implements LinkHost, LifeHost, OutputHost, OutletHost, T
     this.pipeline.finish(error, isPassed);
     this.outlet.close(this.failure, this.life.ending.closer === 'application' || this.closeWaits > 0);
     this.pipeline.tail.disposeTimers();
-    this.isDismantled = true;
-    for (const listener of this.#onFinished ?? []) listener(this);
-    this.#onFinished = undefined;
+    this.announceFinish();
+  }
+
+  protected checkLimits(): void {
+    this.limits?.check();
   }
 
   protected makeOutlet(): Outlet {

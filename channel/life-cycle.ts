@@ -181,16 +181,6 @@ export class LifeCycle {
     else transport.destroy();
   }
 
-  /** A server that is closing waits no longer. */
-  expire(): void {
-    const { output, outlet, work, transport } = this.#host;
-    if (this.phase === CLOSED) return;
-    const isCut = output.pendingBytes > 0 || work.writes > 0 || transport.isOutputInDoubt;
-    if (this.phase.decodes) this.#reportBacklog('The server closed', outlet.messages.takeAll().length);
-    this.finish(this.ending.breakage ?? (isCut && !this.ending.loss ? outputLost() : undefined));
-    transport.destroy();
-  }
-
   /** The transport is gone. */
   finish(error?: Error, isPassed = false): void {
     const host = this.#host;
@@ -198,7 +188,7 @@ export class LifeCycle {
     this.blame(error);
     if (this.phase === CLOSING && this.ending.isShutdown) {
       // What was to tell the peer that its other requests get no answer has not reached it.
-      if (error) this.#reportBacklog('The server closed', 0);
+      if (error) this.reportBacklog('The server closed', 0);
       // The peer may have gone on sending until it saw the close.
       else if (this.ending.closer === 'channel') this.#reportLoss('The server closed', this.#unread(0));
     }
@@ -235,12 +225,19 @@ export class LifeCycle {
   giveUp(): void {
     if (this.phase === BROKEN) {
       this.blame(this.ending.breakage);
-      this.#reportBacklog('The connection failed', 0);
+      this.reportBacklog('The connection failed', 0);
       this.finish(this.ending.breakage);
     } else {
       this.#host.outlet.end(this.ending.failure);
       this.#requestClose();
     }
+  }
+
+  /** Reports what was read and will not be delivered, with so many messages that the caller has dropped. */
+  reportBacklog(cause: string, messages: number): void {
+    const backlog = this.#unread(messages);
+    this.#host.pipeline.countBacklog(backlog);
+    this.#reportLoss(cause, backlog);
   }
 
   /** Returns whether the table allows the move. */
@@ -263,12 +260,6 @@ export class LifeCycle {
 
   #unread(messages: number): Backlog {
     return { messages, bytes: this.#host.transport.inflow?.undeliveredBytes ?? 0 };
-  }
-
-  #reportBacklog(cause: string, messages: number): void {
-    const backlog = this.#unread(messages);
-    this.#host.pipeline.countBacklog(backlog);
-    this.#reportLoss(cause, backlog);
   }
 
   /** There is one report. What is lost after it is added to its counts. */

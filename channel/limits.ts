@@ -1,21 +1,13 @@
 import { Scale } from '../buffer/weigh.js';
-import { CodecError, toError } from '../pipeline/codec-error.js';
-import type { Context } from '../pipeline/handler.js';
+import { toError } from '../pipeline/codec-error.js';
 import type { Budget, Holder, Weight } from './budget.js';
-import { OPEN, type Phase } from './phases.js';
 import type { Turns } from './turns.js';
-import { Watchdog } from './watchdog.js';
 
 export interface LimitsHost {
-  readonly phase: Phase;
   readonly turns: Turns;
   readonly heldBytes: number;
-  readonly bytesRead: number;
   readonly transportMemory: number;
   readonly pipeline: {
-    readonly head: Context;
-    readonly tail: Context;
-    readonly isMidMessage: boolean;
     readonly heldMemory: number;
     readonly heldOutsideHeap: number;
     releaseSpareMemory(): void;
@@ -38,20 +30,17 @@ function add(weight: Weight, total: number, onHeap: number): void {
   weight.onHeap += onHeap;
 }
 
-/** Holds a channel to `maxHeldBytes` and `messageTimeout`. */
+/** Holds a channel to `maxHeldBytes`. */
 export class Limits implements Holder {
   readonly charged: Weight = { total: 0, onHeap: 0 };
   readonly #host: LimitsHost;
   readonly #budget: Budget;
-  readonly #messageTimeout: number;
   #service: Service | undefined;
-  #watchdog: Watchdog | undefined;
   #isReleased = false;
 
-  constructor(host: LimitsHost, budget: Budget, messageTimeout: number) {
+  constructor(host: LimitsHost, budget: Budget) {
     this.#host = host;
     this.#budget = budget;
-    this.#messageTimeout = messageTimeout;
   }
 
   get bytesInService(): number {
@@ -81,7 +70,6 @@ export class Limits implements Holder {
     try {
       const { heldBytes } = this.#host;
       if (heldBytes !== this.charged.total) this.#budget.charge(this, heldBytes, this.#onHeap(heldBytes));
-      if (this.#messageTimeout > 0) this.#watchMessage();
     } catch (thrown) {
       // Handlers and messages are asked what they hold, and that is users' code.
       this.release();
@@ -121,28 +109,5 @@ export class Limits implements Holder {
     const { pipeline, transportMemory } = this.#host;
     const served = this.bytesInService - (this.#service?.onHeap ?? 0);
     return Math.max(0, heldBytes - pipeline.heldOutsideHeap - transportMemory - served);
-  }
-
-  #watchMessage(): void {
-    const { phase, pipeline, bytesRead, life } = this.#host;
-    // A peer that is not being read from has not stalled.
-    if (phase !== OPEN || !pipeline.head.canEmit || !pipeline.isMidMessage) {
-      this.#watchdog?.stop();
-      return;
-    }
-    this.#watchdog ??= new Watchdog(pipeline.tail);
-    this.#watchdog.watch(this.#messageTimeout, bytesRead, () => {
-      const message = `The peer sent nothing for ${this.#messageTimeout} ms inside a message; raise messageTimeout to wait longer`;
-      life.refuse(
-        new CodecError({
-          kind: 'truncated',
-          code: 'channel.message-timeout',
-          message,
-          option: 'messageTimeout',
-          status: 408,
-        }),
-        false,
-      );
-    });
   }
 }

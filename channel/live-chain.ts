@@ -18,11 +18,6 @@ export class LiveChain extends Chain<LinkHost, ChannelLink> implements LivePipel
     super(host, ChannelLink, head, stages, tail);
   }
 
-  /** The name of the first handler that has taken input and not passed it on. */
-  get inputHolder(): string | undefined {
-    return [...this.links(), this.tail].find((link) => link.holdsInput)?.name;
-  }
-
   /** The names of the handlers that have promises under way. */
   get promisers(): string[] {
     return this.links().flatMap((link) => (link.hasPromises ? [link.name] : []));
@@ -32,16 +27,8 @@ export class LiveChain extends Chain<LinkHost, ChannelLink> implements LivePipel
     return this.links().reduce((sum, link) => sum + link.emitted, 0);
   }
 
-  get isMidMessage(): boolean {
-    return this.links().some((link) => link.handler.holdsInput);
-  }
-
   get isStalled(): boolean {
     return this.links().some((link) => link.isStalled) || this.tail.isStalled;
-  }
-
-  get hearsUnhandled(): boolean {
-    return this.links().some((link) => link.handler.onUnhandledError);
   }
 
   addFirst(handler: AnyHandler, name?: string): this {
@@ -131,7 +118,7 @@ export class LiveChain extends Chain<LinkHost, ChannelLink> implements LivePipel
     else if (!link.keepsPlace()) this.#unlink(link);
   }
 
-  protected override links(): ChannelLink[] {
+  override links(): ChannelLink[] {
     const links = super.links();
     return links.some(isGap) ? links.filter((link) => !isGap(link)) : links;
   }

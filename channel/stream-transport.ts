@@ -115,6 +115,7 @@ export abstract class StreamTransport implements Transport, InflowSource {
     return Math.min(this.#copiedBytes, this.pendingBytes);
   }
 
+  /** Whether the peer may still be reading what has left, so that a reset now could lose it. */
   get isOutputInDoubt(): boolean {
     const heard = this.#heardBeforeLinger;
     return heard !== undefined && this.#sentBytes > SURELY_RECEIVED && this.inflow.undeliveredBytes > heard;

@@ -44,7 +44,6 @@ export type ChannelSettings = Required<Omit<CommonChannelOptions, Unset>> &
   Pick<CommonChannelOptions, Unset> &
   Deadlines & {
     readonly budget?: Budget;
-    readonly messageTimeout?: number;
     /** Lets a server report only some of a flood of errors. */
     readonly isWorthReporting?: (error: Error) => boolean;
   };
@@ -72,9 +71,7 @@ export interface Transport {
   /** True if `schedule` lets all promises that are ready run first. */
   readonly waitsForPromises?: boolean;
   readonly drain?: { isMoving(now: number, interval: number): boolean } | undefined;
-  /** Whether the peer may still be reading what has left, so that a reset now could lose it. */
-  readonly isOutputInDoubt?: boolean;
-  /** How much of that it has copied, to wait in memory of its own. */
+  /** How much of the pending output it has copied, to wait in memory of its own. */
   readonly copiedBytes?: number;
   /** True if no user's code can see what it is given to write. */
   readonly isPrivate?: boolean;

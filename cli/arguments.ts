@@ -1,7 +1,7 @@
 import type { Protocol, Rules, Side } from '../protocols/protocol.js';
 import { PROTOCOLS } from '../protocols/table.js';
 import { quote } from '../support/escape.js';
-import { isRequired, type Option, pickOptions } from '../support/options.js';
+import { type Option, pickOptions } from '../support/options.js';
 
 /** The command was called wrongly. */
 export class UsageError extends Error {}
@@ -86,7 +86,7 @@ export function checkProtocolFlags(protocol: string, values: Record<string, unkn
       );
   }
   for (const [name, rule] of Object.entries(rules)) {
-    if (isRequired(rule) && !(name in values)) throw new UsageError(`${protocol} needs ${flagOf(name)}`);
+    if (rule.isRequired && !(name in values)) throw new UsageError(`${protocol} needs ${flagOf(name)}`);
   }
 }
 

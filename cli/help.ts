@@ -1,5 +1,5 @@
 import { PROTOCOLS } from '../protocols/table.js';
-import { isRequired, type Option } from '../support/options.js';
+import type { Option } from '../support/options.js';
 import { flagOf } from './arguments.js';
 
 function describeFlag(name: string, rule: Option<unknown>): string {
@@ -8,8 +8,8 @@ function describeFlag(name: string, rule: Option<unknown>): string {
   if (rule.type === 'list') return `${flag} A,B,...`;
   const choices = /^one of (.*)/.exec(rule.expected)?.[1].replace(/"/g, '').replace(/, /g, '|');
   const usage = `${flag} ${choices ?? (rule.type === 'integer' ? 'N' : 'TEXT')}`;
-  if (rule.fallback === undefined) return usage;
-  return `${usage.padEnd(35)} ${isRequired(rule) ? 'required' : `default ${rule.fallback}`}`;
+  if (rule.fallback === undefined && !rule.isRequired) return usage;
+  return `${usage.padEnd(35)} ${rule.isRequired ? 'required' : `default ${rule.fallback}`}`;
 }
 
 function protocolFlags(): string {

@@ -1,6 +1,6 @@
 import { LF } from '../buffer/ascii.js';
 import type { ByteBuffer } from '../buffer/byte-buffer.js';
-import { isBadData, isBadText } from '../buffer/byte-reader.js';
+import { badDataOf } from '../buffer/byte-reader.js';
 import { indexOfByte } from '../buffer/bytes.js';
 import { startsTlsRecord } from '../buffer/sniff.js';
 import { type CodecError, malformed } from '../pipeline/codec-error.js';
@@ -13,12 +13,13 @@ export function tlsHint(bytes: Uint8Array, start: number): string {
 }
 
 /** In a decoder, reading past the end of a buffer means that the peer's message is too short. */
-export function blameInput(error: unknown, name: string): unknown {
-  if (!isBadData(error)) return error;
-  if (isBadText(error)) return malformed('text.bad-utf8', `${name}: ${error.message}`, { cause: error });
-  return malformed('decoder.overrun', `${name} read past the end of a message: ${error.message}`, {
-    cause: error,
-  });
+export function blameInput(cause: unknown, name: string): unknown {
+  const fault = badDataOf(cause);
+  if (!fault) return cause;
+  const { message } = cause as RangeError;
+  return fault === 'text'
+    ? malformed('text.bad-utf8', `${name}: ${message}`, { cause })
+    : malformed('decoder.overrun', `${name} read past the end of a message: ${message}`, { cause });
 }
 
 /** An error that quotes the input from `at` to the end of its line. */

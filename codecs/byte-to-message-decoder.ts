@@ -2,7 +2,7 @@ import type { ByteBuffer } from '../buffer/byte-buffer.js';
 import { asBytes } from '../buffer/bytes.js';
 import { truncated } from '../pipeline/codec-error.js';
 import type { AnyFlow, Flow } from '../pipeline/flow.js';
-import { type Context, isSubclassed, refusePromise, StatefulHandler } from '../pipeline/handler.js';
+import { type Context, refusePromise, StatefulHandler } from '../pipeline/handler.js';
 import { count } from '../support/escape.js';
 import { blameInput } from './bad-input.js';
 import { Cumulation } from './cumulation.js';
@@ -32,7 +32,6 @@ export abstract class ByteToMessageDecoder<
   Outbound extends AnyFlow = never,
 > extends StatefulHandler<Flow<Uint8Array, Emits> | Outbound> {
   readonly #unread = new Cumulation();
-  #isUnwatched: boolean | undefined;
   #state: State = 'decoding';
   #isRunning = false;
 
@@ -121,16 +120,6 @@ export abstract class ByteToMessageDecoder<
   protected endInput(ctx: Context): void {
     this.#unread.takeAll();
     this.#end(ctx);
-  }
-
-  /**
-   * @internal Whether a message that is all there may be emitted whole, which it may if the next handler would only
-   * join its parts. A subclass of a built-in decoder, or a handler round one, may be watching the parts.
-   */
-  protected mayMakeNoParts(Reader: object, ctx: Context): boolean {
-    this.#isUnwatched ??=
-      !isSubclassed(this, Reader) && 'nextJoiner' in ctx && ctx.pipeline.get(ctx.name) === this;
-    return this.#isUnwatched;
   }
 
   /** @internal Between reads, shows all that is unread to the action and then drops it. */

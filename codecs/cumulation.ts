@@ -1,4 +1,3 @@
-import { Arena, LARGEST_CUT } from '../buffer/arena.js';
 import type { ByteBuffer } from '../buffer/byte-buffer.js';
 import { ByteQueue } from '../buffer/byte-queue.js';
 import { allocate, concat, NO_BYTES, totalLength, viewOf } from '../buffer/bytes.js';
@@ -20,8 +19,6 @@ export class Cumulation {
   #queued: ByteQueue | undefined;
   /** Own memory of which `input` is the start, when it has room to append. */
   #storage = NO_BYTES;
-  /** Kept only while one cut message follows another. */
-  #arena: Arena | undefined;
   #received = 0;
   /** When `input` ends in a copy of the start of a read: that read, from where the copy began. */
   #copiedFrom = NO_BYTES;
@@ -37,7 +34,7 @@ export class Cumulation {
     const isOwn = this.#storage !== NO_BYTES;
     const shown =
       bytes === NO_BYTES ? 0 : isOwn ? bytes.buffer.byteLength + this.#copiedFrom.length : pinnedBy(bytes);
-    return shown + (this.#arena?.size ?? 0) + (this.#queued?.heldMemory ?? 0);
+    return shown + (this.#queued?.heldMemory ?? 0);
   }
 
   /** How many bytes of the stream have been consumed. */
@@ -114,7 +111,6 @@ export class Cumulation {
   #show(bytes: Uint8Array, offset: number): void {
     this.#storage = this.#copiedFrom = NO_BYTES;
     this.#copiedLength = 0;
-    if (bytes.length === 0) this.#arena = undefined;
     this.input.show(bytes.length === 0 ? NO_BYTES : bytes, offset);
   }
 
@@ -125,7 +121,8 @@ export class Cumulation {
     let storage = this.#storage;
     if (storage.length - readerIndex < length) {
       // Room for the unread bytes again keeps a message that grows by small reads linear.
-      storage = this.#makeStorage(length, Math.max(length, 2 * readableBytes));
+      // Memory that is filled at once need not be zeroed.
+      storage = length < 2 * readableBytes ? new Uint8Array(2 * readableBytes) : allocate(length);
       storage.set(input.range(readerIndex, readerIndex + readableBytes));
     } else if (readerIndex > 0) storage = storage.subarray(readerIndex);
     let at = readableBytes;
@@ -135,12 +132,5 @@ export class Cumulation {
     }
     this.#show(storage.length === length ? storage : storage.subarray(0, length), offset);
     this.#storage = storage;
-  }
-
-  #makeStorage(length: number, size: number): Uint8Array {
-    // Memory that is filled at once need not be zeroed.
-    if (size === length && length > LARGEST_CUT) return allocate(length);
-    this.#arena ??= new Arena();
-    return this.#arena.take(size);
   }
 }

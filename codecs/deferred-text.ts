@@ -20,7 +20,7 @@ export function toPayload(given: string | Uint8Array | null | undefined, what: s
 }
 
 export function lengthOf(payload: Payload): number {
-  return typeof payload === 'string' ? (native?.utf8Length(payload) as number) : payload.length;
+  return typeof payload === 'string' ? (native?.byteLength(payload) as number) : payload.length;
 }
 
 /** Text until the bytes are asked for. A copy of the message's descriptors shares it, so it names its owner. */

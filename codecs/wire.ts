@@ -1,5 +1,4 @@
 import { concat, isBytes, NO_BYTES } from '../buffer/bytes.js';
-import { storeUint } from '../buffer/numbers.js';
 import { slab } from '../buffer/slab.js';
 import { utf8Bytes, writeLatin1, writeUtf8 } from '../buffer/text.js';
 import type { Context } from '../pipeline/handler.js';
@@ -76,9 +75,10 @@ export abstract class WireEncoder<Takes> extends MessageToByteEncoder<Takes> {
  * abandoned halfway, because it was refused, leaves nothing behind.
  */
 class Wire {
-  #slab: Uint8Array = NO_BYTES;
+  /** After `reserve`, a writer may fill this from `at`, and move that on. */
+  memory: Uint8Array = NO_BYTES;
+  at = 0;
   #start = 0;
-  #at = 0;
   #pieces: Piece[] | undefined;
   #latest: SlabRange | undefined;
 
@@ -93,58 +93,39 @@ class Wire {
     this.#latest = undefined;
     // Fresh memory for each long reply would keep the collector busy.
     if (slab.lent === 0) this.#start = 0;
-    this.#at = this.#start;
+    this.at = this.#start;
     this.#pieces = undefined;
     return this;
   }
 
+  reserve(length: number): void {
+    if (this.at + length > this.memory.length) this.#moveToNewSlab(length);
+  }
+
   byte(byte: number): this {
-    this.#reserve(1);
-    this.#slab[this.#at++] = byte;
+    this.reserve(1);
+    this.memory[this.at++] = byte;
     return this;
   }
 
   crlf(): this {
-    this.#reserve(2);
-    this.#slab[this.#at] = 0x0d;
-    this.#slab[this.#at + 1] = 0x0a;
-    this.#at += 2;
-    return this;
-  }
-
-  /** A line of one byte and a safe integer that is not negative. */
-  countLine(first: number, value: number): this {
-    if (value > 999) return this.byte(first).latin1(String(value)).crlf();
-    this.#reserve(6);
-    const memory = this.#slab;
-    let at = this.#at;
-    memory[at++] = first;
-    if (value > 99) memory[at++] = 0x30 + ((value / 100) | 0);
-    if (value > 9) memory[at++] = 0x30 + (((value / 10) | 0) % 10);
-    memory[at] = 0x30 + (value % 10);
-    memory[at + 1] = 0x0d;
-    memory[at + 2] = 0x0a;
-    this.#at = at + 3;
-    return this;
-  }
-
-  uint(value: number, width: number, isLittle: boolean): this {
-    this.#reserve(width);
-    storeUint(this.#slab, this.#at, value, width, isLittle);
-    this.#at += width;
+    this.reserve(2);
+    this.memory[this.at] = 0x0d;
+    this.memory[this.at + 1] = 0x0a;
+    this.at += 2;
     return this;
   }
 
   latin1(text: string): this {
-    this.#reserve(text.length);
-    this.#at = writeLatin1(this.#slab, text, this.#at);
+    this.reserve(text.length);
+    this.at = writeLatin1(this.memory, text, this.at);
     return this;
   }
 
   utf8(text: string): this {
     if (text.length > LONGEST_DEFERRED) return this.bytes(utf8Bytes(text));
-    this.#reserve(3 * text.length);
-    this.#at = writeUtf8(this.#slab, text, this.#at);
+    this.reserve(3 * text.length);
+    this.at = writeUtf8(this.memory, text, this.at);
     return this;
   }
 
@@ -161,17 +142,17 @@ class Wire {
   /** For bytes that no user may be given. */
   copy(bytes: Uint8Array): this {
     const { length } = bytes;
-    this.#reserve(length);
-    const memory = this.#slab;
-    const at = this.#at;
+    this.reserve(length);
+    const memory = this.memory;
+    const at = this.at;
     if (length > LONGEST_COPIED_BY_LOOP) memory.set(bytes, at);
     else for (let index = 0; index < length; index++) memory[at + index] = bytes[index];
-    this.#at = at + length;
+    this.at = at + length;
     return this;
   }
 
   end(): Built {
-    if (!this.#pieces && this.#at > this.#start) {
+    if (!this.#pieces && this.at > this.#start) {
       this.#latest = this.#take();
       return this.#latest;
     }
@@ -181,31 +162,27 @@ class Wire {
   }
 
   #take(): SlabRange {
-    const range = new SlabRange(this.#slab, this.#start, this.#at);
-    slab.lent += this.#at - this.#start;
-    this.#start = this.#at;
+    const range = new SlabRange(this.memory, this.#start, this.at);
+    slab.lent += this.at - this.#start;
+    this.#start = this.at;
     return range;
   }
 
   #cutPiece(): Piece[] {
     this.#pieces ??= [];
-    if (this.#at > this.#start) this.#pieces.push(this.#take());
+    if (this.at > this.#start) this.#pieces.push(this.#take());
     return this.#pieces;
   }
 
-  #reserve(length: number): void {
-    if (this.#at + length > this.#slab.length) this.#moveToNewSlab(length);
-  }
-
   #moveToNewSlab(length: number): void {
-    if (this.#at - this.#start >= SMALLEST_UNCOPIED) this.#cutPiece();
-    const begun = this.#slab.subarray(this.#start, this.#at);
-    this.#slab = new Uint8Array(Math.max(SLAB_SIZE, begun.length + length));
-    this.#slab.set(begun);
-    slab.memory = this.#slab.buffer;
+    if (this.at - this.#start >= SMALLEST_UNCOPIED) this.#cutPiece();
+    const begun = this.memory.subarray(this.#start, this.at);
+    this.memory = new Uint8Array(Math.max(SLAB_SIZE, begun.length + length));
+    this.memory.set(begun);
+    slab.memory = this.memory.buffer;
     slab.lent = 0;
     this.#start = 0;
-    this.#at = begun.length;
+    this.at = begun.length;
   }
 }
 

@@ -124,7 +124,6 @@ export class Chain<H extends Host, L extends Link<H>> {
       // A decoder that states no rules begins a protocol of its own.
       const { protocolRules, streamOffset } = link.handler;
       const isDecoder = streamOffset !== undefined;
-      link.next.ownKind = undefined;
       // A protocol's decoder knows which side it is on, and its encoder does not.
       link.next.rules =
         isDecoder || (protocolRules && protocolRules.name !== link.rules?.name) ? protocolRules : link.rules;

@@ -171,7 +171,7 @@ export abstract class Gate<H extends Host = Host> {
     }
     if (!this.#awaitsResume || !this.canEmit) return;
     this.#awaitsResume = false;
-    if (this.handler.onResume) this.notify('onResume');
+    this.notify('onResume');
   }
 
   /** Ends a pause for good. Of what it held, a closed pipeline lets only the errors through. */

@@ -10,8 +10,6 @@ export abstract class Link<H extends Host = Host> extends Gate<H> {
   writer: this = this;
   /** Those of the nearest codec. */
   rules: ProtocolRules | undefined;
-  /** The last kind that was found to be theirs. */
-  ownKind: string | undefined;
 
   get heldMemory(): number {
     const { handler } = this;
@@ -45,12 +43,8 @@ export abstract class Link<H extends Host = Host> extends Gate<H> {
   }
 
   discard(message: unknown): void {
-    for (let link = this; link !== link.previous; ) {
-      const earlier = link.previous;
-      if (earlier.handler.onDiscard)
-        earlier.guard(() => earlier.handler.onDiscard?.(message, earlier.context));
-      link = earlier;
-    }
+    for (let link = this.previous; link !== link.previous; link = link.previous)
+      link.guard(() => link.handler.onDiscard?.(message, link.context));
   }
 
   end(): void {
@@ -64,11 +58,7 @@ export abstract class Link<H extends Host = Host> extends Gate<H> {
 
   rulesFor(message: unknown): ProtocolRules | undefined {
     const kind = kindOf(message);
-    if (kind === undefined || kind === this.ownKind) return this.rules;
-    if (this.rules && ownsKind(this.rules, kind)) {
-      this.ownKind = kind;
-      return this.rules;
-    }
+    if (kind === undefined || (this.rules && ownsKind(this.rules, kind))) return this.rules;
     for (let link = this.previous; link !== link.previous; link = link.previous) {
       const rules = link.handler.protocolRules;
       if (rules && ownsKind(rules, kind)) return rules;

@@ -20,9 +20,10 @@ import { isNextPipeline, makeNext, type NextPipeline } from '../handlers/websock
 import type { Context } from '../pipeline/handler.js';
 import { type PipelineOf, pipeline, pipelineOf, stagesOf } from '../pipeline/pipeline.js';
 import { flag, optional, pickOptions, readOptions, show } from '../support/options.js';
-import { openChannel, type SocketChannel } from './attach.js';
+import { openChannel } from './attach.js';
 import { DuplexTransport } from './duplex-transport.js';
 import { SOCKET_OPTIONS, type SocketOptions } from './limits.js';
+import type { SocketChannel } from './socket-connection.js';
 
 type Options<Reads, Writes, Result> = WebSocketServerOptions<Result> &
   SocketOptions & {

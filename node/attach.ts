@@ -1,23 +1,15 @@
-import type { Socket } from 'node:net';
 import type { Duplex, Readable, Writable } from 'node:stream';
 import timers from 'node:timers/promises';
 import type { TLSSocket } from 'node:tls';
-import { Connection } from '../channel/connection.js';
 import { useScheduler } from '../channel/pacer.js';
 import { withBudget } from '../channel/stream-transport.js';
-import type { Channel } from '../pipeline/channel.js';
 import { type PipelineOf, type Stage, stagesOf } from '../pipeline/pipeline.js';
 import { offerBuiltins } from '../support/builtins.js';
 import { readOptions, show } from '../support/options.js';
 import { isTlsSocket, load } from './builtins.js';
 import { DuplexTransport } from './duplex-transport.js';
 import { SOCKET_OPTIONS, type SocketOptions } from './limits.js';
-
-/** A channel on a Node stream. */
-export interface SocketChannel<Reads = unknown, Writes = unknown> extends Channel<Reads, Writes> {
-  /** The stream, for its options and TLS details; of a pair, the readable. The channel reads, writes and closes it. */
-  readonly socket: Duplex;
-}
+import { type SocketChannel, SocketConnection } from './socket-connection.js';
 
 /** Sent through a pipeline when its TLS handshake is complete, before any secured message. */
 export type TlsSecureEvent = {
@@ -42,25 +34,10 @@ export function secureEvent(socket: TLSSocket): TlsSecureEvent {
   };
 }
 
-export class SocketConnection extends Connection implements SocketChannel {
-  declare readonly transport: DuplexTransport;
-  /** The host that a client asked for, which a certificate must name. */
-  host: string | undefined;
-
-  get plainPort(): number | undefined {
-    const { stream } = this.transport;
-    return this.isSecuring || isTlsSocket(stream) ? undefined : (stream as Partial<Socket>).remotePort;
-  }
-
-  get socket(): Duplex {
-    return this.transport.stream as Duplex;
-  }
-}
-
 export function openChannel(
   transport: DuplexTransport,
   stages: readonly Stage[],
-  settings: Connection['settings'],
+  settings: SocketConnection['settings'],
   beforeStart?: (channel: SocketConnection) => void,
 ): SocketConnection {
   offerBuiltins(load);

@@ -16,9 +16,9 @@ import { isNextPipeline, makeNext, type NextPipeline } from '../handlers/websock
 import type { Handler } from '../pipeline/handler.js';
 import { type PipelineOf, pipeline, pipelineOf } from '../pipeline/pipeline.js';
 import { milliseconds, optional, readOptions } from '../support/options.js';
-import type { SocketChannel } from './attach.js';
 import { CONNECT_OPTIONS, type ConnectOptions, dial } from './connect.js';
 import { isObject } from './handshake.js';
+import type { SocketChannel } from './socket-connection.js';
 
 type Opened = [response: HttpResponseHead, protocol: string | undefined];
 

@@ -6,10 +6,11 @@ import { channelError } from '../pipeline/codec-error.js';
 import { type PipelineOf, stagesOf } from '../pipeline/pipeline.js';
 import { milliseconds, optional, readOptions, type Settings } from '../support/options.js';
 import { ADDRESS_OPTIONS, type AddressOptions, addressOf } from './address.js';
-import { openChannel, type SocketChannel } from './attach.js';
+import { openChannel } from './attach.js';
 import { DuplexTransport } from './duplex-transport.js';
 import { awaitEvent, clientHandshake, HANDSHAKE_TIMEOUT, isObject } from './handshake.js';
 import { SOCKET_OPTIONS, type SocketOptions, TCP_OPTIONS } from './limits.js';
+import type { SocketChannel } from './socket-connection.js';
 
 /** Options of `connect`. Its `signal` stops the attempt, and later destroys the channel. */
 export interface ConnectOptions extends AddressOptions, SocketOptions {

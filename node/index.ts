@@ -1,12 +1,13 @@
 export { installLazyFetchGlobals } from '../handlers/http/fetch-globals.js';
 export { acceptWebSocket } from './accept-websocket.js';
-export { attach, type SocketChannel, type TlsSecureEvent } from './attach.js';
+export { attach, type TlsSecureEvent } from './attach.js';
 export { HttpCompressor, type HttpCompressorOptions } from './compressor.js';
 export { type ConnectOptions, connect } from './connect.js';
 export { connectWebSocket } from './connect-websocket.js';
 export { HttpDecompressor, type HttpDecompressorOptions } from './decompressor.js';
 export type { SocketOptions } from './limits.js';
 export { type ListenOptions, listen, type Server } from './listen.js';
+export type { SocketChannel } from './socket-connection.js';
 export { type StartTlsOptions, startTls } from './start-tls.js';
 export { toNodeTransform } from './transform.js';
 export { type PerMessageDeflateOptions, perMessageDeflate } from './websocket-deflate.js';

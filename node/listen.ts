@@ -1,7 +1,6 @@
 import { once } from 'node:events';
 import type { AddressInfo, Server as NetServer, Socket } from 'node:net';
 import type { SecureContextOptions, TlsOptions } from 'node:tls';
-import type { Connection } from '../channel/connection.js';
 import { isPeerLeaving, report } from '../channel/report.js';
 import type { ConnectionSettings } from '../channel/stream-transport.js';
 import { withBudget } from '../channel/stream-transport.js';
@@ -24,11 +23,12 @@ import {
 import { Signal } from '../support/signal.js';
 import { Acceptor } from './acceptor.js';
 import { ADDRESS_OPTIONS, type Addresses, type AddressOptions, addressOf } from './address.js';
-import { openChannel, type SocketChannel } from './attach.js';
+import { openChannel } from './attach.js';
 import { DuplexTransport } from './duplex-transport.js';
 import { Flood } from './flood.js';
 import { HANDSHAKE_TIMEOUT, isObject } from './handshake.js';
 import { SOCKET_OPTIONS, type SocketOptions } from './limits.js';
+import type { SocketChannel, SocketConnection } from './socket-connection.js';
 
 /** Options of `listen`. Port 0 picks a free port. Its `signal` closes the server and its connections at once. */
 export interface ListenOptions<Reads = unknown, Writes = unknown>
@@ -118,10 +118,10 @@ class Listener implements Server {
   readonly #makePipeline: (socket: Socket) => PipelineOf;
   readonly #server: NetServer;
   /** The old tables of a `Set` would keep closed channels alive until a full collection. */
-  readonly #channels = new LinkedList<Connection>();
+  readonly #channels = new LinkedList<SocketConnection>();
   readonly #acceptor: Acceptor;
   /** The channels with a handler that counts errors, which is told of connections that never get one. */
-  readonly #hearing = new Set<Connection>();
+  readonly #hearing = new Set<SocketConnection>();
   readonly #shed = new Flood((error) => this.#report(error));
   readonly #turnedAway = new Flood((error) => this.#report(error));
   readonly #changed = new Signal();
@@ -129,12 +129,12 @@ class Listener implements Server {
     for (const channel of this.#channels.toArray()) channel.destroy();
     void this.close({ timeout: 0 });
   };
-  readonly #forget = (channel: Connection): void => {
+  readonly #forget = (channel: SocketConnection): void => {
     this.#channels.remove(channel);
     this.#hearing.delete(channel);
     this.#changed.notify();
   };
-  readonly #enrol = (channel: Connection): void => {
+  readonly #enrol = (channel: SocketConnection): void => {
     this.#channels.push(channel);
     channel.whenFinished(this.#forget);
   };
@@ -179,7 +179,7 @@ class Listener implements Server {
       for (const channel of this.#channels.toArray()) channel.emitEvent({ kind: 'shutdown' });
     }
     const deadline = setTimeout(() => {
-      for (const channel of this.#channels.toArray()) channel.turns.run(() => channel.life.expire());
+      for (const channel of this.#channels.toArray()) channel.turns.run(() => channel.expire());
     }, timeout);
     // The caller may be `makePipeline`, whose channel is still to be made.
     await Promise.resolve();
@@ -213,7 +213,8 @@ class Listener implements Server {
     const transport = new DuplexTransport(socket, socket, this.#channelSettings, 'server', addresses);
     const missedShutdown = this.#closed !== undefined;
     const channel = openChannel(transport, stages, this.#channelSettings, this.#enrol);
-    if (channel.isOpen && channel.pipeline.hearsUnhandled) this.#hearing.add(channel);
+    if (channel.isOpen && channel.pipeline.links().some((link) => link.handler.onUnhandledError))
+      this.#hearing.add(channel);
     const { onConnection } = this.#settings;
     channel.outlet.introduce(onConnection && (() => onConnection(channel)));
     if (missedShutdown) channel.emitEvent({ kind: 'shutdown' });

@@ -5,9 +5,10 @@ import { CLOSED } from '../channel/phases.js';
 import type { Channel } from '../pipeline/channel.js';
 import { channelError, toError } from '../pipeline/codec-error.js';
 import { oneOf, optional, readOptions, required } from '../support/options.js';
-import { SocketConnection, secureEvent, type TlsSecureEvent } from './attach.js';
+import { secureEvent, type TlsSecureEvent } from './attach.js';
 import { isTlsSocket } from './builtins.js';
 import { clientHandshake, HANDSHAKE_TIMEOUT, handshakeTimedOut, isObject, TlsAcceptor } from './handshake.js';
+import { SocketConnection } from './socket-connection.js';
 
 /** Options of `startTls`: which side this is, with the options of `tls.connect` or `tls.createServer`. */
 export type StartTlsOptions = (
@@ -26,7 +27,8 @@ const OPTIONS = {
 
 /** Input that came in the clear must never be taken for secured input, so the switch is refused if any is held. */
 function checkNoPlaintext(channel: SocketConnection): void {
-  const holder = channel.pipeline.inputHolder;
+  const { pipeline } = channel;
+  const holder = [...pipeline.links(), pipeline.tail].find((link) => link.holdsInput)?.name;
   if (holder === undefined) return;
   const message = `The peer sent more plaintext before the TLS handshake, and ${holder} holds it`;
   channel.destroy(channelError('tls.plaintext-before-handshake', message));

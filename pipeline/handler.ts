@@ -20,6 +20,8 @@ export type Arrival = { readonly message: unknown } | { readonly error: Error } 
 export interface Context<Emits = unknown, Writes = unknown> {
   /** The handler's name in this pipeline. */
   readonly name: string;
+  /** @internal */
+  readonly handler: object;
   readonly channel: Channel;
   readonly pipeline: LivePipeline;
   /** False while this handler or a later one is paused, and once the handler is removed or the channel closes. */
@@ -49,6 +51,8 @@ export interface Context<Emits = unknown, Writes = unknown> {
   nextJoiner(kind: string, length: number): Context | undefined;
   /** @internal What the next handler's `textOfFrame` gives, if nothing has to wait. */
   textForNext(input: ByteBuffer, start: number, end: number): string | undefined;
+  /** @internal The memory that a message takes. With no channel there is one head at a time, which its decoder bounds. */
+  weigh?(message: unknown): number;
   /** @internal Counts a message toward `maxHeldBytes` until the result is called, even after the close. */
   countInService(message: unknown): () => void;
 
@@ -241,6 +245,14 @@ export abstract class StatefulHandler<F extends AnyFlow = Flow> extends Handler<
 /** Whether a built-in handler, whose class extends `Base` itself, is in truth a user's subclass of that class. */
 export function isSubclassed(handler: object, Base: object): boolean {
   return Object.getPrototypeOf(handler.constructor) !== Base;
+}
+
+/**
+ * Whether a decoder may emit a message whole, if the next handler would only join its parts. A subclass of a
+ * built-in decoder, or a handler round one, may be watching the parts.
+ */
+export function mayMakeNoParts(decoder: object, Base: object, ctx: Context): boolean {
+  return ctx.handler === decoder && ctx.nextJoiner !== undefined && !isSubclassed(decoder, Base);
 }
 
 /** A function in place of a handler. It takes every message that reaches it. */

@@ -31,22 +31,28 @@ export function uniqueName(base: string, taken: readonly string[]): string {
   return unique;
 }
 
-/** Checks a handler, and names it so that it differs from those `taken`. */
-export function toStage(given: AnyHandler, name: string | undefined, taken: readonly string[]): Stage {
+/** Checks a handler, and marks it as used. */
+function loneStage(given: AnyHandler, name?: string): Stage {
   const handler = toHandler(given);
-  if (name !== undefined && (typeof name !== 'string' || name === '')) {
-    throw new TypeError(`A handler's name must be a string that is not empty, not ${show(name)}`);
-  }
-  if (name !== undefined && taken.includes(name)) {
-    throw new Error(`The pipeline already has a handler named ${quote(name)}`);
-  }
   const className = handler.constructor === Object ? undefined : handler.constructor?.name;
   const base = name ?? handler.name ?? (className || 'handler');
   if (!handler.sharable && StatefulHandler.use(handler)) {
     const advice = handler.sharable === false ? '' : ', or mark it sharable: true if it keeps no state';
     throw new Error(`${base} was added before: make a new one for each place${advice}`);
   }
-  return { handler, name: uniqueName(base, taken), isFunction: typeof given === 'function' };
+  return { handler, name: base, isFunction: typeof given === 'function' };
+}
+
+/** The same for one of several, whose name must differ from those `taken`. */
+export function toStage(given: AnyHandler, name: string | undefined, taken: readonly string[]): Stage {
+  if (name !== undefined && (typeof name !== 'string' || name === '')) {
+    throw new TypeError(`A handler's name must be a string that is not empty, not ${show(name)}`);
+  }
+  if (name !== undefined && taken.includes(name)) {
+    throw new Error(`The pipeline already has a handler named ${quote(name)}`);
+  }
+  const stage = loneStage(given, name);
+  return taken.includes(stage.name) ? { ...stage, name: uniqueName(stage.name, taken) } : stage;
 }
 
 /**
@@ -126,7 +132,7 @@ export type ReadsOf<S> = S extends PipelineOf<infer Reads> ? Reads : NextReads<B
 export type WritesOf<S> = S extends PipelineOf<unknown, infer Writes> ? Writes : NextWrites<Uint8Array, S>;
 
 export function stagesOfSource(source: Source): readonly Stage[] {
-  return isPipeline(source) ? source.takeStages() : [toStage(source as AnyHandler, undefined, [])];
+  return isPipeline(source) ? source.takeStages() : [loneStage(source as AnyHandler)];
 }
 
 /**

@@ -21,9 +21,47 @@ function assignedNames(node, names = new Set()) {
   return names;
 }
 
+/** The text of an expression that is only arithmetic on numbers and on these constants, or undefined. */
+function arithmetic(node, constants) {
+  if (ts.isNumericLiteral(node)) return node.text;
+  if (ts.isIdentifier(node)) return constants.get(node.text);
+  if (ts.isParenthesizedExpression(node)) return arithmetic(node.expression, constants);
+  if (!ts.isBinaryExpression(node)) return undefined;
+  const sides = [node.left, node.right].map((side) => arithmetic(side, constants));
+  return sides.every(Boolean) ? `(${sides.join(` ${node.operatorToken.getText()} `)})` : undefined;
+}
+
+/** Puts each numeric constant in the places that use it, which an application's bundler seldom does. */
+function inlineNumbers(source) {
+  const assigned = assignedNames(source);
+  const constants = new Map();
+  const declared = source.statements.flatMap((statement) => statement.declarationList?.declarations ?? []);
+  for (const { name, initializer } of declared) {
+    const value = initializer && arithmetic(initializer, constants);
+    if (value && /^[A-Z][A-Z\d_]+$/.test(name.text) && !assigned.has(name.text))
+      constants.set(name.text, value);
+  }
+  let text = '';
+  let copied = 0;
+  const visit = (node) => {
+    const value = ts.isIdentifier(node) && constants.get(node.text);
+    const { parent } = node;
+    if (value && parent.name === node && (ts.isVariableDeclaration(parent) || ts.isParameter(parent))) {
+      if (!declared.includes(parent)) throw new Error(`A local ${node.text} hides the constant of that name`);
+    } else if (value && parent.name !== node && parent.propertyName !== node) {
+      text += source.text.slice(copied, node.getStart()) + value;
+      copied = node.end;
+    }
+    ts.forEachChild(node, visit);
+  };
+  visit(source);
+  return text + source.text.slice(copied);
+}
+
 for (const file of readdirSync('dist').filter((name) => /^(?!cli).*\.c?js$/.test(name))) {
   // The comments are in the declarations, and here would only have to be parsed.
-  const source = parse(printer.printFile(parse(readFileSync(`dist/${file}`, 'utf8'))));
+  const bare = parse(printer.printFile(parse(readFileSync(`dist/${file}`, 'utf8'))));
+  const source = parse(inlineNumbers(bare));
   const assigned = assignedNames(source);
   const pieces = source.statements.map((statement) => {
     const isVar = ts.isVariableStatement(statement) && statement.getText().startsWith('var ');

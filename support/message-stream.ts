@@ -11,13 +11,18 @@ interface PushDecoder {
 /** `inTurn` runs a task when the loop has taken the messages before it. */
 type MakeDecoder = (onMessage: (message: unknown) => void, inTurn: (task: () => void) => void) => PushDecoder;
 
-/** Stands in the queue of messages for the next of the errors. */
-const ERROR = Symbol();
+/** Stands among the messages for an error, which it throws or reports. */
+class Due {
+  declare readonly task: () => void;
+
+  constructor(task: () => void) {
+    this.task = task;
+  }
+}
 
 // Not a generator, which could not be left while it waits for a read, and takes several promises a message.
 export class MessageStream implements AsyncIterableIterator<unknown> {
   readonly #messages = new Queue<unknown>();
-  readonly #errors = new Queue<() => void>();
   readonly #decoding: PushDecoder;
   readonly #source: OpenSource;
   readonly #signal: AbortSignal | undefined;
@@ -29,7 +34,7 @@ export class MessageStream implements AsyncIterableIterator<unknown> {
   constructor(source: ByteSource, signal: AbortSignal | undefined, makeDecoder: MakeDecoder) {
     this.#decoding = makeDecoder(
       (message) => this.#messages.push(message),
-      (task) => this.#later(task),
+      (task) => this.#messages.push(new Due(task)),
     );
     this.#source = openSource(source);
     this.#signal = signal;
@@ -43,7 +48,7 @@ export class MessageStream implements AsyncIterableIterator<unknown> {
 
   next(): Promise<IteratorResult<unknown>> {
     const messages = this.#messages;
-    if (!this.#waiting && messages.length > 0 && messages.peek() !== ERROR)
+    if (!this.#waiting && messages.length > 0 && !(messages.peek() instanceof Due))
       return Promise.resolve({ done: false, value: messages.shift() });
     const result = this.#waiting ? this.#waiting.then(() => this.#take()) : this.#take();
     const done = (): void => {
@@ -72,16 +77,15 @@ export class MessageStream implements AsyncIterableIterator<unknown> {
         continue;
       }
       const value = this.#messages.shift();
-      if (value !== ERROR) return { done: false, value };
+      if (!(value instanceof Due)) return { done: false, value };
       try {
-        this.#errors.shift()?.();
+        value.task();
       } catch (thrown) {
         this.#leave(thrown);
         throw thrown;
       }
     }
-    this.#leave();
-    return { done: true, value: undefined };
+    return this.return();
   }
 
   async #read(): Promise<void> {
@@ -100,15 +104,12 @@ export class MessageStream implements AsyncIterableIterator<unknown> {
     }
   }
 
-  #later(task: () => void): void {
-    this.#messages.push(ERROR);
-    this.#errors.push(task);
-  }
-
   #throwLater(thrown: unknown): void {
-    this.#later(() => {
-      throw thrown;
-    });
+    this.#messages.push(
+      new Due(() => {
+        throw thrown;
+      }),
+    );
   }
 
   /** Reads no more. What has been decoded is still delivered. */
@@ -125,6 +126,5 @@ export class MessageStream implements AsyncIterableIterator<unknown> {
     this.#stop(reason);
     this.#signal?.removeEventListener('abort', this);
     this.#messages.takeAll();
-    this.#errors.takeAll();
   }
 }

@@ -5,6 +5,7 @@ export interface Option<Value> {
   readonly type: 'integer' | 'flag' | 'text' | 'bytes' | 'list' | 'other';
   readonly expected: string;
   readonly fallback: Value;
+  readonly isRequired?: boolean;
   accepts(value: unknown): boolean;
 }
 
@@ -17,7 +18,6 @@ export type Settings<Rules> = {
   readonly [Name in keyof Rules]: Rules[Name] extends Option<infer Value> ? Value : never;
 };
 
-const REQUIRED = Symbol('required');
 const LONGEST_DELAY = 2 ** 31 - 1;
 
 export function integer(fallback: number, least = 0, most: number = Number.MAX_SAFE_INTEGER): Option<number> {
@@ -70,15 +70,11 @@ export function abortSignal(): Option<AbortSignal | undefined> {
 }
 
 export function required<Value>(option: Option<Value | undefined>): Option<Value> {
-  return { ...option, fallback: REQUIRED as Value };
+  return { ...option, isRequired: true } as Option<Value>;
 }
 
 export function withoutDefault<Value>(option: Option<Value>): Option<Value | undefined> {
   return { ...option, fallback: undefined };
-}
-
-export function isRequired(option: Option<unknown>): boolean {
-  return option.fallback === REQUIRED;
 }
 
 /** A wrong value, short and escaped, for an error message. */
@@ -121,7 +117,7 @@ export function readOptions<Rules extends { readonly [Name in keyof Rules]: Opti
   for (const name in rules) {
     const rule: Option<unknown> = rules[name];
     const value = (given as Record<string, unknown>)[name];
-    if (value === undefined ? isRequired(rule) : !rule.accepts(value)) {
+    if (value === undefined ? rule.isRequired : !rule.accepts(value)) {
       const Failure = typeof value === 'number' && rule.type === 'integer' ? RangeError : TypeError;
       throw new Failure(`${owner}: ${name} must be ${rule.expected}, not ${show(value)}`);
     }

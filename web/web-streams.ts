@@ -12,7 +12,6 @@ import type { Channel } from '../pipeline/channel.js';
 import { toError } from '../pipeline/codec-error.js';
 import { type PipelineOf, stagesOf } from '../pipeline/pipeline.js';
 import { readOptions, show } from '../support/options.js';
-import { Signal } from '../support/signal.js';
 
 interface StreamPair {
   readonly readable: ReadableStream<Uint8Array>;
@@ -28,7 +27,7 @@ class WebTransport extends StreamTransport {
   readonly #writer: WritableStreamDefaultWriter<Uint8Array>;
   readonly #streams: StreamPair;
   #lastWrite: Promise<unknown> = Promise.resolve();
-  readonly #resumed = new Signal();
+  #resume = (): void => {};
   readonly #fail = (reason: unknown): void => this.onFailure(toError(reason));
   readonly #failOutput = (reason: unknown): void => this.onOutputFailure(toError(reason));
   #isReleased = false;
@@ -48,7 +47,7 @@ class WebTransport extends StreamTransport {
   }
 
   setFlowing(): void {
-    this.#resumed.notify();
+    this.#resume();
   }
 
   schedule(task: () => void): void {
@@ -75,7 +74,7 @@ class WebTransport extends StreamTransport {
     if (isAbort) this.#writer.abort(this.listener.closedError()).catch(() => {});
     else if (this.#streams.closeWrite) this.#writer.close().catch(() => {});
     this.#isReleased = true;
-    this.#resumed.notify();
+    this.#resume();
   }
 
   async #readAll(): Promise<void> {
@@ -83,7 +82,10 @@ class WebTransport extends StreamTransport {
       const bytes = asBytes(next.value);
       if (!bytes) throw new TypeError(`The readable stream must give bytes, not ${show(next.value)}`);
       this.inflow.add(owned(bytes));
-      while (!this.inflow.isFlowing && !this.#isReleased) await this.#resumed.next();
+      while (!this.inflow.isFlowing && !this.#isReleased)
+        await new Promise<void>((resolve) => {
+          this.#resume = resolve;
+        });
     }
     this.onEnd();
   }

@@ -1,6 +1,7 @@
 import { hexValue, isDigit } from '../../buffer/ascii.js';
 import { loadUint, loadVarint, measureVarint, varintBytes } from '../../buffer/numbers.js';
 import type { Wire } from '../wire.js';
+import { uint } from '../wire-numbers.js';
 import { hasMarkAt } from './marks.js';
 
 /** How a length is written. */
@@ -51,7 +52,7 @@ export class LengthField {
   /** Returns false, having written nothing, if the value does not fit. */
   write(out: Wire, value: number): boolean {
     const { format, width, isLittle, separator } = this.#layout;
-    if (format === 'binary') return value < 2 ** (8 * width) && !!out.uint(value, width, isLittle);
+    if (format === 'binary') return value < 2 ** (8 * width) && !!uint(out, value, width, isLittle);
     if (format === 'varint') return value < 2 ** (7 * width) && !!out.bytes(varintBytes(value));
     const room = format === 'bcd' ? 2 * width : width;
     const digits = value

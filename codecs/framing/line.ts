@@ -2,7 +2,7 @@ import { CR, LF } from '../../buffer/ascii.js';
 import type { ByteBuffer } from '../../buffer/byte-buffer.js';
 import { indexOfByte } from '../../buffer/bytes.js';
 import { type CodecError, malformed } from '../../pipeline/codec-error.js';
-import type { Context } from '../../pipeline/handler.js';
+import { type Context, mayMakeNoParts } from '../../pipeline/handler.js';
 import { flag, type Options, oneOf, readOptions, type Settings } from '../../support/options.js';
 import { type Built, wire } from '../wire.js';
 import {
@@ -112,7 +112,7 @@ export class LineBasedFrameDecoder extends FrameDecoder {
     const limit = this.#settings.maxFrameLength;
     if (end - start > limit) ctx.emitError(frameTooLong('A line is', limit, input, start));
     else if (this.frameCheck === undefined || this.#check(input, start, end, ctx)) {
-      const text = this.mayMakeNoParts(FrameDecoder, ctx)
+      const text = mayMakeNoParts(this, FrameDecoder, ctx)
         ? ctx.textForNext(input, start, keptEnd)
         : undefined;
       ctx.emit(text ?? input.range(start, keptEnd));

@@ -1,7 +1,7 @@
 import type { ByteBuffer } from '../../buffer/byte-buffer.js';
 import { malformed } from '../../pipeline/codec-error.js';
 import type { AnyFlow } from '../../pipeline/flow.js';
-import type { Context } from '../../pipeline/handler.js';
+import { type Context, mayMakeNoParts } from '../../pipeline/handler.js';
 import { quote } from '../../support/escape.js';
 import { readOptions } from '../../support/options.js';
 import { checkHost, declaredFraming, expectationOf, UNDECLARED } from './fields.js';
@@ -36,7 +36,7 @@ export abstract class HttpRequestReader<Outbound extends AnyFlow> extends HttpMe
   /** @internal */
   protected override emitWhole(head: HttpRequestHead, input: ByteBuffer, ctx: Context): boolean {
     const isPlain =
-      this.mayMakeNoParts(HttpRequestReader, ctx) && expectationOf(head.version, head.headers) === 'none';
+      mayMakeNoParts(this, HttpRequestReader, ctx) && expectationOf(head.version, head.headers) === 'none';
     if (!isPlain || !ctx.nextJoiner('http.request', head.bodyLength as number)) return false;
     this.emitLast(new WholeRequest(head, this.takeBody(input), NO_HEADERS), ctx);
     return true;

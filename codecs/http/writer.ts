@@ -5,6 +5,7 @@ import { count } from '../../support/escape.js';
 import { show } from '../../support/options.js';
 import { DeferredText, lengthOf } from '../deferred-text.js';
 import { type Built, type Wire, wire } from '../wire.js';
+import { countLine } from '../wire-numbers.js';
 import { CHUNKED, declaredFraming, type Framing, UNDECLARED, UNTIL_CLOSE } from './fields.js';
 import { listMembers } from './grammar.js';
 import { fieldLines, type Line, writeFields, writeLine } from './head-text.js';
@@ -134,7 +135,7 @@ export class HttpWriter {
     const out = writeLine(wire(), startLine);
     writeFields(out, plan.headers, this.#isRequest);
     if (added === CHUNKED) out.latin1('Transfer-Encoding: chunked\r\n');
-    else if (added !== undefined) out.latin1('Content-Length:').countLine(SPACE, added);
+    else if (added !== undefined) countLine(out.latin1('Content-Length:'), SPACE, added);
     writeLine(out, extra).crlf();
     if (!isWhole(message)) {
       this.#framing = framing;

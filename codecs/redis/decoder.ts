@@ -1,6 +1,6 @@
 import type { ByteBuffer } from '../../buffer/byte-buffer.js';
 import type { Utf8Window } from '../../buffer/utf8-window.js';
-import type { Context } from '../../pipeline/handler.js';
+import { type Context, mayMakeNoParts } from '../../pipeline/handler.js';
 import type { ProtocolRules } from '../../pipeline/protocol-rules.js';
 import { type Options, oneOf, readOptions } from '../../support/options.js';
 import { Content } from '../content.js';
@@ -117,7 +117,7 @@ export class RedisDecoder extends RespReader<RedisPart> {
   protected makeScanner(ctx: Context): RespScanner {
     return new RespScanner(
       this.#settings,
-      new PartSink(ctx, this.mayMakeNoParts(RespReader, ctx)),
+      new PartSink(ctx, mayMakeNoParts(this, RespReader, ctx)),
       this.#settings.mode === 'command',
     );
   }

@@ -4,6 +4,7 @@ import type { ProtocolRules } from '../../pipeline/protocol-rules.js';
 import { count } from '../../support/escape.js';
 import { type Options, oneOf, readOptions } from '../../support/options.js';
 import { type Built, WireEncoder, wire } from '../wire.js';
+import { countLine } from '../wire-numbers.js';
 import { AGGREGATE_BYTE, canStream, holdsPairs, STRING_BYTE } from './grammar.js';
 import type {
   AggregateType,
@@ -117,7 +118,7 @@ export class RedisEncoder extends WireEncoder<RedisOutput> {
     const out = wire();
     if (length === undefined) out.latin1('$?\r\n');
     else if (type === 'verbatim' && !isResp2) writeVerbatimHeader(out, format, length);
-    else out.countLine(STRING_BYTE[isResp2 ? 'bulk' : type], length);
+    else countLine(out, STRING_BYTE[isResp2 ? 'bulk' : type], length);
     this.#open.push({ type: 'string', expected: length, written: 0, isMuted: parent?.isMuted ?? false });
     return out.end();
   }
@@ -143,7 +144,7 @@ export class RedisEncoder extends WireEncoder<RedisOutput> {
     if (open?.type !== 'string') throw outOfOrder('a bulk head', 'content');
     if (data.length === 0) return [];
     if (open.expected === undefined)
-      return wire().countLine(STRING_PART, data.length).bytes(data).crlf().end();
+      return countLine(wire(), STRING_PART, data.length).bytes(data).crlf().end();
     if (open.written + data.length > open.expected) throw this.#lengthMismatch(open, 'more');
     open.written += data.length;
     return data;

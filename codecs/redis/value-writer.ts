@@ -5,6 +5,7 @@ import { kindOf } from '../../pipeline/handler.js';
 import { show } from '../../support/options.js';
 import { DeferredText, lengthOf } from '../deferred-text.js';
 import type { Wire } from '../wire.js';
+import { countLine } from '../wire-numbers.js';
 import { AGGREGATE_BYTE, FORMAT_LENGTH } from './grammar.js';
 import {
   type AggregateType,
@@ -26,24 +27,24 @@ export function invalid(expected: string, found: unknown): CodecError {
 
 export function writeAggregateHeader(out: Wire, type: AggregateType, length: number, isResp2: boolean): void {
   const count = isResp2 && type === 'map' ? 2 * length : length;
-  out.countLine(isResp2 ? resp.ARRAY : AGGREGATE_BYTE[type], count);
+  countLine(out, isResp2 ? resp.ARRAY : AGGREGATE_BYTE[type], count);
 }
 
 export function writeVerbatimHeader(out: Wire, format: unknown, length: number): Wire {
   if (typeof format !== 'string' || !/^[\0-\xff]{3}$/.test(format))
     throw invalid('a format of three bytes', format);
-  return out.countLine(resp.VERBATIM, length + FORMAT_LENGTH).latin1(`${format}:`);
+  return countLine(out, resp.VERBATIM, length + FORMAT_LENGTH).latin1(`${format}:`);
 }
 
 function writeString(out: Wire, type: number, value: Uint8Array): void {
   if (!isBytes(value)) throw invalid('a Uint8Array as the value of a string', value);
-  out.countLine(type, value.length).bytes(value).crlf();
+  countLine(out, type, value.length).bytes(value).crlf();
 }
 
 function writeBulk(out: Wire, bulk: { readonly value: Uint8Array }): void {
   const payload = DeferredText.payloadOf(bulk, 'value');
   if (typeof payload === 'string' && bulk instanceof Bulk)
-    out.countLine(resp.BULK, lengthOf(payload)).utf8(payload).crlf();
+    countLine(out, resp.BULK, lengthOf(payload)).utf8(payload).crlf();
   else writeString(out, resp.BULK, payload as Uint8Array);
 }
 
@@ -55,7 +56,7 @@ function writeLine(out: Wire, type: number, text: string): void {
 
 /** In RESP2, the numbers of RESP3 are bulk strings. */
 function writeNumber(out: Wire, type: number, text: string, isResp2: boolean): void {
-  if (isResp2) out.countLine(resp.BULK, text.length);
+  if (isResp2) countLine(out, resp.BULK, text.length);
   else out.byte(type);
   out.latin1(text).crlf();
 }

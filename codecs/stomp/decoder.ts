@@ -3,7 +3,7 @@ import type { ByteBuffer } from '../../buffer/byte-buffer.js';
 import { indexOfByte } from '../../buffer/bytes.js';
 import { malformed, truncated } from '../../pipeline/codec-error.js';
 import type { AnyFlow } from '../../pipeline/flow.js';
-import type { Context } from '../../pipeline/handler.js';
+import { type Context, mayMakeNoParts } from '../../pipeline/handler.js';
 import type { ProtocolRules } from '../../pipeline/protocol-rules.js';
 import { quote } from '../../support/escape.js';
 import { integer, type Options, readOptions } from '../../support/options.js';
@@ -103,7 +103,7 @@ export abstract class StompReader<Outbound extends AnyFlow> extends ByteToMessag
   #emitWhole({ command, headers }: StompHead, input: ByteBuffer, end: number, ctx: Context): boolean {
     const { bytes, readerIndex: start } = input;
     const isAllThere = end < bytes.length && bytes[end] === NUL;
-    if (!isAllThere || !this.mayMakeNoParts(StompReader, ctx) || !ctx.nextJoiner('stomp.frame', end - start))
+    if (!isAllThere || !mayMakeNoParts(this, StompReader, ctx) || !ctx.nextJoiner('stomp.frame', end - start))
       return false;
     input.moveTo(end + 1);
     this.#isInBody = false;

@@ -8,7 +8,7 @@ import { count, quote } from '../../support/escape.js';
 import { type Options, readOptions } from '../../support/options.js';
 import { ByteToMessageDecoder } from '../byte-to-message-decoder.js';
 import { type Built, WireEncoder, wire } from '../wire.js';
-import { foreignHint, isUtf16, utf16Error } from './foreign.js';
+import { foreignHint, isUtf16, NOT_CONTENT_LENGTH, utf16Error } from './foreign.js';
 import { MESSAGE_LIMIT } from './limit.js';
 
 /** Options of `ContentLengthFrameDecoder`. */
@@ -163,7 +163,7 @@ export class ContentLengthFrameDecoder extends ByteToMessageDecoder<Bytes> {
   #refuseStray(input: ByteBuffer, start: number, end: number, ctx: CodecContext): void {
     const { bytes, origin } = input;
     if (origin + start === 0 && isUtf16(bytes, start, end)) throw utf16Error(bytes, start, end, 0);
-    const hint = foreignHint(bytes, start, end, 'contentLength') || STRAY_HINT;
+    const hint = foreignHint(bytes, start, end, NOT_CONTENT_LENGTH) || STRAY_HINT;
     const message = `Expected a Content-Length header, found ${quote(bytes, start, end)}${hint}`;
     // Output with no line end runs into the header that follows it.
     input.moveTo(start + 1);

@@ -7,7 +7,7 @@ import { type CodecContext, type Context, refusePromise, StatefulHandler } from 
 import type { ProtocolRules } from '../../pipeline/protocol-rules.js';
 import { escapeText, quote } from '../../support/escape.js';
 import { type Options, optional, readOptions, show } from '../../support/options.js';
-import { foreignHint, LOG_HINT } from './foreign.js';
+import { foreignHint, LOG_HINT, NOT_JSON } from './foreign.js';
 import { FrameText, withoutBom } from './string-decoder.js';
 
 interface Issue {
@@ -46,7 +46,7 @@ const LONGEST_REASON = 160;
 
 function hintFor(text: string): string {
   const start = utf8Bytes(text.slice(0, 32));
-  const hint = foreignHint(start, 0, start.length, 'json');
+  const hint = foreignHint(start, 0, start.length, NOT_JSON);
   if (hint) return hint;
   if (/^\s*[[{]\s*$/.test(text)) return ' (for values that span lines, use JsonObjectDecoder)';
   if (/^[^\n]*\r[^\n]+$/.test(text)) return ' (for lines that end in CR, set allowBareCr)';

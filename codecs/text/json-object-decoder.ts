@@ -8,7 +8,16 @@ import { count, quote } from '../../support/escape.js';
 import { flag, type Options, readOptions } from '../../support/options.js';
 import { unexpected } from '../bad-input.js';
 import { ByteToMessageDecoder } from '../byte-to-message-decoder.js';
-import { BOM_LENGTH, BOM_START, foreignHint, hasBomAt, isUtf16, LOG_HINT, utf16Error } from './foreign.js';
+import {
+  BOM_LENGTH,
+  BOM_START,
+  foreignHint,
+  hasBomAt,
+  isUtf16,
+  LOG_HINT,
+  NOT_JSON,
+  utf16Error,
+} from './foreign.js';
 import { CLOSE_ARRAY, COMMA, closes, isWhitespace, OPEN_ARRAY, opens, ValueScanner } from './json-scanner.js';
 import { MESSAGE_LIMIT } from './limit.js';
 
@@ -168,7 +177,7 @@ export class JsonObjectDecoder extends ByteToMessageDecoder<Bytes> {
       if (isOutside) this.#skipping = 'line';
       if (isOutside && this.#isInNoise) return;
       this.#isInNoise = isOutside;
-      const hint = isOutside ? foreignHint(bytes, start, bytes.length, 'json') || LOG_HINT : '';
+      const hint = isOutside ? foreignHint(bytes, start, bytes.length, NOT_JSON) || LOG_HINT : '';
       ctx.emitError(recoverable(unexpected(input, start, 'json.bad-syntax', 'JSON', hint)));
     }
   }

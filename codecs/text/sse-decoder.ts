@@ -1,15 +1,15 @@
 import { COLON, CR, LF, SPACE } from '../../buffer/ascii.js';
 import type { ByteBuffer } from '../../buffer/byte-buffer.js';
 import { windowEndOf } from '../../buffer/latin1-window.js';
-import { readUtf8 } from '../../buffer/text.js';
+import { decodeUtf8 } from '../../buffer/text.js';
 import { type CodecError, malformed, tooLong, truncated } from '../../pipeline/codec-error.js';
 import type { CodecContext, Context } from '../../pipeline/handler.js';
 import { count, quote } from '../../support/escape.js';
 import { flag, type Options, readOptions } from '../../support/options.js';
 import { ByteToMessageDecoder } from '../byte-to-message-decoder.js';
-import { BOM_LENGTH, BOM_START, foreignHint, hasBomAt, isUtf16, utf16Error } from './foreign.js';
+import { BOM_LENGTH, BOM_START, foreignHint, hasBomAt, NOT_SSE } from './foreign.js';
 import { MESSAGE_LIMIT } from './limit.js';
-import { findLineEnd, firstOf, isData, isType, valueOffset } from './sse-lines.js';
+import { findLineEnd, firstOf, isData, isType, nameOf } from './sse-lines.js';
 import type { SseComment, SseEvent } from './sse-messages.js';
 
 /** Options of `SseDecoder`. */
@@ -28,8 +28,6 @@ export const SSE_OPTIONS: Options<SseDecoderOptions> = {
   emitComments: flag(false),
 };
 
-/** On text that is not all ASCII, this is several times as fast as Node's Buffer. */
-const UTF8 = new TextDecoder('utf-8', { ignoreBOM: true });
 const LEAST_LINE_LIMIT = 1024;
 /** Each line of data keeps alive the text that it was cut from, until it is joined with others. */
 const MOST_UNJOINED = 64;
@@ -44,9 +42,9 @@ export class SseDecoder<Comments extends boolean = false> extends ByteToMessageD
   Comments extends true ? SseEvent | SseComment : SseEvent
 > {
   override readonly name: string = 'SseDecoder';
+  /** What to send as `Last-Event-ID` when connecting again, or `''`. Set it on the new connection's decoder. */
+  lastEventId = '';
   readonly #settings: Required<SseDecoderOptions>;
-  readonly #limit: number;
-  #lastEventId = '';
   #retry: number | undefined;
 
   // The event so far.
@@ -69,16 +67,6 @@ export class SseDecoder<Comments extends boolean = false> extends ByteToMessageD
   constructor(options?: SseDecoderOptions<Comments>) {
     super();
     this.#settings = readOptions('SseDecoder', SSE_OPTIONS, options);
-    this.#limit = this.#settings.maxContentLength;
-  }
-
-  /** What to send as `Last-Event-ID` when connecting again, or `''`. Set it on the new connection's decoder. */
-  get lastEventId(): string {
-    return this.#lastEventId;
-  }
-
-  set lastEventId(id: string) {
-    this.#lastEventId = id;
   }
 
   /** How many milliseconds the server has asked clients to wait before they connect again. */
@@ -102,12 +90,11 @@ export class SseDecoder<Comments extends boolean = false> extends ByteToMessageD
   protected decode(input: ByteBuffer, ctx: CodecContext): void {
     const { bytes, readerIndex: start } = input;
     const isAfterCr = this.#isAfterCr;
+    const mayBeBom = bytes[start] === BOM_START && input.origin + start === 0;
     this.#isAfterCr = false;
     if (isAfterCr && bytes[start] === LF) input.skip(1);
-    else if (bytes[start] === BOM_START && this.streamOffset === 0 && input.readableBytes < BOM_LENGTH)
-      this.waitFor(BOM_LENGTH);
-    else if (hasBomAt(bytes, start) && this.streamOffset === 0) input.skip(BOM_LENGTH);
-    else {
+    else if (mayBeBom && hasBomAt(bytes, start)) input.skip(BOM_LENGTH);
+    else if (!mayBeBom || input.readableBytes >= BOM_LENGTH) {
       if (this.#searched === 0 && !this.#isInSkippedLine)
         this.#readLines(input, windowEndOf(bytes, start), ctx);
       if (input.readerIndex === start) this.#readLongLine(input, ctx);
@@ -117,11 +104,9 @@ export class SseDecoder<Comments extends boolean = false> extends ByteToMessageD
   protected override decodeLast(input: ByteBuffer, ctx: CodecContext): void {
     const { bytes, readerIndex: start, writerIndex: end } = input;
     const { allowUnterminated } = this.#settings;
-    const isForeign = foreignHint(bytes, start, end, 'sse') !== '' || isUtf16(bytes, start, end);
-    if (end > start && (allowUnterminated || isForeign)) {
-      const line = readUtf8(bytes, start, end);
-      this.#readLine(input, start, end, line, 0, line.length, ctx);
-    }
+    if (end > start && allowUnterminated)
+      this.#readLine(input, start, end, decodeUtf8(input.range(start, end)), ctx);
+    else this.#readUnknown(input, start, end, ctx);
     const foreign = this.#foreign;
     const hadEvents = this.#hasEvents;
     if (allowUnterminated) this.#dispatch(ctx);
@@ -132,7 +117,7 @@ export class SseDecoder<Comments extends boolean = false> extends ByteToMessageD
     const inside = `an event, at ${quote(isLineCut ? input.readBytes() : this.#data)}`;
     throw truncated('sse.truncated', `${inside}; if the server ends so, set allowUnterminated`, {
       option: 'allowUnterminated',
-      offset: this.streamOffset + input.readableBytes,
+      offset: input.origin + end,
     });
   }
 
@@ -140,10 +125,10 @@ export class SseDecoder<Comments extends boolean = false> extends ByteToMessageD
   #readLines(input: ByteBuffer, end: number, ctx: CodecContext): void {
     const { bytes } = input;
     let start = input.readerIndex;
-    const text = UTF8.decode(input.range(start, end));
-    let cr = text.indexOf('\r');
-    for (let from = 0; from < text.length; ) {
-      if (cr >= 0 && cr < from) cr = text.indexOf('\r', from);
+    const text = decodeUtf8(input.range(start, end));
+    let cr = 0;
+    for (let from = 0; from < text.length && ctx.canEmit; ) {
+      if (cr >= 0 && cr <= from) cr = text.indexOf('\r', from);
       const to = bytes[start] === LF ? from : firstOf(text.indexOf('\n', from), cr);
       if (to < 0) return;
       // A line has at least as many bytes as characters.
@@ -151,8 +136,7 @@ export class SseDecoder<Comments extends boolean = false> extends ByteToMessageD
       while (bytes[stop] !== LF && bytes[stop] !== CR && stop < end) stop++;
       const next = this.#passLineEnd(input, stop);
       if (to === from) this.#dispatch(ctx);
-      else this.#readLine(input, start, stop, text, from, to, ctx);
-      if (!ctx.canEmit) return;
+      else this.#readLine(input, start, stop, text.substring(from, to), ctx);
       from = to + next - stop;
       start = next;
     }
@@ -187,39 +171,19 @@ export class SseDecoder<Comments extends boolean = false> extends ByteToMessageD
   #isOverLimit(bytes: Uint8Array, start: number, end: number): boolean {
     const limit = this.#settings.maxContentLength;
     if (!isData(bytes, start)) return end - start > Math.max(limit, LEAST_LINE_LIMIT);
-    return this.#size + 1 + end - start - valueOffset(bytes, start, end, 4) > limit;
+    return this.#size + 1 + end - start - (bytes[start + 5] === SPACE ? 6 : 5) > limit;
   }
 
-  /** The line is the bytes from `start` to `end`, and the text from `from` to `to`. It is not blank. */
-  #readLine(
-    input: ByteBuffer,
-    start: number,
-    end: number,
-    text: string,
-    from: number,
-    to: number,
-    ctx: CodecContext,
-  ): void {
+  /** The line is these bytes, and is not blank. */
+  #readLine(input: ByteBuffer, start: number, end: number, line: string, ctx: CodecContext): void {
     const { bytes } = input;
-    if (isData(bytes, start)) {
-      const offset = bytes[start + 5] === SPACE ? 6 : 5;
-      const size = this.#size + 1 + end - start - offset;
-      if (size > this.#limit) this.#skipEvent(input, start, end, ctx);
-      else if (!this.#isTooLong) this.#addData(text.substring(from + offset, to), size);
-    } else if (isType(bytes, start) && end - start < LEAST_LINE_LIMIT) {
-      this.#type = text.substring(from + (bytes[start + 6] === SPACE ? 7 : 6), to);
-    } else this.#readRareLine(input, start, end, text.substring(from, to), ctx);
-  }
-
-  #readRareLine(input: ByteBuffer, start: number, end: number, line: string, ctx: CodecContext): void {
-    const { bytes } = input;
-    const colon = line.indexOf(':');
-    const name = colon < 0 ? line : line.slice(0, colon);
+    // The usual names are told without making a string.
+    const name = isData(bytes, start) ? 'data' : isType(bytes, start) ? 'event' : nameOf(line);
     const value = line.slice(name.length + (line[name.length + 1] === ' ' ? 2 : 1));
-    if (name === 'data') {
-      if (this.#size >= this.#limit) this.#skipEvent(input, start, end, ctx);
-      else if (!this.#isTooLong) this.#addData('', this.#size + 1);
-    } else if (this.#isOverLimit(bytes, start, end)) this.#skipEvent(input, start, end, ctx);
+    const size = this.#size + 1 + end - start - line.length + value.length;
+    if (name === 'data' ? size > this.#settings.maxContentLength : this.#isOverLimit(bytes, start, end))
+      this.#skipEvent(input, start, end, ctx);
+    else if (name === 'data') this.#addData(value, size);
     else if (name === 'event') this.#type = value;
     else if (name === 'id') {
       if (!value.includes('\0')) this.#id = value;
@@ -230,6 +194,7 @@ export class SseDecoder<Comments extends boolean = false> extends ByteToMessageD
   }
 
   #addData(value: string, size: number): void {
+    if (this.#isTooLong) return;
     if (this.#size < 0) this.#data = value;
     else if (this.#unjoined.push(value) === MOST_UNJOINED) this.#join();
     this.#size = size;
@@ -243,12 +208,10 @@ export class SseDecoder<Comments extends boolean = false> extends ByteToMessageD
   /** Unknown fields are ignored. But a stream that starts or ends in another format must not pass for complete. */
   #readUnknown(input: ByteBuffer, start: number, end: number, ctx: CodecContext): void {
     const { bytes } = input;
-    const offset = input.origin + start;
-    if (!this.#hasEvents && isUtf16(bytes, start, end)) throw utf16Error(bytes, start, end, offset);
-    const hint = !this.#foreign && foreignHint(bytes, start, end, 'sse');
+    const hint = !this.#foreign && foreignHint(bytes, start, end, NOT_SSE);
     if (!hint) return;
     const message = `Expected server-sent events, found ${quote(bytes, start, end)}${hint}`;
-    this.#foreign = malformed('sse.not-events', message, { offset, recoverable: true });
+    this.#foreign = malformed('sse.not-events', message, { offset: input.origin + start, recoverable: true });
     if (!this.#hasEvents) ctx.emitError(this.#foreign);
   }
 
@@ -277,13 +240,13 @@ export class SseDecoder<Comments extends boolean = false> extends ByteToMessageD
   /** The id of an event that was skipped counts too, or each new connection would bring that event again. */
   #dispatch(ctx: CodecContext): void {
     const type = this.#type || 'message';
-    this.#lastEventId = this.#id ?? this.#lastEventId;
+    this.lastEventId = this.#id ?? this.lastEventId;
     this.#id = undefined;
     this.#type = '';
     this.#isTooLong = false;
     if (this.#size < 0) return;
     this.#hasEvents = true;
     this.#foreign = undefined;
-    ctx.emit({ kind: 'sse.event', type, data: this.#takeData(), lastEventId: this.#lastEventId });
+    ctx.emit({ kind: 'sse.event', type, data: this.#takeData(), lastEventId: this.lastEventId });
   }
 }

@@ -1,4 +1,4 @@
-import { COLON, CR, LF, SPACE } from '../../buffer/ascii.js';
+import { COLON, CR, LF } from '../../buffer/ascii.js';
 import { indexOfByte, viewOf } from '../../buffer/bytes.js';
 import { WINDOW_SIZE } from '../../buffer/latin1-window.js';
 
@@ -19,11 +19,6 @@ export function findLineEnd(bytes: Uint8Array, from: number): number {
 /** The lower of two indices, of which one may be -1. */
 export function firstOf(lf: number, cr: number): number {
   return cr < 0 || (lf >= 0 && lf < cr) ? lf : cr;
-}
-
-/** How far into a line its value starts, given the length of its name: past a colon and one space. */
-export function valueOffset(bytes: Uint8Array, start: number, end: number, nameLength: number): number {
-  return Math.min(end - start, nameLength + (bytes[start + nameLength + 1] === SPACE ? 2 : 1));
 }
 
 /** Whether a line starts with `data:`. */
@@ -47,4 +42,9 @@ export function isType(bytes: Uint8Array, at: number): boolean {
     bytes[at + 4] === 0x74 &&
     bytes[at + 5] === COLON
   );
+}
+
+export function nameOf(line: string): string {
+  const colon = line.indexOf(':');
+  return colon < 0 ? line : line.slice(0, colon);
 }

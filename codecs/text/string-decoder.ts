@@ -8,7 +8,7 @@ import type { Flow } from '../../pipeline/flow.js';
 import { type CodecContext, StatefulHandler } from '../../pipeline/handler.js';
 import { quote } from '../../support/escape.js';
 import { readOptions } from '../../support/options.js';
-import { foreignHint, isUtf16, utf16Error } from './foreign.js';
+import { foreignHint, isUtf16, NOT_JSON, utf16Error } from './foreign.js';
 
 export function withoutBom(text: string): string {
   return text.startsWith('\ufeff') ? text.slice(1) : text;
@@ -23,7 +23,7 @@ export class FrameText {
     if (this.#state !== 'later') return this.#state === 'first' ? this.#readFirst(frame, ctx) : undefined;
     const text = readStrictUtf8(frame);
     if (text !== undefined) return text;
-    const hint = foreignHint(frame, 0, frame.length, 'json') || ' (is it Latin-1 or Windows-1252?)';
+    const hint = foreignHint(frame, 0, frame.length, NOT_JSON) || ' (is it Latin-1 or Windows-1252?)';
     const message = `Expected UTF-8, found other bytes in ${quote(frame)}${hint}`;
     ctx.emitError(malformed('text.bad-utf8', message, { recoverable: true }));
     return undefined;

@@ -5,7 +5,7 @@ import { readUtf8 } from '../../buffer/text.js';
 import { Utf8Check } from '../../buffer/utf8-check.js';
 import { type CodecError, malformed, overflow, truncated } from '../../pipeline/codec-error.js';
 import type { AnyFlow } from '../../pipeline/flow.js';
-import type { Context } from '../../pipeline/handler.js';
+import { type Context, mayMakeNoParts } from '../../pipeline/handler.js';
 import type { ProtocolRules } from '../../pipeline/protocol-rules.js';
 import { ByteToMessageDecoder } from '../byte-to-message-decoder.js';
 import {
@@ -159,7 +159,7 @@ export abstract class WebSocketReader<Outbound extends AnyFlow> extends ByteToMe
   /** For a message in one frame, which starts at `frame`. Bad text is left to the parts, which say where it fails. */
   #emitWhole(input: ByteBuffer, frame: number, length: number, key: number, ctx: Context): boolean {
     const { bytes, readerIndex: start } = input;
-    if (start + length > bytes.length || this.dropsData || !this.mayMakeNoParts(WebSocketReader, ctx))
+    if (start + length > bytes.length || this.dropsData || !mayMakeNoParts(this, WebSocketReader, ctx))
       return false;
     const kind = bytes[frame] === (FIN | TEXT) ? 'websocket.text' : 'websocket.binary';
     if (!ctx.nextJoiner(kind, length)) return false;

@@ -4,6 +4,7 @@ import { malformed } from '../../pipeline/codec-error.js';
 import { show } from '../../support/options.js';
 import { lengthOf, type Payload } from '../deferred-text.js';
 import { type Built, mayRepeat, SMALLEST_UNCOPIED, wire } from '../wire.js';
+import { uint } from '../wire-numbers.js';
 import {
   BINARY,
   CLOSE,
@@ -109,19 +110,14 @@ export class FrameWriter {
     const maskBit = this.#masks ? MASKED : 0;
     const out = wire().byte(first);
     if (length < LENGTH_IN_16_BITS) out.byte(maskBit | length);
-    else if (length < 2 ** 16) out.byte(maskBit | LENGTH_IN_16_BITS).uint(length, 2, false);
-    else
-      out
-        .byte(maskBit | LENGTH_IN_64_BITS)
-        .uint(Math.floor(length / 2 ** 32), 4, false)
-        .uint(length >>> 0, 4, false);
+    else if (length < 2 ** 16) uint(out.byte(maskBit | LENGTH_IN_16_BITS), length, 2, false);
+    else uint(out.byte(maskBit | LENGTH_IN_64_BITS), length, 8, false);
     if (!this.#masks) return out.payload(payload).end();
     const key = randomKey();
     scratch ??= new Uint8Array(SMALLEST_UNCOPIED);
     const masked = length < SMALLEST_UNCOPIED ? scratch.subarray(0, length) : allocate(length);
     copyMasked(typeof payload === 'string' ? transientUtf8(payload) : payload, 0, masked, key);
-    return out
-      .uint(key >>> 0, 4, true)
+    return uint(out, key >>> 0, 4, true)
       .bytes(masked)
       .end();
   }

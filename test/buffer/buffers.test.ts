@@ -2,6 +2,7 @@ import fc from 'fast-check';
 import { ByteBuffer, CompositeBuffer, hexDump, startsTlsRecord } from 'framewright';
 import { cutInto, cuts } from 'framewright/fuzz';
 import { describe, expect, test } from 'vitest';
+import { ByteQueue } from '../../buffer/byte-queue.js';
 import { bytes, latin1, SEED, thrownBy } from '../support/helpers.js';
 
 const order = fc.constantFrom('big', 'little');
@@ -253,3 +254,35 @@ test.each([
   ['\x16\x02', false],
   ['\x16\x03\x01\xff', false],
 ])('startsTlsRecord(%j) is %s', (text, expected) => expect(startsTlsRecord(bytes(text))).toBe(expected));
+
+describe('ByteQueue', () => {
+  test('gives back what it was given, in order, and counts no less than it holds', () => {
+    const step = fc.tuple(
+      fc.constantFrom('append', 'gather', 'appendCopy', 'take'),
+      fc.oneof(fc.nat(300), fc.nat(5000)),
+    );
+    const property = fc.property(fc.array(step, { maxLength: 60 }), (steps) => {
+      const queue = new ByteQueue();
+      const [given, taken] = [[], []];
+      for (const [index, [verb, length]] of steps.entries()) {
+        if (verb === 'take') taken.push(...queue.take(Math.min(length, queue.length)));
+        else {
+          given.push(Uint8Array.from({ length }, (_, at) => index + at));
+          queue[verb](given.at(-1));
+        }
+        expect(queue.length).toBe(Buffer.concat(given).length - Buffer.concat(taken).length);
+        expect(queue.heldMemory).toBeGreaterThanOrEqual(queue.length);
+      }
+      expect(Buffer.concat([...taken, queue.join()]).equals(Buffer.concat(given))).toBe(true);
+      expect(queue.heldMemory).toBe(0);
+    });
+    fc.assert(property, { ...SEED, numRuns: 300 });
+  });
+
+  test('a part that was transferred is an error, not a gap', () => {
+    const [queue, gone] = [new ByteQueue(), bytes('ab')];
+    for (const part of [gone, bytes('cd')]) queue.append(part);
+    structuredClone(gone, { transfer: [gone.buffer] });
+    expect(() => queue.take(2)).toThrow(TypeError);
+  });
+});

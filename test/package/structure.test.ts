@@ -1,7 +1,8 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
+import { gzipSync } from 'node:zlib';
 import { buildSync } from 'esbuild';
-import { describe, expect, test } from 'vitest';
+import { describe, expect, test, vi } from 'vitest';
 
 /** A folder imports only from those before it. */
 const ROWS = [
@@ -112,6 +113,50 @@ describe('bundles of the built package', () => {
     }).outputFiles[0].text;
 
   test('the root entry needs nothing of Node', () => expect(bundle('*')).not.toMatch(/["']node:|require\(/));
+
+  const STOMP = 'pipeline, StompCodec, StompSubframeAggregator, stompFrame';
+  test.each([
+    ['createDecoder, LineBasedFrameDecoder', 11_500],
+    ['decodeStream, SseDecoder', 12_500],
+    [`${STOMP}, createDecoder, createEncoder`, 18_500],
+    ['createDecoder, RedisValueDecoder', 21_000],
+    ['createDecoder, pipeline, HttpRequestDecoder, HttpObjectAggregator', 22_000],
+    [`${STOMP}, attachStreams`, 29_000],
+  ])('%s stay within %i bytes, minified and gzipped', (names, most) =>
+    expect(gzipSync(bundle(`{ ${names} }`), { level: 9 }).length).toBeLessThanOrEqual(most),
+  );
+
+  test.each(['', ', ByteBuffer'])("a subclass has all of its input's reading half, given%s", async (more) => {
+    const code = bundle(`{ createDecoder, LineBasedFrameDecoder${more} }`);
+    const fw = await import(`data:text/javascript,${encodeURIComponent(code)}`);
+    const inputs = [];
+    class Sized extends fw.LineBasedFrameDecoder {
+      decode(input, ctx) {
+        inputs.push(input, input.slice(), input.asReadOnly());
+        ctx.emit([input.slice(1).readFloat(4), input.readPrefixedText(1, 'big', 'latin1'), input.isReadOnly]);
+      }
+    }
+    const messages = [];
+    fw.createDecoder(new Sized(), (message) => messages.push(message)).push(
+      Uint8Array.of(4, 0x40, 0x20, 0, 0),
+    );
+    expect([messages, code.includes('writeVarint')]).toEqual([[[2.5, '@ \0\0', true]], more !== '']);
+    for (const input of inputs) {
+      expect(() => input.writeUint(1, 1)).toThrow(more ? 'read-only' : TypeError);
+      expect(input.constructor === fw.ByteBuffer).toBe(more !== '');
+    }
+  });
+
+  test("it finds Node's routines for bytes under their own names", async () => {
+    const slice = vi.spyOn(Buffer.prototype, 'utf8Slice');
+    const { ByteBuffer } = await import(
+      `data:text/javascript,${encodeURIComponent(bundle('{ ByteBuffer }'))}`
+    );
+    const buffer = ByteBuffer.copyOf('é'.repeat(100));
+    slice.mockClear();
+    expect([buffer.readText(), slice.mock.calls.length]).toEqual(['é'.repeat(100), 1]);
+    slice.mockRestore();
+  });
 
   const SIGNS = {
     http: /HTTP\/1|Not Found|http\.bad|maxInitialLineLength|\*\+\\-/,
