@@ -8,16 +8,22 @@ const source = (path: string): string => fileURLToPath(new URL(path, import.meta
 const ANY_RUNTIME = 'test/{buffer,codecs,aggregators,testing}/**/*.test.ts';
 const PIPELINE = 'test/pipeline/{pipeline,mistakes}.test.ts';
 const SLOW = 'test/**/*.slow.test.ts';
+const OTHERS = {
+  include: ['test/**/*.test.ts', 'examples/**/*.test.ts'],
+  exclude: ['test/interop/**', SLOW, ANY_RUNTIME, PIPELINE],
+};
+
+/** Without this, `framewright` is the built package. */
+const resolve = {
+  alias: [
+    { find: /^framewright$/, replacement: source('index.ts') },
+    { find: 'framewright/node', replacement: source('node/index.ts') },
+    { find: 'framewright/testing', replacement: source('testing/index.ts') },
+    { find: 'framewright/fuzz', replacement: source('testing/fuzz/index.ts') },
+  ],
+};
 
 export default defineConfig({
-  resolve: {
-    alias: [
-      { find: /^framewright$/, replacement: source('index.ts') },
-      { find: 'framewright/node', replacement: source('node/index.ts') },
-      { find: 'framewright/testing', replacement: source('testing/index.ts') },
-      { find: 'framewright/fuzz', replacement: source('testing/fuzz/index.ts') },
-    ],
-  },
   test: {
     testTimeout: 60_000,
     hookTimeout: 120_000,
@@ -25,6 +31,7 @@ export default defineConfig({
     // Many tests wait for sockets and child processes, so two cores have room for two.
     maxWorkers: Math.max(2, availableParallelism() - 1),
     execArgv: ['--expose-gc'],
+    server: { deps: { external: [/\/dist\/[^/]+\.js$/] } },
     coverage: {
       include: ['codecs/**', 'aggregators/**', 'pipeline/**', 'core/**', 'channel/**', 'web/**'],
       reporter: ['text-summary', 'json'],
@@ -36,19 +43,22 @@ export default defineConfig({
       },
     },
     projects: [
+      { extends: true, test: { name: 'built', ...OTHERS, globalSetup: ['test/support/build.ts'] } },
       {
+        // For coverage, and for trying a change without a build. The command and the package have no other form.
         extends: true,
+        resolve,
         test: {
-          name: 'native',
-          include: ['test/**/*.test.ts', 'examples/**/*.test.ts'],
-          exclude: ['test/interop/**', SLOW, ANY_RUNTIME, PIPELINE],
-          globalSetup: ['test/support/build.ts'],
+          name: 'source',
+          include: OTHERS.include,
+          exclude: [...OTHERS.exclude, 'test/{cli,package}/**'],
         },
       },
-      { extends: true, test: { name: 'codecs', include: [ANY_RUNTIME, PIPELINE], isolate: false } },
+      { extends: true, resolve, test: { name: 'codecs', include: [ANY_RUNTIME, PIPELINE], isolate: false } },
       {
         // The same tests again, without Node's Buffer routines.
         extends: true,
+        resolve,
         test: {
           name: 'portable',
           include: [ANY_RUNTIME, PIPELINE],

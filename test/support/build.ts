@@ -11,6 +11,11 @@ function lastChange(path) {
 
 /** Some tests run the built package, so it must not be older than the source. */
 export default function build() {
-  const sources = [...include.filter((path) => path !== 'examples'), 'tsup.config.ts', 'package.json'];
-  if (Math.max(...sources.map(lastChange)) > lastChange('dist/index.d.ts')) execSync('npm run build');
+  const sources = [
+    ...include.filter((path) => path !== 'examples'),
+    'scripts',
+    'tsup.config.ts',
+    'package.json',
+  ];
+  if (Math.max(...sources.map(lastChange)) > lastChange('dist/index.js')) execSync('npm run build');
 }
