@@ -1,6 +1,8 @@
 import { readFileSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
 import { flagOf } from '../../cli/arguments.js';
+import { CAPTURE_FLAGS } from '../../cli/capture-decoding.js';
+import { TRANSCRIPT_FLAGS } from '../../cli/transcript.js';
 import { PROTOCOLS } from '../../protocols/table.js';
 import { allFixtures, bytes } from '../support/helpers.js';
 import { framewright, PLAIN, run, start } from '../support/programs.js';
@@ -204,10 +206,15 @@ test.each([
   });
 });
 
-test('--help has every flag, and examples', async () => {
+test('--help has every flag with its default, and examples', async () => {
   const { stdout, code } = await framewright(['decode', '--help']);
-  for (const name of Object.values(PROTOCOLS).flatMap(({ options }) => Object.keys(options)))
-    expect(stdout).toContain(flagOf(name).slice(1));
+  for (const [name, rule] of Object.values(PROTOCOLS).flatMap(({ options }) => Object.entries(options))) {
+    const hasDefault = ['integer', 'text'].includes(rule.type) && rule.fallback !== undefined;
+    const after = rule.isRequired ? ' .* required$' : hasDefault ? ` .* default ${rule.fallback}$` : '';
+    expect(stdout).toMatch(new RegExp(`${flagOf(name).slice(1)}${after}`, 'm'));
+  }
+  for (const name of Object.keys({ ...CAPTURE_FLAGS, ...TRANSCRIPT_FLAGS }))
+    expect(stdout).toContain(flagOf(name));
   expect([stdout, code]).toEqual([expect.stringContaining('Examples:'), 0]);
 });
 

@@ -1,9 +1,10 @@
 import { inspect } from 'node:util';
+import fc from 'fast-check';
 import * as fw from 'framewright';
 import { decodeRecords } from 'framewright/testing';
 import { describe, expect, test } from 'vitest';
-import { makePipeline } from '../../protocols/table.js';
-import { bytes, encode, harness, latin1 } from '../support/helpers.js';
+import { makePipeline, PROTOCOLS } from '../../protocols/table.js';
+import { bytes, encode, harness, latin1, SEED } from '../support/helpers.js';
 
 const decoderOf = (decode, extras = {}) =>
   Object.assign(new (class Mine extends fw.ByteToMessageDecoder {})(), { decode }, extras);
@@ -25,6 +26,23 @@ describe('ByteToMessageDecoder', () => {
         message: expect.stringContaining('1 byte not'),
       },
     ]);
+  });
+
+  test('a step never gets empty input, however it consumes and waits', () => {
+    const property = fc.property(fc.array(fc.nat(3000)), fc.infiniteStream(fc.nat(4000)), (sizes, wishes) => {
+      const lengths = [];
+      const decoder = decoderOf(function (input) {
+        const wish = wishes.next().value;
+        lengths.push(input.readableBytes);
+        if (wish % 3 === 0) this.waitFor(wish);
+        else input.skip(Math.min(wish, input.readableBytes));
+      });
+      const seen = harness(decoder);
+      seen.feed(...sizes.map((size) => 'x'.repeat(size)));
+      seen.channel.finish();
+      expect([lengths.includes(0), lengths.length > 0]).toEqual([false, sizes.some(Boolean)]);
+    });
+    fc.assert(property, SEED);
   });
 
   test('a decoder that says it is mid-message is truncated with no bytes left', () => {
@@ -251,4 +269,12 @@ describe('options', () => {
       expect(() => make({ header: {} })).toThrow('has no option "header"');
     },
   );
+});
+
+test('every size limit has a finite default', () => {
+  const limits = Object.values(PROTOCOLS)
+    .flatMap(({ options }) => Object.entries(options))
+    .filter(([name]) => name.startsWith('max'));
+  expect(limits.length).toBeGreaterThan(30);
+  expect(limits.filter(([, { fallback }]) => !(fallback <= 2 ** 30))).toEqual([]);
 });

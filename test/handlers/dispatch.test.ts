@@ -27,6 +27,15 @@ describe('SerialHandler', () => {
     expect(seen.channel.isOpen).toBe(false);
   });
 
+  test('a heart-beat and a MESSAGE are no reply', () => {
+    const seen = harness(new fw.StompCodec(), new fw.StompSubframeAggregator(), new SerialHandler());
+    seen.feed('SEND\n\n\0ACK\n\n\0');
+    seen.write({ kind: 'stomp.heart-beat' }, fw.stompFrame({ command: 'MESSAGE' }));
+    expect(seen.messages).toHaveLength(1);
+    seen.write(fw.stompFrame({ command: 'RECEIPT' }));
+    expect(seen.messages).toHaveLength(2);
+  });
+
   test('a streamed request gets through, and a streamed reply counts at its end', () => {
     const seen = harness(new fw.HttpResponseEncoder(), new fw.HttpRequestDecoder(), new SerialHandler());
     seen.feed(`PUT / HTTP/1.1\r\nHost: a\r\nContent-Length: 1\r\n\r\nx${GET}`);
@@ -49,6 +58,15 @@ describe('DispatchHandler', () => {
     );
     channel.writeInbound(1, 0, 2);
     expect(channel.outboundMessages).toEqual([2, 4]);
+  });
+
+  test('in HTTP, no reply is a failure', () => {
+    const seen = http(() => undefined);
+    seen.feed(GET);
+    expect([statuses(seen), seen.errors]).toMatchObject([
+      ['500'],
+      [{ message: expect.stringContaining('no response') }],
+    ]);
   });
 
   test('replies keep their order, and a decoding error waits behind them', async () => {

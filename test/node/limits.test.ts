@@ -4,7 +4,8 @@ import { PassThrough } from 'node:stream';
 import { brotliCompressSync, constants, gzipSync } from 'node:zlib';
 import * as fw from 'framewright';
 import { attach, connect, HttpDecompressor } from 'framewright/node';
-import { describe, expect, test } from 'vitest';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
+import { Flood } from '../../node/flood.js';
 import { bytes, collect, deferred, harness, latin1, liveMemory, sleep, tick } from '../support/helpers.js';
 import { dial, echoLines, exchange, lines, serve, serveRaw, until } from '../support/network.js';
 
@@ -146,6 +147,21 @@ test('connections that are turned away are counted, and reported once and then a
   ]);
   await server.close();
   expect(server.errors[1]).toMatchObject({ code: 'channel.too-many-connections', connections: 4 });
+});
+
+test('a sum of such errors comes every ten seconds', () => {
+  vi.useFakeTimers();
+  onTestFinished(() => vi.useRealTimers());
+  const sums = [];
+  const flood = new Flood((sum) => sums.push(sum.connections));
+  const admit = (count) => Array.from({ length: count }, () => flood.admit(new Error('full')));
+  expect(admit(3)).toEqual([true, false, false]);
+  vi.advanceTimersByTime(9999);
+  expect(sums).toEqual([]);
+  vi.advanceTimersByTime(1);
+  expect([sums, admit(2)]).toEqual([[2], [true, false]]);
+  vi.advanceTimersByTime(10_000);
+  expect(sums).toEqual([2, 1]);
 });
 
 describe('messageTimeout', () => {

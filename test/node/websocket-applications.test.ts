@@ -1,4 +1,3 @@
-import { once } from 'node:events';
 import http from 'node:http';
 import net from 'node:net';
 import * as fw from 'framewright';
@@ -6,7 +5,7 @@ import { acceptWebSocket, connect, connectWebSocket, perMessageDeflate } from 'f
 import { Hono } from 'hono';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { collect, deferred, liveMemory, sleep } from '../support/helpers.js';
-import { dial, echoLines, exchange, serve, serveRaw, serveWith, until } from '../support/network.js';
+import { dial, exchange, serve, serveRaw, serveWith, until } from '../support/network.js';
 import { client, echo, frame, handshake, messages, site } from '../support/websocket.js';
 import { HOSTS } from '../support/websocket-hosts.js';
 
@@ -151,14 +150,6 @@ test('a broadcast to compressing clients takes no zlib context for each', async 
   for (const ctx of audience) ctx.write(news);
   expect(external() - before).toBeLessThan(10e6);
   await until(() => sockets.every(({ text }) => text.includes('\r\n\r\n\xc1')));
-});
-
-test('a server takes over a listening handle', async () => {
-  const first = net.createServer();
-  await once(first.listen(0, '127.0.0.1'), 'listening');
-  const { port } = first.address();
-  const server = await serve(echoLines, { port: undefined, handle: first, backlog: 9 });
-  expect([server.port, await exchange(port, 'a\n')]).toEqual([port, 'a\n']);
 });
 
 describe('live peers stay connected', () => {

@@ -21,6 +21,18 @@ const one = fw.redisInteger(1);
 
 describe('RedisDecoder', () => {
   test.each([
+    ['array', '*2', 2],
+    ['set', '~2', 2],
+    ['push', '>2', 2],
+    ['map', '%1', 1],
+    ['attributes', '|1', 1],
+  ])('without its aggregators, %s is a head, its elements and an end', (type, header, length) => {
+    const seen = harness(new fw.RedisDecoder());
+    seen.feed(`${header}\r\n:1\r\n:1\r\n`);
+    expect(seen.messages).toEqual([aggregateHead(length, type), one, one, END]);
+  });
+
+  test.each([
     [16_384, ['redis.bulk']],
     [16_385, ['redis.bulk-head', 'redis.content', 'redis.bulk-end']],
   ])('a string of %i bytes is whole or in parts by its size alone', (size, expected) => {

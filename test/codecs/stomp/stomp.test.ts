@@ -58,6 +58,7 @@ describe('encoding', () => {
 
   test.each([
     ['1.0', [send({ a: 'b\nc:d' })]],
+    ['1.0', [send({ a: 'b\rc' })]],
     ['1.0', [send({ 'a:b': 'c' })]],
     ['1.2', [stompFrame({ command: 'CONNECT', headers: { login: 'a\npasscode:b' } })]],
     ['1.2', [send({ a: 'b\0SEND' })]],

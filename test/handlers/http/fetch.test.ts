@@ -231,6 +231,19 @@ describe.each(["Node's globals", 'lazy globals'])('with %s', (mode) => {
     expect(await isTaken).toBeUndefined();
   });
 
+  test('one instance serves connections side by side', async () => {
+    const waiting = [];
+    const { port } = await bridge(async (request) => {
+      const body = await request.text();
+      await new Promise((resolve) => waiting.push(resolve));
+      return new Response(body);
+    });
+    const texts = ['a', 'b', 'c'].map((body) => exchange(port, put(1) + body));
+    await until(() => waiting.length === 3);
+    for (const resolve of waiting.reverse()) resolve();
+    expect((await Promise.all(texts)).map((text) => text.at(-1))).toEqual(['a', 'b', 'c']);
+  });
+
   test('a new application gets new requests, and the old one finishes its own', async () => {
     const [started, finish] = [deferred(), deferred()];
     const { port, handler } = await bridge(() => {
