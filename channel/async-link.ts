@@ -44,7 +44,7 @@ export abstract class AsyncLink extends Link<LinkHost> {
 
   override close(error?: Error): void {
     if (error !== undefined) this.host.blame(toError(error));
-    if (error === undefined || !this.#shutForLaterWork()) this.request('onClose');
+    if (error === undefined || !this.#shutForLaterWork()) this.passRequest('onClose');
   }
 
   override updateFlow(isHeldLater: boolean): boolean {
@@ -75,22 +75,22 @@ export abstract class AsyncLink extends Link<LinkHost> {
     this.host.pace();
   }
 
-  protected override queue(arrival: Arrival, way: 'push' | 'unshift'): void {
+  protected override holdBack(arrival: Arrival, way: 'push' | 'unshift'): void {
     this.inbox ??= new Inbox();
     const isMessage = arrival !== 'end' && 'message' in arrival;
     this.inbox[way](isMessage ? ({ message: arrival.message, scope: currentScope() } as Scoped) : arrival);
   }
 
-  protected override deliver(arrival: Arrival): void {
+  protected override deliverNow(arrival: Arrival): void {
     const { phase, work, life, outlet } = this.host;
-    if (arrival === 'end') super.deliver(arrival);
+    if (arrival === 'end') super.deliverNow(arrival);
     else if ('error' in arrival) {
       if (this.#promises && outlet.isFatal(arrival.error)) this.#promises.passing = arrival.error;
-      super.deliver(arrival);
+      super.deliverNow(arrival);
     } else if (!phase.delivers) {
       if (work.reads > 0) life.dropLate();
-    } else if ('scope' in arrival) (arrival.scope as Scope).runInAsyncScope(() => super.deliver(arrival));
-    else super.deliver(arrival);
+    } else if ('scope' in arrival) (arrival.scope as Scope).runInAsyncScope(() => super.deliverNow(arrival));
+    else super.deliverNow(arrival);
   }
 
   protected override passOn(arrival: Arrival): void {
@@ -99,9 +99,9 @@ export abstract class AsyncLink extends Link<LinkHost> {
     else super.passOn(arrival);
   }
 
-  protected override request(hook: Request): void {
+  protected override passRequest(hook: Request): void {
     if (this.#promises?.holdRequest(hook)) this.host.turns.settleSoon();
-    else super.request(hook);
+    else super.passRequest(hook);
   }
 
   protected watchRead(result: unknown, message: unknown, closeWaits: number): void {
@@ -115,7 +115,7 @@ export abstract class AsyncLink extends Link<LinkHost> {
     if (closeWaits !== this.host.closeWaits) work.addCircular(giveUp);
   }
 
-  protected watch(result: unknown, hook?: 'onEnd' | 'onError' | 'onWrite'): void {
+  protected watchResult(result: unknown, hook?: 'onEnd' | 'onError' | 'onWrite'): void {
     if (!isPromise(result)) return;
     if (hook === 'onWrite') this.#track(result, 'writes');
     else if (hook === 'onEnd') {
@@ -185,6 +185,6 @@ export abstract class AsyncLink extends Link<LinkHost> {
 
   #afterPromise(promises: Promises): void {
     if (promises.reads === 0) this.passHeld();
-    if (promises.writes === 0) for (const request of promises.takeRequests()) this.request(request);
+    if (promises.writes === 0) for (const request of promises.takeRequests()) this.passRequest(request);
   }
 }

@@ -1,4 +1,4 @@
-import { copyOf, isBytes, viewOf } from '../buffer/bytes.js';
+import { isBytes } from '../buffer/bytes.js';
 import { Scale } from '../buffer/weigh.js';
 import type { Channel, LivePipeline } from '../pipeline/channel.js';
 import type { Context } from '../pipeline/handler.js';
@@ -103,7 +103,7 @@ export class ChannelLink extends AsyncLink implements Context, TimerOwner {
     if (!(start >= 0 && start <= end && end <= memory.length))
       throw new RangeError(`${start} to ${end} is outside the array`);
     const isAtWire = this.writer === this.writer.previous;
-    if (!isAtWire || !output.writeShared(memory, start, end)) this.write(copyOf(viewOf(memory, start, end)));
+    if (!isAtWire || !output.writeShared(memory, start, end)) this.write(output.copy(memory, start, end));
   }
 
   flush(): void {

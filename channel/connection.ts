@@ -176,7 +176,7 @@ export class Connection
 
   dismantle(error: Error | undefined, isPassed: boolean): void {
     this.limits?.release();
-    this.pipeline.finish(error, isPassed);
+    this.pipeline.tellClosed(error, isPassed);
     this.outlet.close(this.failure, this.life.ending.closer === 'application' || this.closeWaits > 0);
     this.pipeline.tail.disposeTimers();
     this.announceFinish();

@@ -17,6 +17,7 @@ export interface LinkHost extends Channel, Host {
     refuseWrites(): void;
     addHeld(bytes: number): void;
     writeShared(memory: Uint8Array, start: number, end: number): boolean;
+    copy(memory: Uint8Array, start: number, end: number): Uint8Array;
   };
   readonly outlet: { isFatal(error: Error): boolean; addReadingAhead(handlers: number): void };
   readonly life: {

@@ -79,7 +79,7 @@ export class LiveChain extends Chain<LinkHost, ChannelLink> implements LivePipel
   }
 
   describe(): HandlerDescription[] {
-    return this.members().map(({ name, heldBytes }) => ({ name, heldBytes }));
+    return this.memberLinks().map(({ name, heldBytes }) => ({ name, heldBytes }));
   }
 
   countBacklog(backlog: Backlog): void {
@@ -91,7 +91,7 @@ export class LiveChain extends Chain<LinkHost, ChannelLink> implements LivePipel
   }
 
   writabilityChanged(): void {
-    for (const link of this.links()) link.notify('onWritabilityChanged');
+    for (const link of this.links()) link.callHook('onWritabilityChanged');
   }
 
   tellUnhandled(error: Error): void {
@@ -123,12 +123,12 @@ export class LiveChain extends Chain<LinkHost, ChannelLink> implements LivePipel
     return links.some(isGap) ? links.filter((link) => !isGap(link)) : links;
   }
 
-  protected override members(): ChannelLink[] {
+  protected override memberLinks(): ChannelLink[] {
     return this.links().filter((link) => link.membership !== 'leaving');
   }
 
   #find(target: string | AnyHandler): ChannelLink {
-    const found = this.members().find(
+    const found = this.memberLinks().find(
       (link) => link.name === target || link.handler === target || link.handler.onRead === target,
     );
     if (found) return found;
@@ -142,7 +142,7 @@ export class LiveChain extends Chain<LinkHost, ChannelLink> implements LivePipel
   }
 
   #add(stage: Stage, previous: ChannelLink): ChannelLink {
-    return this.link(new ChannelLink(this.host, stage), previous);
+    return this.linkAfter(new ChannelLink(this.host, stage), previous);
   }
 
   #insert(stage: Stage, previous: ChannelLink): this {

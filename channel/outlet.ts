@@ -26,7 +26,7 @@ export interface OutletHost {
   readonly pipeline: {
     readonly names: string[];
     readonly head: Context;
-    readonly tail: Context & { guard(action: () => unknown): void };
+    readonly tail: Context;
     tellUnhandled(error: Error): void;
   };
   readonly life: {
@@ -134,12 +134,9 @@ export class Outlet implements Handler {
     this.#host.life.inputDone();
   }
 
-  /** Gives a server's channel to its `onConnection`. Without one, nobody is expected to start a loop. */
-  introduce(onConnection: (() => unknown) | undefined): void {
-    const { pipeline } = this.#host;
-    if (this.#consumer === 'expected') this.#consumer = onConnection ? 'promised' : 'nobody';
-    if (!onConnection) return;
-    pipeline.tail.guard(() => Promise.resolve(onConnection()).finally(() => this.stopWaiting()));
+  /** On a server: whether its `onConnection` may yet start a loop. */
+  expectLoop(isPromised: boolean): void {
+    if (this.#consumer === 'expected') this.#consumer = isPromised ? 'promised' : 'nobody';
   }
 
   /** Whether this error would end the channel if it got here. */

@@ -1,3 +1,4 @@
+import { Arena } from '../buffer/arena.js';
 import { isBytes, viewOf } from '../buffer/bytes.js';
 import { channelError } from '../pipeline/codec-error.js';
 import { describeMessage, type Handler } from '../pipeline/handler.js';
@@ -5,6 +6,9 @@ import { afterEventLoop } from './pacer.js';
 import { CLOSED, type Phase } from './phases.js';
 import type { ChannelSettings, Transport } from './transport.js';
 import type { Turns } from './turns.js';
+
+/** Up to here a loop costs less than the view that `set` needs. */
+const LONGEST_COPIED_BY_LOOP = 64;
 
 export interface OutputHost {
   readonly phase: Phase;
@@ -34,6 +38,8 @@ export class Output implements Handler {
   #shared: Uint8Array | undefined;
   #sharedStart = 0;
   #sharedEnd = 0;
+  /** For copies of shared bytes, until the next flush. */
+  #arena: Arena | undefined;
   /** While `refusing`, a handler drops what is written, and what it still writes itself is sent. */
   #state: 'open' | 'refusing' | 'ended' = 'open';
   #isYielding = false;
@@ -103,6 +109,15 @@ export class Output implements Handler {
     return true;
   }
 
+  copy(memory: Uint8Array, start: number, end: number): Uint8Array {
+    if (!this.#arena) this.#host.turns.settleSoon();
+    this.#arena ??= new Arena();
+    const copy = this.#arena.take(end - start);
+    if (end - start > LONGEST_COPIED_BY_LOOP) copy.set(memory.subarray(start, end));
+    else for (let at = start; at < end; at++) copy[at - start] = memory[at];
+    return copy;
+  }
+
   onEndOutput(): void {
     if (this.#state === 'ended' || !this.#host.phase.isOpen) return;
     this.flush();
@@ -137,6 +152,7 @@ export class Output implements Handler {
   }
 
   flush(): void {
+    this.#arena = undefined;
     this.#cutShared();
     const batch = this.#batch;
     if (batch === undefined) return;

@@ -65,7 +65,7 @@ export const READ_ON_BYTES: number = 64 * 1024;
 /** The stream is given this much at a time, so that a slow peer's progress shows. */
 const LARGEST_WRITE = 256 * 1024;
 /** A peer's kernel takes this much at once. Of more, ours may still have some when the last write is done. */
-const SURELY_RECEIVED = 64 * 1024;
+export const SURELY_RECEIVED: number = 64 * 1024;
 const SMALLEST_UNJOINED = 16 * 1024;
 
 /**
@@ -83,11 +83,11 @@ export abstract class StreamTransport implements Transport, InflowSource {
   drain: Drain | undefined;
   listener!: TransportListener;
   protected readonly settings: ConnectionSettings;
+  protected sentBytes = 0;
+  protected heardBeforeLinger: number | undefined;
   /** Output that waits behind what the stream has been given. */
   #queue: ByteQueue | undefined;
   #copiedBytes = 0;
-  #sentBytes = 0;
-  #heardBeforeLinger: number | undefined;
   #isSending = false;
   #output: 'open' | 'ending' | 'ended' | 'flushed' = 'open';
   #state: 'open' | 'closing' | 'gone' = 'open';
@@ -113,12 +113,6 @@ export abstract class StreamTransport implements Transport, InflowSource {
 
   get copiedBytes(): number {
     return Math.min(this.#copiedBytes, this.pendingBytes);
-  }
-
-  /** Whether the peer may still be reading what has left, so that a reset now could lose it. */
-  get isOutputInDoubt(): boolean {
-    const heard = this.#heardBeforeLinger;
-    return heard !== undefined && this.#sentBytes > SURELY_RECEIVED && this.inflow.undeliveredBytes > heard;
   }
 
   takeBuffered(): void {}
@@ -239,7 +233,7 @@ export abstract class StreamTransport implements Transport, InflowSource {
 
   #send(pieces: Uint8Array[], length: number, isQueued: boolean): void {
     this.#isSending = true;
-    this.#sentBytes += length;
+    this.sentBytes += length;
     try {
       if (!this.send(pieces.length === 1 || this.keepsBoundaries ? pieces : joinSmall(pieces), length)) {
         this.drain ??= new Drain();
@@ -286,9 +280,9 @@ export abstract class StreamTransport implements Transport, InflowSource {
   #linger(waited: number): void {
     const { lingerTimeout, closeTimeout } = this.settings;
     const heard = this.inflow.undeliveredBytes;
-    this.#heardBeforeLinger ??= heard;
+    this.heardBeforeLinger ??= heard;
     const check = (): void => {
-      if (this.#sentBytes <= SURELY_RECEIVED || this.inflow.undeliveredBytes === heard) this.#finish();
+      if (this.sentBytes <= SURELY_RECEIVED || this.inflow.undeliveredBytes === heard) this.#finish();
       else if (waited + lingerTimeout < closeTimeout) this.#linger(waited + Math.max(1, lingerTimeout));
       else {
         const message = `The peer had not closed after ${closeTimeout} ms, and may not have read all output; raise closeTimeout to wait longer`;

@@ -80,17 +80,11 @@ class Wire {
   at = 0;
   #start = 0;
   #pieces: Piece[] | undefined;
-  #latest: SlabRange | undefined;
-
-  /** Lets the latest message be written once more, if it is this one. */
-  repeat(built: Built): boolean {
-    if (built !== this.#latest) return false;
-    slab.lent += this.#latest.end - this.#latest.start;
-    return true;
-  }
+  /** The message that was built last, if it is all in the slab. */
+  latest: SlabRange | undefined;
 
   begin(): this {
-    this.#latest = undefined;
+    this.latest = undefined;
     // Fresh memory for each long reply would keep the collector busy.
     if (slab.lent === 0) this.#start = 0;
     this.at = this.#start;
@@ -153,8 +147,8 @@ class Wire {
 
   end(): Built {
     if (!this.#pieces && this.at > this.#start) {
-      this.#latest = this.#take();
-      return this.#latest;
+      this.latest = this.#take();
+      return this.latest;
     }
     const pieces = this.#cutPiece();
     this.#pieces = undefined;
@@ -197,5 +191,7 @@ export function wire(): Wire {
 
 /** Whether a message that was built before may be written again, since nothing has been built after it. */
 export function mayRepeat(built: Built): boolean {
-  return shared.repeat(built);
+  if (built !== shared.latest) return false;
+  slab.lent += built.end - built.start;
+  return true;
 }

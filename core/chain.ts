@@ -27,12 +27,12 @@ export class Chain<H extends Host, L extends Link<H>> {
     this.tail = new Link(host, { handler: tail, name: 'tail' });
     this.head.next = this.tail;
     this.tail.previous = this.head;
-    for (const stage of stages) this.link(new Link(host, stage), this.tail.previous);
+    for (const stage of stages) this.linkAfter(new Link(host, stage), this.tail.previous);
     this.route();
   }
 
   get names(): string[] {
-    return this.members().map((link) => link.name);
+    return this.memberLinks().map((link) => link.name);
   }
 
   get heldMemory(): number {
@@ -46,17 +46,17 @@ export class Chain<H extends Host, L extends Link<H>> {
   }
 
   get(name: string): Handler<AnyFlow> | undefined {
-    return this.members().find((link) => link.name === name)?.handler;
+    return this.memberLinks().find((link) => link.name === name)?.handler;
   }
 
   start(links: readonly L[] = this.links()): void {
-    for (const link of links) link.notify('onAdded');
-    for (const link of links) link.notify('onActive');
+    for (const link of links) link.callHook('onAdded');
+    for (const link of links) link.callHook('onActive');
   }
 
   readComplete(): void {
     const links = this.#readWatchers;
-    for (let index = 0; index < links.length; index++) links[index].notify('onReadComplete');
+    for (let index = 0; index < links.length; index++) links[index].callHook('onReadComplete');
   }
 
   /** Spreads pauses toward the wire. */
@@ -80,9 +80,9 @@ export class Chain<H extends Host, L extends Link<H>> {
   }
 
   /** Tells every handler that the pipeline has closed. They stay listed, for `describe`. */
-  finish(error: Error | undefined, isPassed: boolean): void {
+  tellClosed(error: Error | undefined, isPassed: boolean): void {
     const links = this.links();
-    for (const link of [...links, this.tail].reverse()) link.release();
+    for (const link of [...links, this.tail].reverse()) link.endPause();
     this.passHeld();
     if (error && !isPassed) this.head.emitError(error);
     for (const link of links) link.tellInactive(error);
@@ -102,11 +102,11 @@ export class Chain<H extends Host, L extends Link<H>> {
     return links;
   }
 
-  protected members(): L[] {
+  protected memberLinks(): L[] {
     return this.links();
   }
 
-  protected link(link: L, previous: L): L {
+  protected linkAfter(link: L, previous: L): L {
     link.previous = previous;
     link.next = previous.next;
     previous.next.previous = link;
@@ -125,8 +125,10 @@ export class Chain<H extends Host, L extends Link<H>> {
       const { protocolRules, streamOffset } = link.handler;
       const isDecoder = streamOffset !== undefined;
       // A protocol's decoder knows which side it is on, and its encoder does not.
-      link.next.rules =
-        isDecoder || (protocolRules && protocolRules.name !== link.rules?.name) ? protocolRules : link.rules;
+      link.next.nearestRules =
+        isDecoder || (protocolRules && protocolRules.name !== link.nearestRules?.name)
+          ? protocolRules
+          : link.nearestRules;
     }
     const watchers = this.links().filter((link) => link.handler.onReadComplete);
     // `filter` leaves room to grow, which every idle connection would pay for.

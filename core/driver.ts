@@ -47,16 +47,16 @@ class PlainLink extends Link<Driver> implements Context {
   refuseHalfOpen(): void {}
   readAhead(): void {}
   readonly timer = (): never => this.#refuse('timer');
-  readonly holdUntil = (work: unknown): void => this.watch(work);
+  readonly holdUntil = (work: unknown): void => this.watchResult(work);
   readonly holdOutput = (bytes: number): void => void (bytes > 0 && this.#refuse('holdOutput'));
   readonly setOwesReply = (owes: boolean): void => void (owes && this.#refuse('setOwesReply'));
   readonly countInService = (): never => this.#refuse('countInService');
 
   protected watchRead(result: unknown): void {
-    this.watch(result);
+    this.watchResult(result);
   }
 
-  protected watch(result: unknown): void {
+  protected watchResult(result: unknown): void {
     refusePromise(result, `Without a channel, ${this.name}`);
   }
 
@@ -117,7 +117,7 @@ export abstract class Driver implements Host {
     if (!this.isOpen) return;
     this.phase = CLOSED;
     this.pipeline.updateFlow();
-    this.defer(() => this.pipeline.finish(error, true));
+    this.defer(() => this.pipeline.tellClosed(error, true));
   }
 
   protected runTasks(): void {

@@ -46,7 +46,7 @@ export abstract class Gate<H extends Host = Host> {
   /** Deals with what `onRead` returned. `closeWaits` is the host's, from before the call. */
   protected abstract watchRead(result: unknown, message: unknown, closeWaits: number): void;
   /** Deals with what another hook returned. */
-  protected abstract watch(result: unknown, hook?: 'onEnd' | 'onError' | 'onWrite'): void;
+  protected abstract watchResult(result: unknown, hook?: 'onEnd' | 'onError' | 'onWrite'): void;
 
   get streamOffset(): number {
     return this.handler.streamOffset ?? (this.previous === this ? 0 : this.previous.streamOffset);
@@ -126,16 +126,16 @@ export abstract class Gate<H extends Host = Host> {
   }
 
   postpone(arrival: Arrival): void {
-    this.queue(arrival, 'unshift');
+    this.holdBack(arrival, 'unshift');
     this.pause();
   }
 
   /** Calls a hook that takes only the context. */
-  notify(hook: PlainHook): void {
+  callHook(hook: PlainHook): void {
     if (this.membership !== 'member') return;
     try {
       const result = this.handler[hook]?.(this.context);
-      if (result !== undefined) this.watch(result);
+      if (result !== undefined) this.watchResult(result);
     } catch (thrown) {
       this.fail(thrown);
     }
@@ -144,7 +144,7 @@ export abstract class Gate<H extends Host = Host> {
   /** Runs a handler's code, and turns its exception into an error event. */
   guard(action: () => unknown): void {
     try {
-      this.watch(action());
+      this.watchResult(action());
     } catch (thrown) {
       this.fail(thrown);
     }
@@ -165,20 +165,20 @@ export abstract class Gate<H extends Host = Host> {
   /** Delivers what a pause held back. */
   wake(): void {
     if (this.inbox) {
-      while (this.hasArrivals && !this.isHolding) this.deliver(this.inbox.shift() as Arrival);
+      while (this.hasArrivals && !this.isHolding) this.deliverNow(this.inbox.shift() as Arrival);
       if (!this.hasArrivals) this.inbox = undefined;
       this.host.pipeline.updateFlow();
     }
     if (!this.#awaitsResume || !this.canEmit) return;
     this.#awaitsResume = false;
-    this.notify('onResume');
+    this.callHook('onResume');
   }
 
   /** Ends a pause for good. Of what it held, a closed pipeline lets only the errors through. */
-  release(): void {
+  endPause(): void {
     this.#isPaused = false;
     for (const arrival of this.inbox?.takeAll() ?? []) {
-      if (this.host.phase.delivers || (arrival !== 'end' && 'error' in arrival)) this.deliver(arrival);
+      if (this.host.phase.delivers || (arrival !== 'end' && 'error' in arrival)) this.deliverNow(arrival);
     }
   }
 
@@ -196,23 +196,23 @@ export abstract class Gate<H extends Host = Host> {
 
   protected pace(): void {}
 
-  protected queue(arrival: Arrival, way: 'push' | 'unshift'): void {
+  protected holdBack(arrival: Arrival, way: 'push' | 'unshift'): void {
     this.inbox ??= new Queue();
     this.inbox[way](arrival);
   }
 
   protected arrive(arrival: Arrival): void {
-    if (this.host.phase.delivers && (this.isHolding || this.hasArrivals)) this.queue(arrival, 'push');
-    else this.deliver(arrival);
+    if (this.host.phase.delivers && (this.isHolding || this.hasArrivals)) this.holdBack(arrival, 'push');
+    else this.deliverNow(arrival);
   }
 
-  protected deliver(arrival: Arrival): void {
+  protected deliverNow(arrival: Arrival): void {
     const { handler, context, host } = this;
     const isGone = this.membership === 'gone';
     if (arrival === 'end') {
       if (!host.phase.delivers) return;
       if (isGone || !handler.onEnd) this.emitEnd();
-      else this.guard(() => this.watch(handler.onEnd?.(context), 'onEnd'));
+      else this.guard(() => this.watchResult(handler.onEnd?.(context), 'onEnd'));
     } else if ('error' in arrival) this.#takeError(arrival.error);
     else if (this.takesMessages) {
       const { closeWaits } = host;
@@ -245,7 +245,7 @@ export abstract class Gate<H extends Host = Host> {
       return;
     }
     try {
-      this.watch(this.handler.onError(error, this.context), 'onError');
+      this.watchResult(this.handler.onError(error, this.context), 'onError');
     } catch (thrown) {
       this.passOn({ error: toError(thrown) });
     }

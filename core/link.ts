@@ -9,7 +9,7 @@ export abstract class Link<H extends Host = Host> extends Gate<H> {
   /** The nearest link before this with an `onWrite`. */
   writer: this = this;
   /** Those of the nearest codec. */
-  rules: ProtocolRules | undefined;
+  nearestRules: ProtocolRules | undefined;
 
   get heldMemory(): number {
     const { handler } = this;
@@ -29,7 +29,7 @@ export abstract class Link<H extends Host = Host> extends Gate<H> {
     if (writer.membership === 'member') {
       try {
         const result: unknown = writer.handler.onWrite?.(message, writer.context);
-        if (result !== undefined) writer.watch(result, 'onWrite');
+        if (result !== undefined) writer.watchResult(result, 'onWrite');
       } catch (thrown) {
         throw asRefusedWrite(thrown);
       }
@@ -48,22 +48,23 @@ export abstract class Link<H extends Host = Host> extends Gate<H> {
   }
 
   end(): void {
-    this.request('onEndOutput');
+    this.passRequest('onEndOutput');
   }
 
   close(error?: Error): void {
     if (error !== undefined) this.host.blame(toError(error));
-    this.request('onClose');
+    this.passRequest('onClose');
   }
 
   rulesFor(message: unknown): ProtocolRules | undefined {
     const kind = kindOf(message);
-    if (kind === undefined || (this.rules && ownsKind(this.rules, kind))) return this.rules;
+    if (kind === undefined || (this.nearestRules && ownsKind(this.nearestRules, kind)))
+      return this.nearestRules;
     for (let link = this.previous; link !== link.previous; link = link.previous) {
       const rules = link.handler.protocolRules;
       if (rules && ownsKind(rules, kind)) return rules;
     }
-    return introducedFor(kind) ?? this.rules;
+    return introducedFor(kind) ?? this.nearestRules;
   }
 
   tellInactive(error: Error | undefined): void {
@@ -74,12 +75,12 @@ export abstract class Link<H extends Host = Host> extends Gate<H> {
     this.membership = 'gone';
     this.updateFlow(true);
     this.guard(() => this.handler.onRemoved?.(this.context));
-    this.release();
+    this.endPause();
   }
 
-  protected request(hook: Request): void {
+  protected passRequest(hook: Request): void {
     const { previous } = this;
-    if (previous.membership === 'member' && previous.handler[hook]) previous.notify(hook);
-    else if (previous !== this) previous.request(hook);
+    if (previous.membership === 'member' && previous.handler[hook]) previous.callHook(hook);
+    else if (previous !== this) previous.passRequest(hook);
   }
 }

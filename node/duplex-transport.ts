@@ -2,7 +2,12 @@ import { Socket } from 'node:net';
 import type { Duplex, Readable, Writable } from 'node:stream';
 import { asBytes, isBytes, NO_BYTES, owned, totalLength } from '../buffer/bytes.js';
 import { giveBack } from '../buffer/slab.js';
-import { type ConnectionSettings, READ_ON_BYTES, StreamTransport } from '../channel/stream-transport.js';
+import {
+  type ConnectionSettings,
+  READ_ON_BYTES,
+  StreamTransport,
+  SURELY_RECEIVED,
+} from '../channel/stream-transport.js';
 import type { Role } from '../channel/transport.js';
 import { channelError } from '../pipeline/codec-error.js';
 import { show } from '../support/options.js';
@@ -67,6 +72,12 @@ export class DuplexTransport extends StreamTransport {
       if (!this.readableEnded || !this[OWNER].#sink.writableFinished) this[OWNER].#onGone(closedUnder());
     },
   };
+
+  /** Whether the peer may still be reading what has left, so that a reset now could lose it. */
+  get isOutputInDoubt(): boolean {
+    const heard = this.heardBeforeLinger;
+    return heard !== undefined && this.sentBytes > SURELY_RECEIVED && this.inflow.undeliveredBytes > heard;
+  }
 
   get localAddress(): string | undefined {
     const { localAddress, localPort } = this.stream as Partial<Socket>;

@@ -216,7 +216,10 @@ class Listener implements Server {
     if (channel.isOpen && channel.pipeline.links().some((link) => link.handler.onUnhandledError))
       this.#hearing.add(channel);
     const { onConnection } = this.#settings;
-    channel.outlet.introduce(onConnection && (() => onConnection(channel)));
+    const { outlet, pipeline } = channel;
+    outlet.expectLoop(onConnection !== undefined);
+    if (onConnection)
+      pipeline.tail.guard(() => Promise.resolve(onConnection(channel)).finally(() => outlet.stopWaiting()));
     if (missedShutdown) channel.emitEvent({ kind: 'shutdown' });
   }
 
