@@ -36,7 +36,7 @@ export function foreignHint(bytes: Uint8Array, start: number, end: number, signs
   return sign ? ` (it looks like ${sign[1]})` : '';
 }
 
-export const LOG_HINT = ' (a log line? A program must print those to stderr, not stdout)';
+export const LOG_HINT = " (if that is a program's log, it belongs on stderr, not stdout)";
 
 export function hasBomAt(bytes: Uint8Array, at: number): boolean {
   return bytes[at] === BOM_START && bytes[at + 1] === 0xbb && bytes[at + 2] === 0xbf;

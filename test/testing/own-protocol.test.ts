@@ -1,3 +1,4 @@
+import assert from 'node:assert';
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import fc from 'fast-check';
@@ -42,6 +43,24 @@ test('wrap gets damage past a checksum', () => {
   const inputs = fc.constant(Uint8Array.of(1, 2));
   expect(failing({ pipeline, inputs: inputs.map(wrap) })).toEqual([]);
   expect(failing({ pipeline, inputs, wrap })).not.toEqual([]);
+});
+
+test.each([
+  ['an undefined byte', (frame) => frame[2].toFixed(), ['onlyCodecErrors']],
+  [
+    'a DataView that is too short',
+    (frame) => new DataView(frame.slice().buffer).getUint16(1),
+    ['onlyCodecErrors'],
+  ],
+  ['a ByteBuffer that is too short', (frame) => fw.ByteBuffer.wrap(frame).readUint(3), []],
+  ['a refusal', (frame) => frame[2] ?? assert.fail('too short'), []],
+])('in map, %s is told apart as a crash or not', (_, read, expected) => {
+  const layout = { lengthFieldLength: 1, stripHeader: true };
+  const pipeline = () => fw.pipeline().add(new fw.LengthFieldBasedFrameDecoder(layout)).map(read);
+  const wrap = (payload) => Uint8Array.of(payload.length, ...payload);
+  expect(failing({ pipeline, inputs: fc.uint8Array({ minLength: 3, maxLength: 3 }), wrap })).toEqual(
+    expected,
+  );
 });
 
 test('roundTrip tells classes apart', () => {

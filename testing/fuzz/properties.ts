@@ -1,4 +1,5 @@
 import fc from 'fast-check';
+import { badDataOf } from '../../buffer/byte-reader.js';
 import { fromByteString } from '../../buffer/byte-string.js';
 import { type Bytes, concat } from '../../buffer/bytes.js';
 import { readLatin1, toBytes } from '../../buffer/text.js';
@@ -164,6 +165,16 @@ class Checks {
     return decodeRecords(this.#codec, cutInto(fromByteString(input), sizes), options);
   }
 
+  /** `map` turns any exception into a `CodecError`, which would hide a crash. */
+  onlyCodecErrors(trial: Trial, sizes: number[]): void {
+    for (const { code, cause } of this.decode(trial, sizes).errors) {
+      const isCrash = /^(?:Type|Range|Reference)Error$/.test(Object(cause).name) && !badDataOf(cause);
+      if (code === 'decoder.map-failed' && isCrash) {
+        throw new Error(`map crashed with ${cause}; to refuse a message, throw a plain Error`, { cause });
+      }
+    }
+  }
+
   sameForEveryCut(trial: Trial, sizes: number[]): void {
     const whole = this.decode(trial, []);
     const cut = this.decode(trial, sizes);
@@ -280,7 +291,7 @@ export function codecProperties(codec: ProtocolName | CodecUnderTest): CodecProp
     ) as fc.IProperty<[unknown]>;
   };
   add('sameForEveryCut', anything, 'sameForEveryCut');
-  add('onlyCodecErrors', anything, 'decode');
+  add('onlyCodecErrors', anything, 'onlyCodecErrors');
   add('bytesNeverChange', anything, 'bytesNeverChange');
   add('inputsAreValid', given, 'inputsAreValid');
   add('roundTrip', encoded, 'decodesAsExpected');
