@@ -47,6 +47,7 @@ export class ByteBuffer extends ReadOnlyBuffer {
     ReadOnlyBuffer.Whole = ByteBuffer;
   }
 
+  // Its memory is reached through `super`, since a subclass may have its own uses for those names.
   #maxCapacity = DEFAULT_MAX_CAPACITY;
 
   constructor(options?: ByteBufferOptions) {
@@ -92,17 +93,17 @@ export class ByteBuffer extends ReadOnlyBuffer {
         `The writer index must be from ${this.readerIndex} to ${this.capacity}, not ${index}`,
       );
     }
-    this.lieOn(this.bytes, index);
+    super.lieOn(super.bytes, index);
   }
 
-  override slice(index: number = this.readerIndex, length: number = this.writerIndex - index): ByteBuffer {
-    return this.isReadOnly ? super.slice(index, length) : ByteBuffer.wrap(this.getBytes(index, length));
+  override slice(index: number = this.readerIndex, length: number = super.writerIndex - index): ByteBuffer {
+    return super.isReadOnly ? super.slice(index, length) : ByteBuffer.wrap(this.getBytes(index, length));
   }
 
   /** Replaces the bytes at `index`. */
   setBytes(index: number, bytes: Uint8Array): this {
     this.#checkWritable(bytes);
-    this.getBytes(index, bytes.length).set(bytes);
+    super.getBytes(index, bytes.length).set(bytes);
     return this;
   }
 
@@ -144,10 +145,10 @@ export class ByteBuffer extends ReadOnlyBuffer {
   /** Appends a copy of the bytes. */
   writeBytes(bytes: Uint8Array): this {
     this.#checkWritable(bytes);
-    const end = this.writerIndex + bytes.length;
+    const end = super.writerIndex + bytes.length;
     if (end > this.capacity) this.#grow(end, Math.max(end, 2 * this.capacity, SMALLEST_GROWTH));
-    this.bytes.set(bytes, this.writerIndex);
-    this.lieOn(this.bytes, end);
+    super.bytes.set(bytes, super.writerIndex);
+    super.lieOn(super.bytes, end);
     return this;
   }
 
@@ -210,12 +211,12 @@ export class ByteBuffer extends ReadOnlyBuffer {
       throw new RangeError(`The buffer needs ${needed} bytes, but its maxCapacity is ${this.#maxCapacity}`);
     }
     const grown = new Uint8Array(Math.min(wanted, this.#maxCapacity));
-    grown.set(this.bytes);
-    this.lieOn(grown, this.writerIndex);
+    grown.set(super.bytes);
+    super.lieOn(grown, super.writerIndex);
   }
 
   #checkWritable(bytes: Uint8Array = NO_BYTES): void {
-    if (this.isReadOnly) throw new TypeError('The buffer is read-only');
+    if (super.isReadOnly) throw new TypeError('The buffer is read-only');
     if (!isBytes(bytes)) throw new TypeError('Expected a Uint8Array; text has methods of its own');
   }
 }

@@ -14,8 +14,9 @@ import { toBytes } from './text.js';
  * buffer.readUint(2); // 0x0102
  */
 export class CompositeBuffer extends ByteReader {
-  readonly #queue = new ByteQueue();
-  /** Where each of its parts ends, counted from the first byte ever appended. */
+  #queue = new ByteQueue();
+  // Counted from the first byte ever appended: where the queue starts, where each part ends, and index 0.
+  #start = 0;
   readonly #ends = new Queue<number>();
   #discarded = 0;
 
@@ -25,12 +26,12 @@ export class CompositeBuffer extends ByteReader {
   }
 
   get writerIndex(): number {
-    return this.#queue.length;
+    return this.#start + this.#queue.length - this.#discarded;
   }
 
   /** The readable bytes, as views of the arrays that hold them. */
   get parts(): Uint8Array[] {
-    return this.#views(this.readerIndex, this.#queue.length);
+    return this.#views(this.readerIndex, this.writerIndex);
   }
 
   /** Adds an array to the end. It is not copied, so later changes to it show. */
@@ -47,15 +48,24 @@ export class CompositeBuffer extends ByteReader {
 
   /** Copies all parts into one array, so that no later read crosses a seam. No index moves. */
   consolidate(): this {
+    const whole = this.range(0, this.writerIndex);
+    this.#queue = new ByteQueue();
+    this.#start = this.#discarded;
     this.#ends.takeAll();
-    return this.append(this.#queue.join());
+    return this.append(whole);
   }
 
   /** Lets go of the parts before the reader index, which becomes 0. */
   discardReadBytes(): void {
-    this.#queue.take(this.readerIndex);
+    const { parts } = this.#queue;
     this.#discarded += this.readerIndex;
-    while (this.#ends.length > this.#queue.parts.length) this.#ends.shift();
+    while (parts.length > 0 && this.#endOf(0) <= 0) {
+      const length = (this.#ends.shift() as number) - this.#start;
+      // A part that was read may have been transferred since, and the queue goes by lengths.
+      if (parts.peek()?.length === 0 && parts.shift()) parts.unshift(new Uint8Array(length));
+      this.#queue.take(length);
+      this.#start += length;
+    }
     this.rebase();
   }
 
@@ -71,7 +81,7 @@ export class CompositeBuffer extends ByteReader {
 
   /** @internal */
   find(pattern: Uint8Array, from: number): number {
-    for (let index = from; index + pattern.length <= this.#queue.length; ) {
+    for (let index = from; index + pattern.length <= this.writerIndex; ) {
       const [part] = this.#views(index, this.#endOf(this.#partAt(index)));
       const found = indexOfByte(part, pattern[0], 0);
       if (found >= 0 && this.#matches(pattern, index + found)) return index + found;
@@ -86,12 +96,12 @@ export class CompositeBuffer extends ByteReader {
   }
 
   #matches(pattern: Uint8Array, index: number): boolean {
-    if (index + pattern.length > this.#queue.length) return false;
+    if (index + pattern.length > this.writerIndex) return false;
     return pattern.every((byte, offset) => this.uintAt(index + offset, 1, false) === byte);
   }
 
   #noteEnd(): this {
-    const end = this.#discarded + this.#queue.length;
+    const end = this.#start + this.#queue.length;
     if (this.#ends.length < this.#queue.parts.length) this.#ends.push(end);
     else if (this.#ends.length > 0) this.#ends.replaceLast(end);
     return this;

@@ -64,7 +64,8 @@ export class Cumulation {
       return false;
     }
     const { offset } = this;
-    const next = queued.parts.peek() as Uint8Array;
+    // This throws if its buffer was transferred.
+    const next = viewOf(queued.parts.peek() as Uint8Array);
     if (
       unread > 0 &&
       unread <= this.#copiedLength &&
@@ -97,10 +98,10 @@ export class Cumulation {
     // An array whose buffer was transferred has length 0.
     const unread =
       this.input.readableBytes > 0 && this.input.bytes.length > 0 ? [this.input.readBytes()] : [];
-    const parts = unread.concat(this.#queued?.parts.toArray() ?? []);
+    const queued = this.#queued;
     this.#queued = undefined;
     this.#show(NO_BYTES, 0);
-    return parts;
+    return unread.concat(queued?.take() ?? []);
   }
 
   #take(queued: ByteQueue, length: number): Uint8Array[] {

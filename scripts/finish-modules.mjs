@@ -68,7 +68,11 @@ for (const file of readdirSync('dist').filter((name) => /^(?!cli).*\.c?js$/.test
     if (!isVar) return statement.getFullText();
     return statement.declarationList.declarations
       .map(({ name, initializer }) => {
-        const [id, value] = [name.getText(), initializer?.getText()];
+        const id = name.getText();
+        // Bundling has put an underscore before the name of each class that refers to itself.
+        const isRenamed = initializer?.name?.text === `_${id}`;
+        const text = initializer?.getText();
+        const value = isRenamed ? text.replace(new RegExp(`\\b_${id}\\b`, 'g'), id) : text;
         // Bundling has turned each `const` into a `var`, which V8 cannot fold.
         const keyword = !value || assigned.has(id) || !ts.isIdentifier(name) ? 'var' : 'const';
         if (!value || !ts.isIdentifier(name) || isPlain(initializer))

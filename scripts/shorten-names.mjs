@@ -8,7 +8,9 @@ import ts from 'typescript';
 /** What most bundles have comes first, and gets the shortest names. */
 const ENGINE = ['core', 'support', 'buffer', 'channel', 'web'];
 const PLUG_INS = ['codecs', 'aggregators', 'handlers'];
-const LETTERS = [...'etnirsoahludcfpmgybwvxkjqzETNIRSOAHLUDCFPMGYBWVXKJQZ'];
+/** Programs keep state of their own on a channel, a pipeline or a context, under names such as `n` or `tx`. */
+const HANDED_OUT = /(?:gate|link|chain|driver|face|connection)\.ts$/;
+const LETTERS = [...'etnirsoahludcfpmgybwvxkjqz'];
 
 const filesIn = (folder, pattern) =>
   readdirSync(folder, { recursive: true })
@@ -55,13 +57,24 @@ const kept = new Set([
   ),
 ]);
 
-const longNames = namesIn(sourcesIn(ENGINE), isDefined).filter((name) => !kept.has(name));
 const taken = new Set(namesIn(modules, (node) => isDefined(node) || ts.isPropertyAccessExpression(node)));
-const shortNames = ['', ...LETTERS]
-  .flatMap((first) => LETTERS.map((last) => first + last))
-  .filter((name) => !taken.has(name));
-const options = {
-  mangleProps: new RegExp(`^(?:${longNames.join('|')})$`),
-  mangleCache: Object.fromEntries(longNames.map((name, at) => [name, shortNames[at]])),
-};
+const spell = (firsts, lasts) =>
+  ['', ...firsts].flatMap((first) => lasts.map((last) => first + last)).filter((name) => !taken.has(name));
+const usual = spell('etnirso', LETTERS);
+const unusual = spell(
+  ['t', 'e', 'n'],
+  LETTERS.map((letter) => letter.toUpperCase()),
+);
+
+const engine = sourcesIn(ENGINE);
+const handedOut = namesIn(
+  engine.filter((file) => HANDED_OUT.test(file)),
+  ts.isClassElement,
+);
+const mangleCache = {};
+for (const name of namesIn(engine, isDefined).filter((each) => !kept.has(each))) {
+  mangleCache[name] = (handedOut.includes(name) ? unusual : usual).shift();
+  if (!mangleCache[name]) throw new Error('There are too few short names');
+}
+const options = { mangleProps: new RegExp(`^(?:${Object.keys(mangleCache).join('|')})$`), mangleCache };
 for (const file of modules) writeFileSync(file, transformSync(readFileSync(file, 'utf8'), options).code);

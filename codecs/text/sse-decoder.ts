@@ -117,7 +117,7 @@ export class SseDecoder<Comments extends boolean = false> extends ByteToMessageD
     const inside = `an event, at ${quote(isLineCut ? input.readBytes() : this.#data)}`;
     throw truncated('sse.truncated', `${inside}; if the server ends so, set allowUnterminated`, {
       option: 'allowUnterminated',
-      offset: input.origin + end,
+      offset: this.streamOffset + input.readableBytes,
     });
   }
 

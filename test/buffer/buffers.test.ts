@@ -215,6 +215,18 @@ describe('ByteBuffer', () => {
   });
 });
 
+test('a subclass of ByteBuffer may have its own bytes(), and a getBytes that copies', () => {
+  class Packet extends ByteBuffer {
+    bytes() {
+      return this.getBytes(0, this.writerIndex);
+    }
+    getBytes(index, length) {
+      return super.getBytes(index, length).slice();
+    }
+  }
+  expect([...new Packet().writeUint(0, 2).writeUint(3, 1).setUint(0, 258, 2).bytes()]).toEqual([1, 2, 3]);
+});
+
 describe('CompositeBuffer', () => {
   test('copies only across a seam', () => {
     const [first, second] = [bytes('abc'), bytes('def')];
@@ -223,6 +235,15 @@ describe('CompositeBuffer', () => {
     buffer.skip(2);
     expect(buffer.parts.map(latin1)).toEqual(['c', 'def']);
     expect(buffer.consolidate().parts.map(latin1)).toEqual(['cdef']);
+  });
+
+  test.each([3, 4])('discards %i bytes, of which a part has been transferred', (length) => {
+    const buffer = new CompositeBuffer([bytes('abc'), bytes('de'), bytes('f')]);
+    const first = buffer.readBytes(3);
+    structuredClone(first, { transfer: [first.buffer] });
+    buffer.readerIndex = length;
+    buffer.discardReadBytes();
+    expect(buffer.append(bytes('g')).readText()).toBe('abcdefg'.slice(length));
   });
 
   test('gather copies small parts together, and keeps large ones', () => {

@@ -78,6 +78,16 @@ describe('ByteToMessageDecoder', () => {
     }
   });
 
+  test.each([2, 3])('a queued read that was transferred is an error, cut at %i', (cut) => {
+    const file = bytes(`a\nbb\n${'c'.repeat(3000)}\n`);
+    const lines = [];
+    const seen = harness(new fw.LineBasedFrameDecoder(), (line) => {
+      if (lines.push(line) === 2) structuredClone(file, { transfer: [file.buffer] });
+    });
+    seen.channel.writeInbound(file.subarray(0, cut), file.subarray(cut));
+    expect([lines.length, seen.errors[0]]).toEqual([2, expect.any(TypeError)]);
+  });
+
   test('discarding read bytes does no harm', () => {
     const seen = harness(
       decoderOf((input, ctx) => [

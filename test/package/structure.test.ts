@@ -1,4 +1,5 @@
 import { readdirSync, readFileSync } from 'node:fs';
+import { createRequire } from 'node:module';
 import { dirname, join } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import { buildSync } from 'esbuild';
@@ -174,5 +175,27 @@ describe('bundles of the built package', () => {
   ])('importing %s brings no other protocol', (protocol, names) => {
     const code = bundle(`{ pipeline, EmbeddedChannel, ${names} }`);
     expect(Object.keys(SIGNS).filter((name) => SIGNS[name].test(code))).toEqual([protocol]);
+  });
+});
+
+describe.each([
+  ['ESM', () => import('../../dist/index.js')],
+  ['CJS', () => createRequire(import.meta.url)('../../dist/index.cjs')],
+])('the %s build', (_, load) => {
+  test('keeps the names of classes', async () => {
+    const fw = await load();
+    const renamed = Object.entries(fw).filter(
+      ([name, value]) => typeof value === 'function' && value.name !== name,
+    );
+    expect([renamed, fw.webSocketText('').constructor.name]).toEqual([[], 'Data']);
+  });
+
+  test('leaves short names on a context and a channel to the program', async () => {
+    const fw = await load();
+    const holders = [];
+    new fw.EmbeddedChannel({ onAdded: (ctx) => void holders.push(ctx, ctx.channel, ctx.pipeline) });
+    const letters = [...'abcdefghijklmnopqrstuvwxyz'];
+    const names = ['', '_', '$', ...letters].flatMap((first) => letters.map((last) => first + last));
+    expect(holders.map((holder) => names.filter((name) => name in holder))).toEqual([[], ['id'], []]);
   });
 });

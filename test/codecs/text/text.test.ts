@@ -58,6 +58,11 @@ describe('server-sent events', () => {
     expect([seen.messages[0].lastEventId, decoder.lastEventId, decoder.retry]).toEqual(['6', '7', 500]);
   });
 
+  test.each(['data: two', 'data: two\n'])('an event that is cut at %j has the offset of the end', (last) => {
+    const { errors } = decodeRecords('sse', [`data: one\n\n${last}`]);
+    expect(errors).toMatchObject([{ code: 'sse.truncated', offset: 11 + last.length }]);
+  });
+
   test('a CR ends an event without waiting, and a large one is delivered', () => {
     const seen = harness(new fw.SseDecoder());
     seen.feed('data: a\r\r', `data: ${'x'.repeat(10 * 2 ** 20)}\n\n`, `${'data: y\n'.repeat(200)}\n`);
